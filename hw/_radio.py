@@ -1,0 +1,68 @@
+"""The one interface between a flowgraph and the air."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, Self
+
+from numpy.typing import NDArray
+
+
+@dataclass
+class RadioCounters:
+    """What has gone wrong since the radio opened."""
+
+    late: int = 0  # bursts that came after their time, and were dropped
+    overflows: int = 0  # stretches of received samples that were lost
+    underflows: int = 0  # bursts that ran dry while being sent
+    clipped: int = 0  # samples beyond full scale
+
+
+class Radio(ABC):
+    """Timed transmission and reception of complex64 samples on one clock.
+
+    Time is a whole number of samples since ``open``. Arrays are ``(count, *shape)``. A sampled radio has
+    ``shape == (channels,)`` and full scale ±1 in each of I and Q. A symbol radio has ``shape == (subbands, ports)``
+    and noise of unit power, and its clock counts symbols.
+
+    The constructor only keeps settings, so that a radio can be handed to another process; ``open`` takes the device.
+    A fault that costs samples is counted in ``counters`` and never shifts the clock. A fault that ends the radio
+    raises ``RunError``, and no call waits for ever.
+    """
+
+    def __init__(self, shape: tuple[int, ...], sample_rate: float) -> None:
+        self.shape = shape
+        self.sample_rate = sample_rate
+        self.counters = RadioCounters()
+
+    def open(self) -> None:  # noqa: B027
+        """Take the device and start the clock."""
+
+    def close(self) -> None:  # noqa: B027
+        """Release the device. Safe to call twice."""
+
+    @abstractmethod
+    def now(self) -> int:
+        """The clock: a burst for an earlier time is certainly late."""
+
+    @abstractmethod
+    def transmit(self, samples: NDArray[Any], time: int) -> None:
+        """Send a burst whose first sample leaves at ``time``; the radio is silent between bursts.
+
+        Bursts come in order and do not overlap. A late one is dropped whole and counted. ``samples`` stays untouched
+        until the caller's frame ends only on a symbol radio; a sampled radio copies what it needs.
+        """
+
+    @abstractmethod
+    def receive(self, out: NDArray[Any], time: int) -> bool:
+        """Fill ``out`` with what arrived from ``time`` on, waiting for it if need be.
+
+        Calls come in order and do not overlap; samples between them are skipped. Returns False if any sample was
+        lost, with zeros in its place.
+        """
+
+    def __enter__(self) -> Self:
+        self.open()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
