@@ -1,0 +1,163 @@
+"""Precoding vectors from a channel estimate: MR, ZF, regularised ZF and long-term MR.
+
+The channel ``h[k, m]`` is physically reciprocal: the uplink gives ``Σ_k h[k, m] u[k]`` and the downlink
+``Σ_m h[k, m] x[m]``. The paper's ``g_k`` is therefore ``conj(h[k])``.
+"""
+
+import math
+
+import numpy as np
+from numpy import float32
+from numpy.typing import ArrayLike
+
+from dsp_blocks._arrays import checked
+from dsp_blocks._block import Block, Chunk, Input, Output
+from dsp_blocks._channel_estimation import estimate_variance
+from dsp_blocks._kernel import Array, aligned_zeros, kernel
+from dsp_blocks._matrix import inner_products, product
+from dsp_blocks._power_control import power_shares
+from dsp_blocks._scenario import Scenario
+
+_BATCH = 32  # subbands inverted side by side, one in each vector lane
+_SMALLEST_PIVOT = 1e-6  # of the diagonal entry: below it, single precision sees the user as a mix of the others
+
+
+@kernel
+def _invert(real: Array, imaginary: Array, count: int) -> None:
+    """Invert ``count`` Hermitian positive matrices ``(row, column, matrix)`` in place, by Gauss-Jordan elimination.
+
+    A row that depends on earlier rows is left out: its row and column of the result are zero.
+    """
+    size = real.shape[0]
+    floor = np.empty((size, _BATCH), np.float32)
+    factor = np.empty((2, _BATCH), np.float32)
+    for k in range(size):
+        for n in range(count):
+            floor[k, n] = float32(_SMALLEST_PIVOT) * real[k, k, n] + float32(1e-36)
+    for k in range(size):
+        for n in range(count):
+            factor[0, n] = float32(1) / real[k, k, n] if real[k, k, n] > floor[k, n] else float32(0)
+            real[k, k, n], imaginary[k, k, n] = 1, 0
+        for column in range(size):
+            for n in range(count):
+                real[k, column, n] *= factor[0, n]
+                imaginary[k, column, n] *= factor[0, n]
+        for row in range(size):
+            if row == k:
+                continue
+            for n in range(count):
+                factor[0, n], factor[1, n] = real[row, k, n], imaginary[row, k, n]
+                real[row, k, n], imaginary[row, k, n] = 0, 0
+            _subtract_row(real[row], imaginary[row], real[k], imaginary[k], factor, count)
+
+
+@kernel
+def _subtract_row(
+    real: Array, imaginary: Array, from_real: Array, from_imaginary: Array, by: Array, count: int
+) -> None:
+    for column in range(real.shape[0]):
+        for n in range(count):
+            a, b = from_real[column, n], from_imaginary[column, n]
+            real[column, n] -= by[0, n] * a - by[1, n] * b
+            imaginary[column, n] -= by[0, n] * b + by[1, n] * a
+
+
+@kernel
+def _conjugate_rows(rows: Array, amplitudes: Array, normalise: bool, spare: Array, out: Array) -> None:
+    """``out[k] = amplitudes[k] · conj(rows[k])``, at unit norm if asked; ``spare`` stands in for a row without one."""
+    for k in range(rows.shape[0]):
+        parts, scale = rows[k].view(np.float32), amplitudes[k]
+        if normalise:
+            energy = _energy(parts)
+            if not 1e-36 < energy < math.inf:
+                parts = spare[k].view(np.float32)
+                energy = _energy(parts)
+            scale = scale / float32(math.sqrt(energy)) if 1e-36 < energy < math.inf else float32(0)
+        target = out[k].view(np.float32)
+        for n in range(len(parts)):
+            target[n] = parts[n] * (-scale if n & 1 else scale)
+
+
+@kernel
+def _energy(parts: Array) -> float32:
+    total = float32(0)
+    for n in range(len(parts)):
+        total += parts[n] * parts[n]
+    return total
+
+
+@kernel
+def maximum_ratio(estimate: Array, amplitudes: Array, normalise: bool, out: Array) -> None:
+    """The conjugate of each user's estimate, times its amplitude."""
+    for subband in range(len(estimate)):
+        _conjugate_rows(estimate[subband], amplitudes, normalise, estimate[subband], out[subband])
+
+
+@kernel
+def zero_forcing(estimate: Array, amplitudes: Array, regulariser: float, out: Array) -> None:
+    """The rows of ``conj((Ĥ Ĥᴴ + λI)⁻¹ Ĥ)``, each scaled to its amplitude. A user that cannot be told apart gets MR."""
+    subbands, users, antennas = estimate.shape
+    real, imaginary = np.empty((users, users, _BATCH), np.float32), np.empty((users, users, _BATCH), np.float32)
+    square, rows = np.empty((users, users), np.complex64), np.empty((users, antennas), np.complex64)
+    for first in range(0, subbands, _BATCH):
+        count = min(_BATCH, subbands - first)
+        for n in range(count):
+            channel = estimate[first + n]
+            for top in range(0, users, 5):  # the Gram matrix is Hermitian: its lower triangle is enough
+                inner_products(channel[top : top + 5], channel[: top + 5], True, square[top : top + 5])
+            for row in range(users):
+                for column in range(row):
+                    real[row, column, n] = real[column, row, n] = square[row, column].real
+                    imaginary[row, column, n] = square[row, column].imag
+                    imaginary[column, row, n] = -square[row, column].imag
+                real[row, row, n], imaginary[row, row, n] = square[row, row].real + float32(regulariser), 0
+        _invert(real, imaginary, count)
+        for n in range(count):
+            for row in range(users):
+                for column in range(users):
+                    square[row, column] = complex(real[row, column, n], imaginary[row, column, n])
+            product(square, estimate[first + n], rows)
+            _conjugate_rows(rows, amplitudes, True, estimate[first + n], out[first + n])
+
+
+class _Rule:
+    """A scenario's precoder, with the given amplitude for each user."""
+
+    def __init__(self, scenario: Scenario, amplitudes: Array) -> None:
+        self._precoder = scenario.precoder
+        self._regulariser = scenario.users / scenario.downlink_power if scenario.precoder == "rzf" else 0.0
+        if scenario.precoder == "mr-long-term":
+            amplitudes = amplitudes / np.sqrt(scenario.antennas * estimate_variance(scenario))
+        self._amplitudes = amplitudes.astype(np.float32)
+
+    def __call__(self, estimate: Array, out: Array) -> None:
+        if self._precoder in ("zf", "rzf"):
+            zero_forcing(estimate, self._amplitudes, self._regulariser, out)
+        else:
+            maximum_ratio(estimate, self._amplitudes, self._precoder == "mr", out)
+
+
+def precoding_vectors(estimate: ArrayLike, scenario: Scenario) -> Array:
+    """The vectors ``a_k`` of the scenario's precoder. Both arrays are ``(subbands, users, antennas)``.
+
+    ``mr`` is ``conj(ĥ_k)``; ``zf`` and ``rzf`` are the rows of ``conj((Ĥ Ĥᴴ + λI)⁻¹ Ĥ)``, with λ = 0 and λ = K/ρd. All
+    three have unit norm. ``mr-long-term`` is ``conj(ĥ_k) / √(M γ_k)``, of unit norm on average.
+    """
+    estimate = checked("estimate", estimate, ("subbands", scenario.users, "antennas"))
+    out = aligned_zeros(estimate.shape)
+    _Rule(scenario, np.ones(scenario.users))(estimate, out)
+    return out
+
+
+class Beamformer(Block):
+    """Once a frame: the channel estimate in, the weights ``√(ρd η_k) · a_k`` out, ``(subbands, users, antennas)``."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.input = Input(scenario.subbands, scenario.users, scenario.antennas, per_frame=True)
+        self.output = Output(scenario.subbands, scenario.users, scenario.antennas, per_frame=True)
+        self._rule = _Rule(scenario, np.sqrt(scenario.downlink_power * power_shares(scenario)))
+
+    def work(self, estimate: Chunk) -> None:
+        out = self.output.buffer(1)
+        self._rule(estimate.samples[0], out[0])
+        self.output.send(out, estimate)

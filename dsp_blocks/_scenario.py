@@ -1,0 +1,105 @@
+"""The one frozen, validated description of a link."""
+
+import dataclasses
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+from dsp_blocks._channel_parameters import ChannelParameters
+from dsp_blocks._coding_parameters import CodingParameters
+from dsp_blocks._errors import InputError
+from dsp_blocks._frame import Frame
+from dsp_blocks._link_parameters import BITS_PER_SYMBOL, LinkParameters, StreamParameters
+from dsp_blocks._parameters import Parameter, known_key
+from dsp_blocks._radio_parameters import RadioParameters
+from dsp_blocks._text_files import read_toml
+
+SCENARIO_VERSION = 1
+
+# A channel file sets the antenna count, and the waveform decides which estimators apply: both settle before the link.
+GROUPS = (ChannelParameters, RadioParameters, LinkParameters, StreamParameters, CodingParameters)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario(CodingParameters, StreamParameters, RadioParameters, ChannelParameters, LinkParameters):
+    """Every parameter of a link, with the defaults of ``pilotless run``. Bad values raise ``InputError``.
+
+    >>> Scenario(users=4, snr_down="5").pilot_symbols
+    4
+    """
+
+    def __post_init__(self) -> None:
+        given = {}
+        for name, declared in PARAMETERS.items():
+            if getattr(self, name) is not None:
+                given[name] = declared.convert(name, getattr(self, name))
+            object.__setattr__(self, name, given.get(name, self.__dataclass_fields__[name].default))
+        object.__setattr__(self, "_given", given)
+        for group in GROUPS:
+            group._settle(self)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], **overrides: Any) -> Self:
+        """Read a TOML file whose keys are parameter names; ``overrides`` win over the file."""
+        return cls.from_dict(_named(read_toml(path)) | _named(overrides))
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> Self:
+        """Make one from keys in any letter case, with ``-`` or ``_``; the inverse of ``to_dict``."""
+        values = _named(values)
+        version = Parameter(int, "", low=1).convert("version", values.pop("version", SCENARIO_VERSION))
+        if version > SCENARIO_VERSION:
+            raise InputError(f"version: this release reads scenarios up to {SCENARIO_VERSION}, not {version}; upgrade")
+        return cls(**values)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every parameter's value, ready for JSON."""
+        values = {name: getattr(self, name) for name in PARAMETERS}
+        lists = {name: list(value) for name, value in values.items() if isinstance(value, tuple)}
+        return {"version": SCENARIO_VERSION} | values | lists
+
+    def replace(self, **changes: Any) -> Self:
+        """A changed copy. Parameters that were left to follow others, such as ``pilot_symbols``, follow again."""
+        return self.from_dict(vars(self)["_given"] | _named(changes))
+
+    @cached_property
+    def frame(self) -> Frame:
+        """The slots of a frame. Listing the estimator ``pilot`` takes K downlink symbols for pilots."""
+        pilots = self.users if "pilot" in self.estimator else 0
+        uplink_data = self.coherence_symbols - self.pilot_symbols - self.guard_symbols - self.downlink_symbols
+        return Frame((self.pilot_symbols, uplink_data, self.guard_symbols, pilots, self.downlink_symbols - pilots))
+
+    @property
+    def bits_per_symbol(self) -> int:
+        """Bits in one QAM symbol; 0 for Gaussian symbols."""
+        return BITS_PER_SYMBOL[self.modulation]
+
+    @property
+    def downlink_power(self) -> float:
+        """ρd, linear. Noise has unit power."""
+        return 10 ** (self.snr_down / 10)
+
+    @property
+    def uplink_power(self) -> float:
+        """ρu, linear."""
+        return 10 ** (self.snr_up / 10)
+
+    @property
+    def large_scale(self) -> tuple[float, ...]:
+        """β of each user, linear."""
+        return tuple(10 ** (level / 10) for level in self.beta_db)
+
+
+PARAMETERS: dict[str, Parameter] = {field.name: field.metadata["parameter"] for field in dataclasses.fields(Scenario)}
+
+
+def _named(values: Mapping[str, Any]) -> dict[str, Any]:
+    named = {}
+    for key, value in values.items():
+        name = known_key(key, [*PARAMETERS, "version"])
+        if name in named:
+            raise InputError(f"{name}: given twice, once as {key!r}; keep one")
+        named[name] = value
+    return named
