@@ -1,0 +1,1 @@
+"""Loudspeakers and microphones as a radio."""

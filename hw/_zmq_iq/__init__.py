@@ -1,0 +1,1 @@
+"""Sample streams over ZeroMQ, in the conventions of GNU Radio and srsRAN."""
