@@ -1,5 +1,6 @@
 """Blocks, their ports, and the chunks that pass between them. A block needs no runtime to work."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +15,7 @@ from dsp_blocks._kernel import Array, aligned_zeros
 class Span:
     """A place in the stream: ``count`` symbols from ``offset`` in one slot of one frame.
 
-    ``stamp_ns`` is when the first of them was due at its source, on ``time.monotonic_ns``'s clock.
+    ``stamp_ns`` is when the first of them was due at its source, on ``time.monotonic_ns``'s clock; 0 in warm-up.
     """
 
     frame: int
@@ -41,6 +42,7 @@ class Port:
         self.shape = shape
         self.dtype = np.dtype(dtype)
         self.per_frame = per_frame
+        self.symbol_bytes = math.prod(shape) * self.dtype.itemsize
 
     def __str__(self) -> str:
         return f"{self.dtype} {self.shape} per {'frame' if self.per_frame else 'symbol'}"

@@ -1,0 +1,3 @@
+from ._run import run as run
+from ._runtime.graph import Flowgraph as Flowgraph
+from ._runtime.outcome import Outcome as Outcome

@@ -1,0 +1,1 @@
+"""One module for each command. Each defines ``command``, and imports heavy things only when it runs."""

@@ -1,0 +1,48 @@
+"""``pilotless run``."""
+
+from typing import Any
+
+import click
+
+from dsp_blocks._errors import RunError
+from dsp_blocks._scenario import Scenario
+from flowgraphs._cli.options import json_option, scenario_options
+from flowgraphs._cli.output import print_json, progress_bar
+from flowgraphs._memory import check_memory
+from flowgraphs._plot_style import check_plot_path, save
+
+
+@click.command("run")
+@scenario_options
+@click.option("--plot", metavar="FILE", help="Draw constellations and the running estimates.")
+@json_option
+def command(scenario: Scenario, plot: str | None, as_json: bool) -> None:
+    """Stream the link and score each gain estimator.
+
+    A flag overrides the scenario file's key of the same name. Defaults are in brackets.
+    """
+    check_memory(scenario)
+    if plot is not None:
+        check_plot_path(plot)
+
+    from flowgraphs._run import ScoredLink
+    from flowgraphs._run_plot import RunPlot
+
+    try:
+        with progress_bar("Frames", scenario.frames) as progress:
+            link = ScoredLink(scenario)
+            picture = RunPlot(link) if plot else None
+            result = link.run(progress)
+    except (RunError, KeyboardInterrupt) as error:
+        if hasattr(error, "result"):
+            _show(error.result, as_json)
+        raise
+    _show(result, as_json)
+    if picture and plot:
+        save(picture.draw(link.outcome), plot)
+
+
+def _show(result: dict[str, Any], as_json: bool) -> None:
+    from flowgraphs._cli.run_tables import print_run
+
+    (print_json if as_json else print_run)(result)

@@ -1,0 +1,41 @@
+"""Flags that several commands share."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from dsp_blocks._parameters import AUTO, Parameter
+from dsp_blocks._scenario import PARAMETERS, Scenario
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of tables.")
+
+
+def scenario_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the optional argument SCENARIO and a flag for each parameter; ``function`` gets one ``scenario``."""
+
+    @functools.wraps(function)
+    def with_scenario(scenario_file: str | None, **options: Any) -> Any:
+        flags = {name: value for name in PARAMETERS if (value := options.pop(name)) is not None}
+        scenario = Scenario.load(scenario_file, **flags) if scenario_file else Scenario(**flags)
+        return function(scenario=scenario, **options)
+
+    decorated: Callable[..., Any] = with_scenario
+    for field in reversed(dataclasses.fields(Scenario)):
+        decorated = _flag(field.name, PARAMETERS[field.name], field.default)(decorated)
+    return click.argument("scenario_file", metavar="[SCENARIO.toml]", required=False)(decorated)
+
+
+def _flag(name: str, declared: Parameter, default: object) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    flag = name.replace("_", "-")
+    if declared.kind is bool:
+        return click.option(f"--{flag}/--no-{flag}", name, default=None, help=declared.help)
+    text = declared.help
+    if default is not AUTO and default != "":
+        text = f"{text.removesuffix('.')} ({format(default, 'g' if isinstance(default, float) else '')})."
+    if declared.choices:
+        text += f" {'Any' if declared.many else 'One'} of {', '.join(declared.choices)}."
+    metavar = {int: "N", float: "X"}.get(declared.kind, "NAME") + (",…" if declared.many else "")
+    return click.option(f"--{flag}", name, metavar=metavar, help=text)

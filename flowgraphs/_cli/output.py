@@ -1,0 +1,68 @@
+"""What commands print. Results go to standard output, and everything else to standard error."""
+
+import contextlib
+import json
+import sys
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+
+def console() -> "Console":
+    """Standard output, where users' text stays text."""
+    from rich.console import Console
+
+    return Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 160)
+
+
+def note(message: str) -> None:
+    """One line on standard error."""
+    print(f"pilotless: {message}", file=sys.stderr, flush=True)
+
+
+def print_json(result: dict[str, Any]) -> None:
+    """One JSON object on standard output."""
+    print(json.dumps(result, indent=2, allow_nan=False), flush=True)
+
+
+def number(value: float | None, form: str = ".3g") -> str:
+    """A table's cell."""
+    return "-" if value is None else format(value, form)
+
+
+def announce_compiling() -> None:
+    """From now on, say once if a kernel has to be compiled."""
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        said = False
+
+        def on_start(self, _: event.Event) -> None:
+            if not self.said:
+                self.said = True
+                note("compiling kernels for this machine; this happens once, and later runs start quickly")
+
+        def on_end(self, _: event.Event) -> None:
+            pass
+
+    event.register("numba:compile", Announcer())
+
+
+@contextlib.contextmanager
+def progress_bar(description: str, total: int | None) -> Iterator[Callable[[int], None]]:
+    """A live bar on a terminal's standard error, moved by calling the result with the count so far."""
+    announce_compiling()
+    if not sys.stderr.isatty():
+        yield lambda done: None
+        return
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False, refresh_per_second=5
+    ) as bar:
+        task = bar.add_task(description, total=total)
+        yield lambda done: bar.update(task, completed=done)

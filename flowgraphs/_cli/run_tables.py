@@ -1,0 +1,49 @@
+"""The result of a run, as tables."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from rich import box
+from rich.table import Table
+
+from flowgraphs._cli.output import console, number
+
+_FIGURES = {
+    "nmse": ("NMSE", ".2e"),
+    "evm_median": ("median EVM", ".1%"),
+    "evm": ("RMS EVM", ".1%"),
+    "ser": ("SER", ".2e"),
+    "ber": ("BER", ".2e"),
+}
+
+
+def _table(title: str, headings: Iterable[str]) -> Table:
+    table = Table(title=title, title_justify="left", box=box.SIMPLE_HEAD, show_edge=False)
+    for heading in headings:
+        table.add_column(heading, justify="right")
+    return table
+
+
+def print_run(result: dict[str, Any]) -> None:
+    """A table by estimator, tables by user, and the stream's counts."""
+    out, scenario, estimators = console(), result["scenario"], result["estimators"]
+    out.print(
+        "{antennas} antennas, {users} users, {channel} channel, {precoder}, {modulation}, "
+        "SNR {snr_down:g} dB down and {snr_up:g} dB up, placement {placement}\n".format(**scenario)
+    )
+    summary = _table("By estimator", ["estimator", *(heading for heading, _ in _FIGURES.values())])
+    for name, figures in estimators.items():
+        summary.add_row(name, *(number(figures[key], form) for key, (_, form) in _FIGURES.items()))
+    out.print(summary, "")
+    for key in ("nmse", "evm_median" if scenario["modulation"] == "gaussian" else "ber"):
+        if all(figures[key] is None for figures in estimators.values()):
+            continue
+        heading, form = _FIGURES[key]
+        by_user = _table(f"{heading} by user", ["user", *estimators])
+        for user in range(scenario["users"]):
+            by_user.add_row(str(user), *(number(figures["users"][user][key], form) for figures in estimators.values()))
+        out.print(by_user, "")
+    out.print("Frames: {sent} sent, {received} received, {late} late, {lost} lost".format(**result["frames"]))
+    latency = ", ".join(f"{name} {number(value, ',.0f')}" for name, value in result["latency_us"].items())
+    out.print(f"Latency in µs{'' if scenario['symbol_rate'] else ' (flat out, so mostly queueing)'}: {latency}")
+    out.print(f"Speed: {number(result['blocks_per_second'], ',.0f')} coherence blocks a second")

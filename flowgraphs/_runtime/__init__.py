@@ -1,0 +1,1 @@
+"""The runtime: wiring is checked into a plan, whose groups run on workers under one frame clock."""

@@ -1,0 +1,74 @@
+"""The frame clock: which frame may start, and when. It is both the back-pressure and the pace."""
+
+import time
+from collections.abc import Callable, Iterator
+
+from flowgraphs._runtime.group import UNPACED, WARMING_UP
+from flowgraphs._runtime.outcome import Outcome
+from flowgraphs._runtime.plan import Plan
+
+
+class FrameClock:
+    """Grants frames while fewer than ``window`` are in flight, and keeps the counts in ``outcome``.
+
+    The first frames warm up: they load kernels and touch every buffer. They are scored, but not timed or paced.
+    A paced frame that could start only after its own end is dropped whole, so delay stays bounded under overload.
+    """
+
+    def __init__(self, plan: Plan, window: int, outcome: Outcome, progress: Callable[[int], object] | None) -> None:
+        scenario = plan.scenario
+        self._first, self._total, self._window = plan.first_frame, scenario.frames, window
+        self._period_ns = 1e9 * scenario.coherence_symbols / scenario.symbol_rate if scenario.symbol_rate else 0.0
+        self._warm_up = max(1, min(plan.frames_in_flight, scenario.frames - 1))
+        self._outcome, self._progress = outcome, progress
+        self._next = 0  # counted from the first frame
+        self._in_flight = 0
+        self._timed = 0
+        self._epoch_ns = 0
+
+    @property
+    def over(self) -> bool:
+        """Whether every frame is accounted for."""
+        return self._next >= self._total and not self._in_flight
+
+    def grants(self) -> Iterator[tuple[int, int]]:
+        """The frames that may start now, each with its due time."""
+        while self._in_flight < self._window and self._next < self._total:
+            if self._next < self._warm_up:
+                due_ns = WARMING_UP
+            elif self._next == self._warm_up and self._in_flight:
+                return
+            else:
+                self._epoch_ns = self._epoch_ns or time.monotonic_ns()
+                due_ns = self._next_due() if self._period_ns else UNPACED
+            if self._next < self._total:
+                self._next += 1
+                self._in_flight += 1
+                yield self._first + self._next - 1, due_ns
+
+    def _next_due(self) -> int:
+        start_ns = self._epoch_ns + 1_000_000  # time for the first grant to arrive
+        current = self._warm_up + int((time.monotonic_ns() - start_ns) // self._period_ns)
+        if time.monotonic_ns() > start_ns and current > self._next:
+            late = min(current, self._total) - self._next
+            self._next += late
+            self._outcome.frames_late += late
+            self._outcome.frames_sent += late
+        return start_ns + round((self._next - self._warm_up) * self._period_ns)
+
+    def done(self, last: bool) -> None:
+        """A frame is finished everywhere; ``last`` if a source wants no more."""
+        self._in_flight -= 1
+        self._outcome.frames_sent += 1
+        if last:
+            self._total = self._next
+        if self._epoch_ns:
+            self._timed += 1
+            self._outcome.frames_per_second = 1e9 * self._timed / (time.monotonic_ns() - self._epoch_ns)
+        if self._progress:
+            self._progress(self._outcome.frames_sent)
+
+    def abandon(self) -> None:
+        """The run is cut short: frames in flight count as sent."""
+        self._outcome.frames_sent += self._in_flight
+        self._in_flight = 0

@@ -1,0 +1,149 @@
+"""The blocks of one group, wired by direct calls, and the schedule of their sources."""
+
+import dataclasses
+import time
+from collections import Counter, deque
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from dsp_blocks._block import Chunk, Output, Source, Span
+from dsp_blocks._frame import Slot
+from flowgraphs._runtime.node import BlockError, Node
+from flowgraphs._runtime.plan import GroupPlan
+from flowgraphs._runtime.wire import pack, unpack
+
+WARMING_UP, UNPACED = 0, -1
+"""In place of a frame's due time: run at once, and stamp chunks with 0 (not timed) or with the present."""
+
+
+class Group:
+    """Runs granted frames step by step. ``on_done`` hears of each frame that every block here has finished."""
+
+    def __init__(self, plan: GroupPlan, buffered_frames: int, on_done: Callable[[int], None]) -> None:
+        self.nodes = [Node(name, block, buffered_frames) for name, block in plan.blocks.items()]
+        self.end_listeners = {output: node.end_listeners for node in self.nodes for output in node.outputs}
+        self.end_listeners |= {stream.port: [] for stream in plan.incoming.values()}
+        self._sources = {node: node.block for node in self.nodes if isinstance(node.block, Source)}
+        self._plan, self._on_done = plan, on_done
+        self._started: list[Node] = []
+        self._granted: deque[tuple[int, int]] = deque()  # frame, due time
+        self._frames_begun = 0
+        self._step = 0
+        self._schedule = self._make_schedule()
+        self._ends: Counter[int] = Counter()
+        self._ends_per_frame = 0
+        for node in self.nodes:
+            self._wire(node)
+
+    def _wire(self, node: Node) -> None:
+        for port, queue in zip(node.inputs, node.queues, strict=True):
+            feed: Output = self._plan.feeds[port]
+            if node in self._sources:
+                feed.listeners.append(partial(_keep_copy, queue))
+                self.end_listeners[feed].append(queue.append)
+                self._wait_for(self.end_listeners[feed])
+            else:
+                on_chunk, on_end = node.listeners(port)
+                feed.listeners.append(on_chunk)
+                self.end_listeners[feed].append(on_end)
+        self._wait_for(node.end_listeners)
+
+    def _wait_for(self, end_listeners: list[Callable[[int], None]]) -> None:
+        end_listeners.append(self._count_end)
+        self._ends_per_frame += 1
+
+    def _count_end(self, frame: int) -> None:
+        self._ends[frame] += 1
+        if self._ends[frame] == self._ends_per_frame:
+            del self._ends[frame]
+            self._on_done(frame)
+
+    def _make_schedule(self) -> list[tuple[int, int, Node, Slot | None, int, int]]:
+        """Each step of a frame: when its last and first symbols are due, the source, and its span (no slot: the end)."""
+        scenario, steps = self._plan.scenario, []
+        symbol_ns = 1e9 / scenario.symbol_rate if scenario.symbol_rate else 1
+        for node, source in self._sources.items():
+            last = 0
+            for slot in sorted(source.slots):
+                for offset, count in scenario.frame.chunks(slot, scenario.chunk):
+                    position = scenario.frame.start(slot) + offset
+                    first, last = round(position * symbol_ns), round((position + count - 1) * symbol_ns)
+                    steps.append((last, first, node, slot, offset, count))
+            steps.append((last, last, node, None, 0, 0))
+        return sorted(steps, key=lambda step: step[0])
+
+    @property
+    def finished(self) -> bool:
+        """Whether a source has asked to end the run."""
+        return any(source.finished for source in self._sources.values())
+
+    def start(self) -> None:
+        for node in self.nodes:
+            node.call(node.block.start)
+            self._started.append(node)
+
+    def grant(self, frame: int, due_ns: int) -> None:
+        """Let the sources make a frame, whose first symbol is due at ``due_ns``."""
+        if self._schedule:
+            self._granted.append((frame, due_ns))
+
+    def next_due(self) -> int | None:
+        """When ``step`` should next be called: 0 for at once, None while no frame is granted."""
+        if not self._granted:
+            return None
+        due_ns = self._granted[0][1]
+        return due_ns + self._schedule[self._step][0] if due_ns > 0 else 0
+
+    def step(self) -> None:
+        """Have the next source make its next chunk."""
+        frame, due_ns = self._granted[0]
+        if self._step == 0:
+            self._frames_begun += 1
+            if self._frames_begun > self._plan.frames_in_flight:
+                self._feed_back()
+        _, first_ns, node, slot, offset, count = self._schedule[self._step]
+        self._step += 1
+        if self._step == len(self._schedule):
+            self._step = 0
+            self._granted.popleft()
+        if slot is None:
+            node.end_frame(frame)
+        else:
+            stamp_ns = due_ns + first_ns if due_ns > 0 else time.monotonic_ns() if due_ns == UNPACED else 0
+            node.work(Span(frame, slot, offset, count, stamp_ns))
+
+    def _feed_back(self) -> None:
+        """Hand the sources the oldest frame's feedback. It is all here, or this frame would not have been granted."""
+        for node, source in self._sources.items():
+            for queue in node.queues:
+                while queue and isinstance(chunk := queue.popleft(), Chunk):
+                    node.call(source.feedback, chunk)
+
+    def stop(self) -> tuple[dict[str, dict[str, Any]], BlockError | None]:
+        """Stop every block that started, whatever the others do. Returns their reports and the first new fault."""
+        reports, faults = {}, []
+        try:
+            for _ in range(self._plan.frames_in_flight):
+                self._feed_back()
+        except BlockError as fault:
+            faults.append(fault)
+        for node in self._started:
+            try:
+                node.call(node.block.stop)
+            except BlockError as fault:
+                faults.append(fault)
+            try:
+                reports[node.name] = node.call(_plain_report, node)
+            except BlockError as fault:
+                faults.append(fault)
+        return reports, next(iter(faults), None)
+
+
+def _keep_copy(queue: deque[Any], chunk: Chunk) -> None:
+    queue.append(dataclasses.replace(chunk, samples=chunk.samples.copy()))
+
+
+def _plain_report(node: Node) -> dict[str, Any]:
+    """The report as it would come off the wire, so that every placement gives the same."""
+    return unpack(pack(node.block.report()))
