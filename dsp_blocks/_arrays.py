@@ -10,7 +10,7 @@ from dsp_blocks._kernel import Array
 
 
 def checked(name: str, values: ArrayLike, shape: tuple[int | str, ...], dtype: Any = np.complex64) -> Array:
-    """``values`` as a finite array that kernels take. In ``shape`` a number is required, and a word names a free axis."""
+    """``values`` as a finite array that kernels take. In ``shape``, a word names an axis of any length."""
     array = np.require(values, dtype, ["C", "A", "W"])
     fits = array.ndim == len(shape) and all(
         size > 0 if isinstance(wanted, str) else size == wanted for size, wanted in zip(array.shape, shape, strict=True)

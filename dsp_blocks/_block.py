@@ -1,5 +1,6 @@
 """Blocks, their ports, and the chunks that pass between them. A block needs no runtime to work."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -42,6 +43,7 @@ class Port:
         self.shape = shape
         self.dtype = np.dtype(dtype)
         self.per_frame = per_frame
+        self.block: Block | None = None
         self.symbol_bytes = math.prod(shape) * self.dtype.itemsize
 
     def __str__(self) -> str:
@@ -99,6 +101,19 @@ class Block:
     """
 
     work: Callable[..., None]
+
+    def __init_subclass__(cls) -> None:
+        """Tell each new block's ports whose they are, so that connecting a port brings its block along."""
+        if "__init__" in vars(cls):
+            construct = cls.__init__
+
+            @functools.wraps(construct)
+            def construct_and_claim(self: Block, *arguments: Any, **keywords: Any) -> None:
+                construct(self, *arguments, **keywords)
+                for port in self._ports(Port).values():
+                    port.block = self
+
+            cls.__init__ = construct_and_claim  # type: ignore[method-assign]
 
     def start(self) -> None:
         """Called once where the block will run: open files and devices here, not in ``__init__``."""

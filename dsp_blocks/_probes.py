@@ -102,7 +102,7 @@ def median_evm(histogram: Array) -> float | None:
 
 
 class ErrorProbe(Block):
-    """Scores ``equalised`` symbols, and for QAM the ``decided`` labels, against those ``sent``, for some ``users`` (all).
+    """Scores ``equalised`` symbols, and for QAM the ``decided`` labels, against those ``sent``, for ``users`` (all).
 
     Only frames whose ``slot`` arrived whole count. The report has ``frames`` and, for each user, the sums ``symbols``,
     ``energy``, ``error_energy``, ``symbol_errors`` and ``bit_errors``, and the histogram ``block_errors``.

@@ -159,7 +159,7 @@ def _emit_prefetch(builder: ir.IRBuilder, address: Any) -> None:
 
 
 @intrinsic
-def prefetch(context, address):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN201
+def prefetch(context, address):  # type: ignore[no-untyped-def]  # noqa: ANN001
     """Start loading the cache line at an address. Any address is safe."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> Any:

@@ -58,6 +58,8 @@ class Flowgraph:
         for end in chain:
             if not isinstance(end, Port):
                 self.add(end)
+            elif end.block:
+                self.add(end.block)
         for upstream, downstream in itertools.pairwise(chain):
             output, input_ = self._port(upstream, "output", Output), self._port(downstream, "input", Input)
             if str(output) != str(input_):
