@@ -51,10 +51,9 @@ class Parameter:
         return self._convert_number(name, value)
 
     def _convert_number(self, name: str, value: object) -> float:
-        number: Any = value
-        if isinstance(value, str):
-            number = _parse_number(value)
-        if isinstance(number, bool) or not isinstance(number, numbers.Real):
+        number: Any = _parse_number(value) if isinstance(value, str) else value
+        is_number = isinstance(number, numbers.Real) and not isinstance(number, bool)
+        if not is_number:
             raise InputError(f"{name}: {value!r} is not a number; give one such as {self._example()}")
         if not self.low <= number <= self.high:  # NaN fails this too
             raise InputError(f"{name}: {value} is out of range; give a number from {self.low:.16g} to {self.high:.16g}")

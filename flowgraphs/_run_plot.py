@@ -38,11 +38,11 @@ class RunPlot:
         scenario = self._graph.scenario
         figure = Figure(figsize=(max(9, 2.3 * len(self._symbols)), 6), layout="constrained")
         figure.suptitle(
-            f"User 0 of {scenario.users}: {scenario.antennas} antennas, {scenario.precoder}, {scenario.channel} channel, "
-            f"{scenario.modulation}, SNR {scenario.snr_down:g} dB down and {scenario.snr_up:g} dB up",
+            f"User 0 of {scenario.users}: {scenario.antennas} antennas, {scenario.precoder}, {scenario.modulation}, "
+            f"{scenario.channel} channel, SNR {scenario.snr_down:g} dB down and {scenario.snr_up:g} dB up",
             parse_math=False,
         )
-        top, bottom = figure.subfigures(2, 1).flat
+        top, bottom = (figure.add_subfigure(half) for half in figure.add_gridspec(2, 1))
         for axes, (name, tap) in zip(
             top.subplots(1, len(self._symbols), sharey=True, squeeze=False).flat, self._symbols.items(), strict=True
         ):

@@ -15,7 +15,7 @@ class Floored(Estimator):
 
 
 def main() -> None:
-    scenario = Scenario(snr_down=5, snr_up=0, estimator="mean,blind", frames=50)
+    scenario = Scenario(snr_down=5, snr_up=0, estimator=("mean", "blind"), frames=50)
     for name, figures in run(scenario, own_estimators=[Floored])["estimators"].items():
         print(f"{name}: NMSE {figures['nmse']:.2e}")
 
