@@ -1,4 +1,4 @@
-"""The result of a run, as tables."""
+"""The results of ``run`` and ``send``, as tables."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -14,6 +14,10 @@ _FIGURES = {
     "evm": ("RMS EVM", ".1%"),
     "ser": ("SER", ".2e"),
     "ber": ("BER", ".2e"),
+}
+_CODED_FIGURES = {
+    "block_error_rate": ("Block errors", ".2%"),
+    "goodput_bits_per_symbol": ("Goodput in bit/symbol", ".3f"),
 }
 
 
@@ -31,14 +35,17 @@ def print_run(result: dict[str, Any]) -> None:
         "{antennas} antennas, {users} users, {channel} channel, {precoder}, {modulation}, "
         "SNR {snr_down:g} dB down and {snr_up:g} dB up, placement {placement}\n".format(**scenario)
     )
-    summary = _table("By estimator", ["estimator", *(heading for heading, _ in _FIGURES.values())])
+    shown = _FIGURES | _CODED_FIGURES if scenario["code_rate"] else _FIGURES
+    if "uplink" in result:
+        estimators = estimators | {f"uplink {scenario['combiner']}": result["uplink"]}
+    summary = _table("By estimator", ["estimator", *(heading for heading, _ in shown.values())])
     for name, figures in estimators.items():
-        summary.add_row(name, *(number(figures[key], form) for key, (_, form) in _FIGURES.items()))
+        summary.add_row(name, *(number(figures[key], form) for key, (_, form) in shown.items()))
     out.print(summary, "")
-    for key in ("nmse", "evm_median" if scenario["modulation"] == "gaussian" else "ber"):
-        if all(figures[key] is None for figures in estimators.values()):
+    for key in ("nmse", "evm_median" if scenario["modulation"] == "gaussian" else "ber", *_CODED_FIGURES):
+        if all(figures.get(key) is None for figures in estimators.values()):
             continue
-        heading, form = _FIGURES[key]
+        heading, form = shown[key]
         by_user = _table(f"{heading} by user", ["user", *estimators])
         for user in range(scenario["users"]):
             by_user.add_row(str(user), *(number(figures["users"][user][key], form) for figures in estimators.values()))
@@ -47,3 +54,18 @@ def print_run(result: dict[str, Any]) -> None:
     latency = ", ".join(f"{name} {number(value, ',.0f')}" for name, value in result["latency_us"].items())
     out.print(f"Latency in µs{'' if scenario['symbol_rate'] else ' (flat out, so mostly queueing)'}: {latency}")
     out.print(f"Speed: {number(result['blocks_per_second'], ',.0f')} coherence blocks a second")
+
+
+def print_send(result: dict[str, Any]) -> None:
+    """What became of each user's file."""
+    out, scenario = console(), result["scenario"]
+    way = "Uplink, combiner {combiner}" if scenario["uplink"] else "Downlink, estimator {estimator[0]}"
+    title = f"{way}, {{modulation}} at rate {{code_rate:.3g}}".format(**scenario)
+    table = _table(title, ["user", "bytes", "blocks", *(heading for heading, _ in _CODED_FIGURES.values())])
+    table.add_column("file", overflow="fold")
+    for user in result["users"]:
+        figures = (number(user[key], form) for key, (_, form) in _CODED_FIGURES.items())
+        path = "".join(letter if letter.isprintable() else "?" for letter in user["path"] or "none")
+        table.add_row(str(user["user"]), f"{user['bytes']:,}", f"{user['blocks']:,}", *figures, path)
+    table.add_row("all", "", "", *(number(result[key], form) for key, (_, form) in _CODED_FIGURES.items()))
+    out.print(table)

@@ -1,0 +1,171 @@
+"""The 5G NR LDPC code with its rate matching (3GPP TS 38.212, 5.3.2 and 5.4.2)."""
+
+import functools
+from importlib import resources
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsp_blocks._coding.lanes import borrowing
+from dsp_blocks._coding.min_sum import decode_words
+from dsp_blocks._errors import InputError
+from dsp_blocks._kernel import Array, kernel
+
+MAX_INFORMATION_BITS = {1: 8448, 2: 3840}
+MAX_CODED_BITS = 1 << 24
+_INFORMATION_COLUMNS = {1: 22, 2: 10}
+_CORE_ROWS = 4
+_PUNCTURED_COLUMNS = 2
+# Table 5.3.2-1: each lifting size, with the index of its set of shift values.
+LIFTING_SETS = {
+    base << power: index
+    for index, base in enumerate((2, 3, 5, 7, 9, 11, 13, 15))
+    for power in range(8)
+    if base << power <= 384
+}
+
+
+def choose_base_graph(bits: int, rate: float) -> int:
+    """The base graph for a payload of so many bits (7.2.2)."""
+    return 2 if bits <= 292 or (bits <= 3824 and rate <= 0.67) or rate <= 0.25 else 1
+
+
+def choose_lifting(information_bits: int, base_graph: int) -> int:
+    """The least lifting size Z that holds the bits (5.2.2)."""
+    if base_graph == 1:
+        columns = 22
+    else:
+        columns = 10 if information_bits > 640 else 9 if information_bits > 560 else 8 if information_bits > 192 else 6
+    return min(size for size in LIFTING_SETS if columns * size >= information_bits)
+
+
+@functools.cache
+def _table(base_graph: int) -> Array:
+    text = resources.files(__package__).joinpath(f"base_graph_{base_graph}.csv").read_text()
+    return np.loadtxt(text.splitlines()[2:], np.int64, delimiter=",")
+
+
+class LdpcCode:
+    """A 5G NR LDPC code that turns ``information_bits`` (k) into ``coded_bits`` (n).
+
+    The n bits are read from the circular buffer at redundancy version 0: the first 2Z bits and the fillers are left
+    out, and the buffer repeats if n is longer. They are then interleaved for ``bits_per_symbol`` (1 leaves them in
+    order). The standard's rule chooses ``base_graph`` (1 or 2) unless it is given, and always the ``lifting`` size Z.
+    """
+
+    def __init__(
+        self, information_bits: int, coded_bits: int, bits_per_symbol: int = 1, base_graph: int | None = None
+    ) -> None:
+        if not 0 < information_bits < coded_bits <= MAX_CODED_BITS:
+            raise InputError(
+                f"coded_bits: cannot code {information_bits} bits into {coded_bits}; "
+                f"keep 0 < information_bits < coded_bits <= {MAX_CODED_BITS}"
+            )
+        if bits_per_symbol < 1 or coded_bits % bits_per_symbol:
+            raise InputError(f"bits_per_symbol: {bits_per_symbol} does not divide {coded_bits} coded bits; change one")
+        if base_graph is None:
+            base_graph = choose_base_graph(information_bits, information_bits / coded_bits)
+        if base_graph not in MAX_INFORMATION_BITS:
+            raise InputError(f"base_graph: there is no base graph {base_graph!r}; use 1 or 2")
+        if not 12 <= information_bits <= MAX_INFORMATION_BITS[base_graph]:
+            raise InputError(
+                f"information_bits: base graph {base_graph} takes 12 to {MAX_INFORMATION_BITS[base_graph]}, "
+                f"not {information_bits}; TransportCode splits longer payloads"
+            )
+        self.information_bits = information_bits
+        self.coded_bits = coded_bits
+        self.base_graph = base_graph
+        self.lifting = lifting = choose_lifting(information_bits, base_graph)
+
+        table = _table(base_graph)
+        self._parity_start = _INFORMATION_COLUMNS[base_graph] * lifting
+        systematic = np.arange(_PUNCTURED_COLUMNS * lifting, information_bits)
+        circular_buffer = np.r_[systematic, self._parity_start : (table[-1, 1] + 1) * lifting]
+        selected = np.resize(circular_buffer, coded_bits)
+        self._positions = selected.reshape(bits_per_symbol, -1).T.ravel().astype(np.uint32)
+
+        # A row past the core only adds one parity column, so rows whose column is never sent are dropped.
+        rows = max(_CORE_ROWS, (selected.max() - self._parity_start) // lifting + 1)
+        table = table[table[:, 0] < rows]
+        row_starts = np.searchsorted(table[:, 0], np.arange(rows + 1))
+        columns, shifts = table[:, 1].copy(), table[:, 2 + LIFTING_SETS[lifting]] % lifting
+        self._graph = (row_starts, columns, shifts, lifting)
+        # In the sum of the core rows all parity cancels, but for one shift of the first parity column.
+        one, two, three = shifts[columns == _INFORMATION_COLUMNS[base_graph]][:3]
+        self._core_shift = int(one ^ two ^ three)
+
+    def encode(self, bits: ArrayLike) -> Array:
+        """Encode zeros and ones ``(..., k)`` into uint8 ``(..., n)``."""
+        bits = np.asarray(bits)
+        words = _as_rows(bits, "bits", self.information_bits, np.uint8)
+        if words.max(initial=0) > 1 or (bits.dtype != np.uint8 and not np.array_equal(words.ravel(), bits.ravel())):
+            raise InputError("bits: found a value other than 0 and 1; unpack bytes with numpy.unpackbits")
+        coded = np.empty((len(words), self.coded_bits), np.uint8)
+        _encode_words(words, self._positions, *self._graph, self._parity_start, self._core_shift, coded)
+        return coded.reshape(*bits.shape[:-1], self.coded_bits)
+
+    def decode(self, llrs: ArrayLike, iterations: int = 20, stop_early: bool = True) -> tuple[Array, Array]:
+        """Decode ``(..., n)`` ratios log P(0)/P(1) by layered min-sum. They are clipped at ±20, and NaN counts as 0.
+
+        Returns the bits, uint8 ``(..., k)``, and whether each word met every parity check, bool ``(...)``.
+        A word stops as soon as it does, unless ``stop_early`` is off.
+        """
+        if iterations < 1:
+            raise InputError(f"iterations: {iterations} is too few; use at least 1")
+        llrs = np.asarray(llrs)
+        words = _as_rows(llrs, "llrs", self.coded_bits, np.float32)
+        bits, valid = np.empty((len(words), self.information_bits), np.uint8), np.empty(len(words), np.bool_)
+        decode_words(words, self._positions, *self._graph, self._parity_start, iterations, stop_early, bits, valid)
+        return bits.reshape(*llrs.shape[:-1], self.information_bits), valid.reshape(llrs.shape[:-1])
+
+
+def _as_rows(values: Array, name: str, length: int, dtype: type) -> Array:
+    if values.shape[-1:] != (length,):
+        raise InputError(f"{name}: the shape is {values.shape}; this code needs (..., {length})")
+    return np.require(values.reshape(-1, length), dtype, ["C", "W"])
+
+
+@borrowing
+def _add(target: Array, source: Array, count: int) -> None:
+    for index in range(count):
+        target[index] ^= source[index]
+
+
+@borrowing
+def _add_rotated(target: Array, source: Array, shift: int, lifting: int) -> None:
+    """target[i] += source[(i + shift) mod Z], modulo 2."""
+    _add(target, source[shift:], lifting - shift)
+    _add(target[lifting - shift :], source, shift)
+
+
+@kernel
+def _encode_words(
+    bits: Array,
+    positions: Array,
+    row_starts: Array,
+    columns: Array,
+    shifts: Array,
+    lifting: int,
+    parity_start: int,
+    core_shift: int,
+    coded: Array,
+) -> None:
+    full = np.empty((columns[-1] + 1) * lifting, np.uint8)
+    for word in range(len(bits)):
+        for index in range(len(full)):
+            full[index] = 0
+        _add(full, bits[word], bits.shape[1])
+        for edge in range(row_starts[_CORE_ROWS]):
+            start = columns[edge] * lifting
+            if start < parity_start:
+                _add_rotated(full[parity_start:], full[start:], (shifts[edge] - core_shift) % lifting, lifting)
+        # Each row now has one unknown column, its last, which is unshifted. The last core row has none left.
+        for row in range(len(row_starts) - 1):
+            last = row_starts[row + 1] - 1
+            if row != _CORE_ROWS - 1:
+                for edge in range(row_starts[row], last):
+                    _add_rotated(
+                        full[columns[last] * lifting :], full[columns[edge] * lifting :], shifts[edge], lifting
+                    )
+        for index in range(len(positions)):
+            coded[word, index] = full[positions[index]]

@@ -1,0 +1,78 @@
+"""How one user's packet fills one data slot of one frame."""
+
+import itertools
+import math
+
+import numpy as np
+
+from dsp_blocks._coding.scrambler import gold_sequence
+from dsp_blocks._coding.transport import TransportCode
+from dsp_blocks._errors import InputError
+from dsp_blocks._frame import Slot
+from dsp_blocks._kernel import Array, kernel
+from dsp_blocks._modulation import bits_of
+from dsp_blocks._scenario import Scenario
+
+MAX_FRAME_BITS = 1 << 26  # coded bits in one slot, over all users
+
+
+class SlotCode:
+    """One transport block for each of some ``users`` (all), scrambled, and spread over a slot's symbols and subbands.
+
+    Nothing depends on the frame's number or on the seed, so any frame can be decoded alone. User k is scrambled with
+    c_init = (k + 1) · 2¹⁵. Of N symbols in all, the i-th goes to place ``i · stride mod N`` of the (time, subband)
+    grid. The stride is coprime to N and near N/φ, so each code block meets all subbands and all times evenly.
+    """
+
+    def __init__(self, scenario: Scenario, slot: Slot = Slot.DOWNLINK_DATA, users: range | None = None) -> None:
+        if not scenario.code_rate:
+            raise InputError("code_rate: the scenario is uncoded; give a rate such as 1/2")
+        self.users = users or range(scenario.users)
+        self.shape = (scenario.frame.lengths[slot], scenario.subbands, len(self.users))
+        self.bits = bits_of(scenario.modulation)
+        count = self.shape[0] * scenario.subbands
+        if count * self.bits * scenario.users > MAX_FRAME_BITS:
+            raise InputError(
+                f"subbands: a slot would hold {count * self.bits * scenario.users} coded bits, and the limit is "
+                f"{MAX_FRAME_BITS}; lower subbands, users or the slot's length"
+            )
+        self.transport = TransportCode.filling(count * self.bits, self.bits, scenario.code_rate)
+        self.payload_bytes = self.transport.payload_bytes
+        self._iterations = scenario.decoder_iterations
+        stride = next(step for step in itertools.count(round(0.618 * count)) if math.gcd(step, count) == 1)
+        self._places = (np.arange(count) * stride % count).astype(np.uint32)
+        self._scrambling = [gold_sequence(count * self.bits, (user + 1) << 15) for user in self.users]
+
+    def encode(self, packet: bytes, port: int, labels: Array) -> None:
+        """Write the packet of ``users[port]`` into ``labels[:, :, port]``, uint8 ``(symbols, subbands, users)``."""
+        scrambled = self.transport.encode(packet) ^ self._scrambling[port]
+        _spread(scrambled.reshape(-1, self.bits), self._places, port, labels.reshape(-1, len(self.users)))
+
+    def decode(self, llrs: Array, port: int, turns: int = 0) -> bytes | None:
+        """The packet in ``llrs[:, :, port]``, float32 ``(symbols, subbands, users, bits)``, or None if it fails.
+
+        ``turns`` supposes that the symbols were multiplied by ``1j ** turns``. On a square QAM that only swaps the
+        bits of the two axes and flips their signs, so nothing needs to be demapped again.
+        """
+        ordered = np.empty((len(self._places), self.bits), np.float32)
+        scrambling = self._scrambling[port].reshape(ordered.shape)
+        _collect(llrs.reshape(-1, len(self.users), self.bits), self._places, port, turns, scrambling, ordered)
+        return self.transport.decode(ordered.reshape(-1), self._iterations)
+
+
+@kernel
+def _spread(bits: Array, places: Array, port: int, labels: Array) -> None:
+    for n in range(len(places)):
+        label = 0
+        for bit in range(bits.shape[1]):
+            label = 2 * label + bits[n, bit]
+        labels[places[n], port] = label
+
+
+@kernel
+def _collect(llrs: Array, places: Array, port: int, turns: int, scrambling: Array, out: Array) -> None:
+    for bit in range(out.shape[1]):
+        flipped = (bit == 0 and turns in (2, 3)) or (bit == 1 and turns in (1, 2))
+        source, sign = bit ^ (turns & 1), np.float32(-1 if flipped else 1)
+        for n in range(len(places)):
+            out[n, bit] = llrs[places[n], port, source] * (sign - (sign + sign) * np.float32(scrambling[n, bit]))

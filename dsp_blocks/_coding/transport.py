@@ -1,0 +1,95 @@
+"""A 5G NR transport block: CRCs, segmentation and LDPC code blocks (3GPP TS 38.212, 7.2)."""
+
+import functools
+import math
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsp_blocks._coding.crc import CRC16, CRC24A, CRC24B, crc, without_crc
+from dsp_blocks._coding.ldpc import MAX_INFORMATION_BITS, LdpcCode, choose_base_graph
+from dsp_blocks._errors import InputError
+from dsp_blocks._kernel import Array
+
+_SHORT_PAYLOAD_BITS = 3824  # up to here a 16-bit CRC will do
+
+
+def _segments(payload_bytes: int, rate: float) -> tuple[int, int]:
+    """The count of code blocks, and the bytes in all of them with every CRC (5.2.2)."""
+    most = MAX_INFORMATION_BITS[choose_base_graph(8 * payload_bytes, rate)] // 8
+    checked = payload_bytes + (2 if 8 * payload_bytes <= _SHORT_PAYLOAD_BITS else 3)
+    if checked <= most:
+        return 1, checked
+    count = math.ceil(checked / (most - 3))
+    return count, checked + 3 * count
+
+
+class TransportCode:
+    """Codes a packet of ``payload_bytes`` into ``coded_bits``, as the shared channels of 5G NR do before scrambling.
+
+    The packet gets a CRC and is cut into equal code blocks, with a CRC each if there are several. Each block is
+    LDPC-coded and rate-matched. The nominal ``rate`` only chooses the base graph. ``filling`` picks the packet size.
+    """
+
+    def __init__(self, payload_bytes: int, coded_bits: int, bits_per_symbol: int, rate: float) -> None:
+        count, total = _segments(payload_bytes, rate)
+        if payload_bytes < 1 or total % count:
+            raise InputError(
+                f"payload_bytes: {payload_bytes} do not split into equal code blocks; take a size from filling()"
+            )
+        if bits_per_symbol < 1 or coded_bits % bits_per_symbol:
+            raise InputError(f"bits_per_symbol: {bits_per_symbol} does not divide {coded_bits} coded bits; change one")
+        self.payload_bytes, self.coded_bits = payload_bytes, coded_bits
+        self._polynomial = CRC16 if 8 * payload_bytes <= _SHORT_PAYLOAD_BITS else CRC24A
+        graph = choose_base_graph(8 * payload_bytes, rate)
+        symbols, longer = divmod(coded_bits // bits_per_symbol, count)
+        code = functools.cache(
+            lambda size: LdpcCode(8 * total // count, size * bits_per_symbol, bits_per_symbol, graph)
+        )
+        self.blocks = [code(symbols + (index >= count - longer)) for index in range(count)]
+
+    @classmethod
+    def filling(cls, coded_bits: int, bits_per_symbol: int, rate: float) -> Self:
+        """The code with the largest packet that, CRCs included, takes at most ``rate`` of the coded bits."""
+        if not 0 < rate < 1:
+            raise InputError(f"code_rate: {rate} is out of range; give a number between 0 and 1")
+        budget = math.floor(rate * coded_bits / 8 + 1e-9)
+        for payload_bytes in range(budget, 0, -1):
+            count, total = _segments(payload_bytes, rate)
+            if total <= budget and total % count == 0:
+                return cls(payload_bytes, coded_bits, bits_per_symbol, rate)
+        raise InputError(
+            f"code_rate: {coded_bits} coded bits at rate {rate:.3g} hold no more than a CRC; "
+            "raise the rate, the modulation, the subbands or the slot's length"
+        )
+
+    def encode(self, packet: bytes) -> Array:
+        """The coded bits of one packet, uint8 ``(coded_bits,)``."""
+        packet = bytes(packet)
+        if len(packet) != self.payload_bytes:
+            raise InputError(f"packet: it has {len(packet)} bytes; this code takes exactly {self.payload_bytes}")
+        packet += crc(packet, self._polynomial)
+        size, coded = len(packet) // len(self.blocks), []
+        for index, block in enumerate(self.blocks):
+            part = packet[index * size : (index + 1) * size]
+            if len(self.blocks) > 1:
+                part += crc(part, CRC24B)
+            coded.append(block.encode(np.unpackbits(np.frombuffer(part, np.uint8))))
+        return np.concatenate(coded)
+
+    def decode(self, llrs: ArrayLike, iterations: int = 20) -> bytes | None:
+        """The packet behind ``(coded_bits,)`` ratios log P(0)/P(1); None unless all parity checks and CRCs hold."""
+        llrs = np.asarray(llrs)
+        if llrs.shape != (self.coded_bits,):
+            raise InputError(f"llrs: the shape is {llrs.shape}; this code needs ({self.coded_bits},)")
+        parts, start = [], 0
+        for block in self.blocks:
+            bits, valid = block.decode(llrs[start : start + block.coded_bits], iterations)
+            start += block.coded_bits
+            part = np.packbits(bits).tobytes()
+            checked = without_crc(part, CRC24B) if len(self.blocks) > 1 else part
+            if not valid or checked is None:
+                return None
+            parts.append(checked)
+        return without_crc(b"".join(parts), self._polynomial)
