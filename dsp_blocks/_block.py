@@ -113,7 +113,7 @@ class Block:
                 for port in self._ports(Port).values():
                     port.block = self
 
-            cls.__init__ = construct_and_claim  # type: ignore[method-assign]
+            cls.__init__ = construct_and_claim  # type: ignore[assignment, method-assign]
 
     def start(self) -> None:
         """Called once where the block will run: open files and devices here, not in ``__init__``."""

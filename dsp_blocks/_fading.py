@@ -8,7 +8,7 @@ from dsp_blocks._scenario import Scenario
 
 
 def user_variances(scenario: Scenario, blocks: int, purpose: str, frame: int) -> Array:
-    """The variance of each user's channel entries given its keyhole gains, ``v = β Σ_j |c_j a_j|²``: ``(blocks, users)``."""
+    """The variance of a user's channel entries given its keyhole gains, ``β Σ_j |c_j a_j|²``: ``(blocks, users)``."""
     large_scale = np.array(scenario.large_scale, np.float32)
     if scenario.channel == "rayleigh":
         return np.tile(large_scale, (blocks, 1))
