@@ -1,0 +1,57 @@
+"""Our side of the throughput benchmarks: real flowgraphs, timed by their own frame clock after warm-up."""
+
+import numpy as np
+
+import dsp_blocks as dsp
+from benchmarks.timing import Trial
+from dsp_blocks._routing import even_parts
+from flowgraphs import Flowgraph, run
+
+
+class Recorded(dsp.Source):
+    """The same samples in every frame, in place of a radio or a payload."""
+
+    def __init__(self, scenario: dsp.Scenario, slot: dsp.Slot, ports: int) -> None:
+        self.output = dsp.Output(scenario.subbands, ports)
+        self.slots = (slot,)
+        shape = (scenario.frame.lengths[slot], scenario.subbands, 2 * ports)
+        self._samples = np.random.default_rng(0).standard_normal(shape, np.float32).view(np.complex64)
+
+    def work(self, span: dsp.Span) -> None:
+        self.output.send(self._samples[span.offset : span.offset + span.count], span)
+
+
+class Discard(dsp.Block):
+    """Takes the antennas' samples, in place of a radio."""
+
+    def __init__(self, scenario: dsp.Scenario) -> None:
+        self.input = dsp.Input(scenario.subbands, scenario.antennas)
+
+    def work(self, chunk: dsp.Chunk) -> None:
+        pass
+
+
+def base_station(scenario: dsp.Scenario) -> Trial:
+    """Pilots and symbols in, precoded samples out. Unless inline, all three cross ZeroMQ, to and from a radio worker."""
+
+    def trial() -> float:
+        graph = Flowgraph(scenario)
+        for number, part in enumerate(even_parts(scenario.subbands, scenario.base_station_workers)):
+            share = scenario.replace(subbands=len(part), base_station_workers=1)
+            pilots = Recorded(share, dsp.Slot.UPLINK_PILOTS, share.antennas)
+            symbols, sink = Recorded(share, dsp.Slot.DOWNLINK_DATA, share.users), Discard(share)
+            estimator, beamformer, precoder = dsp.ChannelEstimator(share), dsp.Beamformer(share), dsp.Precoder(share)
+            graph.group("radio", pilots, symbols, sink)
+            graph.group(f"base station {number}", estimator, beamformer, precoder)
+            graph.connect(pilots, estimator, beamformer, precoder.weights)
+            graph.connect(symbols, precoder, sink)
+        rate = graph.run().frames_per_second
+        assert rate
+        return 1 / (rate * scenario.subbands)
+
+    return trial
+
+
+def whole_link(scenario: dsp.Scenario) -> Trial:
+    """``pilotless run``: fading, noise, both directions, the receiver and the scoring."""
+    return lambda: 1 / run(scenario)["blocks_per_second"]

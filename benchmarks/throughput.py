@@ -1,0 +1,79 @@
+"""The base station and the whole link, against batched NumPy, Sionna and the machine's sgemm rate."""
+
+import importlib.util
+import sys
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks import graphs
+from benchmarks.numpy_link import NumpyLink
+from benchmarks.timing import Trial, best_of, per_block, show
+from dsp_blocks import Scenario
+
+SCENARIO = Scenario(estimator=("blind",), placement="inline", chunk=100)
+BATCHES = (16, 64, 256)  # subbands; every contender gets the batch that suits it best
+BLOCKS = 3200  # in one trial of ours
+
+
+def sized(subbands: int, **changes: Any) -> Scenario:
+    return SCENARIO.replace(subbands=subbands, frames=3 + max(12, BLOCKS // subbands), **changes)
+
+
+def sgemm_limit() -> Trial:
+    """The time of the base station's multiply-adds at the rate of a large sgemm.
+
+    Despreading, the Gram matrix and the weights are K×K×M complex products, and precoding is τd×K×M.
+    """
+    flops = 8 * SCENARIO.users * SCENARIO.antennas * (3 * SCENARIO.users + SCENARIO.downlink_symbols)
+    left, right, out = np.ones((3, 1024, 1024), np.float32)
+    return per_block(lambda: np.matmul(left, right, out=out), round(2 * 1024**3 / flops))
+
+
+def main() -> None:
+    threadpool_limits(1)
+    rivals: dict[str, Any] = {"NumPy": NumpyLink}
+    if importlib.util.find_spec("sionna") and "--no-sionna" not in sys.argv:
+        from benchmarks.sionna_link import SionnaLink
+
+        rivals["Sionna"] = SionnaLink
+
+    trials: dict[tuple[str, int], Trial] = {("limit", 0): sgemm_limit()}
+    trials["base station, 14", 100] = graphs.base_station(sized(100, chunk=14))
+    for batch in BATCHES:
+        trials["base station", batch] = graphs.base_station(sized(batch))
+        trials["link", batch] = graphs.whole_link(sized(batch))
+        for name, kind in rivals.items():
+            rival = kind(sized(batch))
+            trials[f"{name} base station", batch] = per_block(rival.base_station, batch, 1024 // batch)
+            trials[f"{name} link", batch] = per_block(rival.whole_link, batch, 512 // batch)
+    for batch in BATCHES[1:]:
+        many = {"placement": "threads", "subbands": batch, "frames": 3 + 4 * BLOCKS // batch}
+        trials["base station, two cores", batch] = graphs.base_station(SCENARIO.replace(base_station_workers=2, **many))
+        trials["link, two cores", batch] = graphs.whole_link(SCENARIO.replace(**many))
+
+    times: dict[str, float] = {}
+    print("µs per coherence block (M=100, K=10, τd=100, ZF), at the best number of subbands")
+    for (name, batch), time in sorted(best_of(trials).items(), key=lambda item: (item[0][0], item[1])):
+        if name not in times:
+            times[name] = time
+            show(f"{name} ({batch} subbands)" if batch else "sgemm limit of the base station", time, "µs")
+
+    def speed_up(ours: str, over: str) -> float | None:
+        return times[over] / times[ours] if over in times else None
+
+    print("Ratios")
+    show("Base station, one core, over NumPy", speed_up("base station", "NumPy base station"), target=2.2)
+    show("Base station, one core, over Sionna", speed_up("base station", "Sionna base station"), target=3)
+    show("Base station, one core, of the sgemm limit", speed_up("base station", "limit"), target=0.7)
+    show("In chunks of 14 symbols, of that speed", speed_up("base station, 14", "base station"), target=0.75)
+    show("Through ZeroMQ on two cores, over one core", speed_up("base station, two cores", "base station"), target=1.6)
+    show("  bandwidth held", SCENARIO.coherence_symbols / times["base station, two cores"], "MHz")
+    show("Whole link, one core, over NumPy", speed_up("link", "NumPy link"), target=2.5)
+    show("Whole link, one core, over Sionna", speed_up("link", "Sionna link"), target=2.5)
+    show("Whole link in threads, over inline", speed_up("link, two cores", "link"), target=1.5)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,40 @@
+"""Timing rivals in turn, so that a machine's drift falls on all alike, and printing the ratios."""
+
+import time
+from collections.abc import Callable, Hashable, Mapping
+from typing import TypeVar
+
+Key = TypeVar("Key", bound=Hashable)
+Trial = Callable[[], float]
+"""Does some work and returns the seconds that one coherence block took."""
+
+
+def per_block(work: Callable[[], object], blocks: int, repeats: int = 1) -> Trial:
+    """A trial that times ``repeats`` calls, each of which handles ``blocks`` coherence blocks."""
+
+    def trial() -> float:
+        work()  # brings its own data back into the caches
+        start = time.perf_counter()
+        for _ in range(repeats):
+            work()
+        return (time.perf_counter() - start) / (blocks * repeats)
+
+    return trial
+
+
+def best_of(trials: Mapping[Key, Trial], rounds: int = 9) -> dict[Key, float]:
+    """Each trial's shortest time in µs, over rounds in which every trial takes a turn."""
+    best = dict.fromkeys(trials, float("inf"))
+    for _ in range(rounds):
+        for name, trial in trials.items():
+            best[name] = min(best[name], 1e6 * trial())
+    return best
+
+
+def show(label: str, value: float | None, unit: str = "×", target: float | None = None) -> None:
+    """One line: a figure, and how it stands against its target."""
+    if value is None:
+        print(f"  {label:<64} not installed")
+        return
+    verdict = "" if target is None else f"   target {target:g}: {'met' if value >= target else 'MISSED'}"
+    print(f"  {label:<64}{value:8.2f} {unit}{verdict}", flush=True)
