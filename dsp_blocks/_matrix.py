@@ -3,9 +3,11 @@
 Streams are ``(symbols, subbands, ports)`` and matrices ``(subbands, users, antennas)``, complex64 and C-contiguous.
 """
 
+from typing import Any
+
 import numpy as np
 
-from dsp_blocks._kernel import Array, kernel
+from dsp_blocks._kernel import Array, inline, kernel
 from dsp_blocks._simd import (
     LANES,
     inner_1,
@@ -18,6 +20,11 @@ from dsp_blocks._simd import (
     product_2x3,
     product_6x1,
 )
+
+
+@inline
+def _address(array: Array) -> Any:
+    return np.int64(array.ctypes.data)
 
 
 @kernel
@@ -33,7 +40,7 @@ def product(left: Array, right: Array, out: Array) -> None:
                     total += left[row, d] * right[d, column]
                 out[row, column] = total
         return
-    left_0, right_0, out_0 = np.int64(left.ctypes.data), np.int64(right.ctypes.data), np.int64(out.ctypes.data)
+    left_0, right_0, out_0 = _address(left), _address(right), _address(out)
     _product(left_0, left.strides[0], right_0, right.strides[0], out_0, out.strides[0], rows, depth, columns)
 
 
@@ -91,7 +98,7 @@ def inner_products(left: Array, right: Array, conjugate: bool, out: Array) -> No
                     total += left[row, n] * (np.conj(right[other, n]) if conjugate else right[other, n])
                 out[row, other] = total
         return
-    left_0, right_0, out_0 = np.int64(left.ctypes.data), np.int64(right.ctypes.data), np.int64(out.ctypes.data)
+    left_0, right_0, out_0 = _address(left), _address(right), _address(out)
     _inner(left_0, left.strides[0], right_0, right.strides[0], out_0, out.strides[0], rows, others, length, conjugate)
 
 

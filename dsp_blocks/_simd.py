@@ -69,7 +69,7 @@ class _Vectors:
 def _tile(emit: Callable[..., None]) -> Any:
     """An intrinsic of seven integers whose body ``emit`` writes."""
 
-    def typing(context, a, b, c, d, e, f, g):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+    def typing(context: Any, a: Any, b: Any, c: Any, d: Any, e: Any, f: Any, g: Any) -> Any:
         def generate(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> Any:
             emit(_Vectors(builder), *arguments)
             return context.get_dummy_value()
@@ -158,8 +158,7 @@ def _emit_prefetch(builder: ir.IRBuilder, address: Any) -> None:
     builder.call(function, [builder.inttoptr(address, pointer), _INT32(0), _INT32(3), _INT32(1)])
 
 
-@intrinsic
-def prefetch(context, address):  # type: ignore[no-untyped-def]  # noqa: ANN001
+def _prefetch(context: Any, address: Any) -> Any:
     """Start loading the cache line at an address. Any address is safe."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> Any:
@@ -168,6 +167,8 @@ def prefetch(context, address):  # type: ignore[no-untyped-def]  # noqa: ANN001
 
     return types.void(types.int64), generate
 
+
+prefetch: Any = intrinsic(_prefetch)
 
 # Twelve accumulators and their operands fill the sixteen registers of SSE and AVX2.
 product_2x3, product_1x3, product_6x1, product_1x1 = (_product_tile(*size) for size in ((2, 3), (1, 3), (6, 1), (1, 1)))
