@@ -21,6 +21,20 @@ class Recorded(dsp.Source):
         self.output.send(self._samples[span.offset : span.offset + span.count], span)
 
 
+class RecordedWeights(dsp.Source):
+    """The same precoding weights in every frame."""
+
+    slots = (dsp.Slot.UPLINK_PILOTS,)
+
+    def __init__(self, scenario: dsp.Scenario) -> None:
+        self.output = dsp.Output(scenario.subbands, scenario.users, scenario.antennas, per_frame=True)
+        self._weights = dsp.draw_channel(scenario)[None]
+
+    def work(self, span: dsp.Span) -> None:
+        if span.offset == 0:
+            self.output.send(self._weights, span)
+
+
 class Discard(dsp.Block):
     """Takes the antennas' samples, in place of a radio."""
 
@@ -32,7 +46,7 @@ class Discard(dsp.Block):
 
 
 def base_station(scenario: dsp.Scenario) -> Trial:
-    """Pilots and symbols in, precoded samples out. Unless inline, all three cross ZeroMQ, to and from a radio worker."""
+    """Pilots and symbols in, precoded samples out. Unless inline, all three cross ZeroMQ to a radio's worker."""
 
     def trial() -> float:
         graph = Flowgraph(scenario)
@@ -45,11 +59,27 @@ def base_station(scenario: dsp.Scenario) -> Trial:
             graph.group(f"base station {number}", estimator, beamformer, precoder)
             graph.connect(pilots, estimator, beamformer, precoder.weights)
             graph.connect(symbols, precoder, sink)
-        rate = graph.run().frames_per_second
-        assert rate
-        return 1 / (rate * scenario.subbands)
+        return _time_of_a_block(graph)
 
     return trial
+
+
+def precoder(scenario: dsp.Scenario) -> Trial:
+    """The precoding product alone, with new weights in every frame."""
+
+    def trial() -> float:
+        graph, block, weights = Flowgraph(scenario), dsp.Precoder(scenario), RecordedWeights(scenario)
+        graph.connect(weights, block.weights)
+        graph.connect(Recorded(scenario, dsp.Slot.DOWNLINK_DATA, scenario.users), block, Discard(scenario))
+        return _time_of_a_block(graph)
+
+    return trial
+
+
+def _time_of_a_block(graph: Flowgraph) -> float:
+    rate = graph.run().frames_per_second
+    assert rate
+    return 1 / (rate * graph.scenario.subbands)
 
 
 def whole_link(scenario: dsp.Scenario) -> Trial:

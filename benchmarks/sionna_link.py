@@ -1,11 +1,14 @@
 """The same link on Sionna, with plain torch where Sionna has no such function or a slower one."""
 
 import torch
-from sionna.phy.mapping import QAMSource
+from sionna.phy.mapping import qam
 from sionna.phy.mimo import rzf_precoding_matrix
-from sionna.phy.utils import complex_normal
 
 from dsp_blocks import Scenario, orthogonal_pilots, slow_constants
+
+
+def normal(*shape: int) -> torch.Tensor:
+    return torch.randn(shape, dtype=torch.complex64)
 
 
 class SionnaLink:
@@ -23,31 +26,31 @@ class SionnaLink:
         self.floor = torch.tensor(1 + constants.interference)[:, None]
         self.fallback = torch.tensor(self.amplitude * constants.mean_amplitude)[:, None]
         self.counts = torch.arange(1, self.length + 1)
-        self.source = QAMSource(4, return_indices=True)
-        self.symbols, _ = self.source([self.blocks, self.users, self.length])
-        self.uplink = complex_normal([self.blocks, scenario.pilot_symbols, self.antennas])
+        self.points = torch.tensor(qam(4))
+        self.symbols = self.points[torch.randint(16, (self.blocks, self.users, self.length))]
+        self.uplink = normal(self.blocks, scenario.pilot_symbols, self.antennas)
 
     def base_station(self) -> torch.Tensor:
         """Pilots in, LMMSE, ZF, precoded symbols out."""
-        self.weights = rzf_precoding_matrix(self.despreader @ self.uplink) * self.amplitude
+        self.weights = rzf_precoding_matrix(self.despreader @ self.uplink).mul_(self.amplitude)
         return self.weights @ self.symbols
 
     def whole_link(self) -> tuple[float, float, float]:
         """One frame: the mean squared error of the final estimate, the error power, and the symbol error rate."""
-        channel = complex_normal([self.blocks, self.users, self.antennas]) * complex_normal(
-            [self.blocks, self.users, 1]
-        )
-        self.uplink = self.pilots @ channel + complex_normal(list(self.uplink.shape))
-        self.symbols, labels = self.source([self.blocks, self.users, self.length])
-        received = channel @ self.base_station() + complex_normal(list(self.symbols.shape))
+        channel = normal(self.blocks, self.users, self.antennas).mul_(normal(self.blocks, self.users, 1))
+        self.uplink = normal(*self.uplink.shape).add_(self.pilots @ channel)
+        labels = torch.randint(16, self.symbols.shape)
+        self.symbols = torch.take(self.points, labels)
+        received = normal(*self.symbols.shape).baddbmm_(channel, self.base_station())
 
         excess = torch.cumsum(received.real**2 + received.imag**2, 2) / self.counts - self.floor
         gain = torch.where(excess > 0, excess.abs().sqrt(), self.fallback)
-        equalised = received * (1 / gain)
-        real, imaginary, outer = equalised.real, equalised.imag, 2 / 10**0.5
-        decided = 8 * (real < 0) + 4 * (imaginary < 0) + 2 * (real.abs() > outer) + (imaginary.abs() > outer)
+        parts = torch.view_as_real(received.mul_(1 / gain))
+        halves = 4 * (parts < 0).view(torch.uint8) + (parts.abs() > 2 / 10**0.5).view(torch.uint8)
+        decided = 2 * halves[..., 0] + halves[..., 1]
 
         truth = (channel * self.weights.mT).sum(2)
         squared_error = ((gain[..., -1] - truth).abs() ** 2).mean() / self.amplitude**2
-        error = torch.view_as_real(equalised - self.symbols)
-        return float(squared_error), 2 * float(error.square().mean()), float((decided != labels).float().mean())
+        error = torch.view_as_real(received.sub_(self.symbols)).ravel()
+        wrong = torch.count_nonzero(decided != labels.to(torch.uint8))
+        return float(squared_error), float(error @ error) / labels.numel(), float(wrong) / labels.numel()

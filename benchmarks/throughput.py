@@ -27,8 +27,8 @@ def sgemm_limit() -> Trial:
     Despreading, the Gram matrix and the weights are K×K×M complex products, and precoding is τd×K×M.
     """
     flops = 8 * SCENARIO.users * SCENARIO.antennas * (3 * SCENARIO.users + SCENARIO.downlink_symbols)
-    left, right, out = np.ones((3, 1024, 1024), np.float32)
-    return per_block(lambda: np.matmul(left, right, out=out), round(2 * 1024**3 / flops))
+    left, right, out = np.ones((3, 2048, 2048), np.float32)
+    return per_block(lambda: np.matmul(left, right, out=out), round(2 * 2048**3 / flops))
 
 
 def main() -> None:
