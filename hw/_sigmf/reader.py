@@ -1,6 +1,8 @@
 """SigMF recordings as people bring them: a pair of files, an archive, or a collection."""
 
+import contextlib
 import json
+import math
 import tarfile
 import warnings
 import zipfile
@@ -27,8 +29,8 @@ class Recording:
         try:
             with warnings.catch_warnings(action="ignore"):  # of annotations beyond a cut, for one
                 self._parts = _open(Path(path))
-            rates = {part.get_global_field("core:sample_rate") for part in self._parts} - {None}
-            self.sample_rate = float(rates.pop()) if rates else None
+            rates = {_sample_rate(path, part) for part in self._parts} - {None}
+            self.sample_rate = rates.pop() if rates else None
             self.length: int = min(part.sample_count for part in self._parts)
             self.channels: int = sum(part.num_channels for part in self._parts)
             self.journaled = any(_is_ours(path, part) for part in self._parts)
@@ -63,7 +65,19 @@ def _open(path: Path) -> list[sigmf.SigMFFile]:
 def _read_json(path: Path) -> Any:
     if not path.is_file():
         raise InputError(f"radio: {path} does not exist; give a .sigmf-meta, .sigmf or .sigmf-collection file")
-    return json.loads(path.read_bytes())  # from bytes, json finds UTF-16 and byte-order marks by itself
+    content = path.read_bytes()
+    # A legacy code page can spoil only free text, such as the author's name, and none of that is used.
+    return json.loads(content.decode(json.detect_encoding(content), "replace"))
+
+
+def _sample_rate(path: str | Path, part: sigmf.SigMFFile) -> float | None:
+    given = part.get_global_field("core:sample_rate")
+    if given is None:
+        return None
+    with contextlib.suppress(ValueError, TypeError):
+        if 0 < float(given) < math.inf:
+            return float(given)
+    raise InputError(f"radio: {path} has core:sample_rate {given!r}; give a positive number, or remove the key")
 
 
 def _open_pair(path: Path) -> sigmf.SigMFFile:

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dsp_blocks._errors import InputError
+from flowgraphs._cli import main
 from hw import _timeline
 from hw._conformance import check_radio
 from hw._samples import full_scale_copy
@@ -38,6 +39,13 @@ def test_the_suite_finds_each_flaw_in_an_adapter_of_ones_own(flaw, promise):
 
 def test_the_suite_passes_a_sound_adapter():
     assert not faults(check_radio(radio_of("python:tests.adapters.cable:Cable")))
+
+
+@pytest.mark.parametrize(("flaw", "status", "failures"), [("none", 0, 0), ("uncounted clipping", 1, 1)])
+def test_the_command_lists_the_promises_and_sets_its_status(capsys, flaw, status, failures):
+    spec = f"python:tests.adapters.cable:Cable,flaw={flaw}"
+    assert main(["check-radio", "--radio", spec, "--sample-rate", "8000", "--frequency", "0"]) == status
+    assert capsys.readouterr().out.count("FAIL  clipping is counted") == failures
 
 
 @pytest.mark.parametrize(

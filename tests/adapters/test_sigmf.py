@@ -104,6 +104,13 @@ def test_every_sample_type_reads_the_same_even_cut_short(tmp_path, datatype, dty
             receive(radio, 1, 7)
 
 
+def test_a_legacy_code_page_in_free_text_does_no_harm(tmp_path):
+    path = write_pair(tmp_path / "take", noise(4, 1).tobytes(), author="NAME")
+    path.write_bytes(path.read_bytes().replace(b"NAME", "Zoë".encode("cp1252")))
+    with replay(path, 1) as radio:
+        np.testing.assert_array_equal(receive(radio, 4, 0)[0], noise(4, 1))
+
+
 def test_archives_and_collections(tmp_path):
     samples = noise(20, 2)
     sigmf.fromfile(write_pair(tmp_path / "both", samples.tobytes(), channels=2)).archive(tmp_path / "packed.sigmf")
@@ -119,6 +126,7 @@ def test_archives_and_collections(tmp_path):
     [
         ({"channels": 2}, "has 2 channels and this end has 1"),
         ({"sample_rate": 1e6}, "recorded at 1000000 Hz"),
+        ({"sample_rate": "n/a"}, "core:sample_rate 'n/a'"),
         ({"datatype": "rf32_le"}, "real samples"),
         ({"datatype": "what"}, "cannot read"),
         ({"channels": 100}, "no samples"),
