@@ -1,6 +1,6 @@
 """Single-precision elementary functions without branches or library calls, so that loops over them vectorise.
 
-Each is a truncated power series on a reduced range, good to about 2e-7.
+Each is a truncated power series on a reduced range, good to about 2e-7 unless it says otherwise.
 """
 
 import math
@@ -36,3 +36,13 @@ def sin_cos(turn: uint32) -> tuple[float32, float32]:
     cosine = float32(1 / 40320) + xx * (float32(-1 / 3628800) + xx * float32(1 / 479001600))
     cosine = float32(1) + xx * (float32(-1 / 2) + xx * (float32(1 / 24) + xx * (float32(-1 / 720) + xx * cosine)))
     return x * sine, -cosine if turn & uint32(1) else cosine
+
+
+@inline
+def decay(x: float32) -> float32:
+    """``2^−x`` for x ≥ 0, good to 6e-5. It stops falling at 2⁻⁴⁰, so that its products stay normal numbers."""
+    x = x if x < float32(40) else float32(40)
+    whole = int32(x + float32(0.5))
+    t = float32(float32(whole) - x) * float32(math.log(2))
+    series = float32(1) + t * (float32(1) + t * (float32(1 / 2) + t * (float32(1 / 6) + t * float32(1 / 24))))
+    return int32(float32(series).view(np.int32) - int32(whole << int32(23))).view(np.float32)

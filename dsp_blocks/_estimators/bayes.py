@@ -1,0 +1,99 @@
+"""The posterior mean of the gain given the received power, read from tables."""
+
+import math
+
+import numpy as np
+from numpy import float32, uint32
+
+from dsp_blocks._constants import SlowConstants
+from dsp_blocks._estimators.base import Estimator, Observation
+from dsp_blocks._fast_math import log
+from dsp_blocks._gain_prior import posterior
+from dsp_blocks._kernel import Array, kernel
+from dsp_blocks._modulation import constellation
+from dsp_blocks._scenario import Scenario
+
+_POINTS = 256  # of a table, evenly spaced in log ξ
+_PER_OCTAVE = 8  # tables for each doubling of the count: the nearest is within 4.4% of it
+_ENDLESS = 32 * _PER_OCTAVE  # the table for an infinite count
+_LANES = 256
+# The tables of one count: Re A's mean and variance, (Im A)², N's mean and deviation, and the power of all errors.
+_GAIN, _TOTAL, _QUANTITIES = 0, 5, 6
+
+
+@kernel
+def _look_up(power: Array, count: Array, tables: Array, axes: Array, quantity: int, out: Array) -> int:
+    """Interpolate one quantity into ``out``, all ``(steps, ...)``. Returns a table that is not built yet, or −1.
+
+    ``axes[table]`` has the first level, the points per unit of level and the start of the row, for a run of lanes.
+    """
+    places, parts = np.empty(axes.shape[2], np.uint32), np.empty(axes.shape[2], np.float32)
+    for step in range(len(power)):
+        table = int(min(_PER_OCTAVE * math.log2(max(count[step, 0, 0], 1.0)) + 0.5, _ENDLESS))
+        first, density, rows = axes[table, 0], axes[table, 1], axes[table, 2]
+        if density[0] == 0:
+            return table
+        values = tables[table, quantity].reshape(-1)
+        powers, results = power[step].reshape(-1), out[step].reshape(-1)
+        for start in range(0, len(powers), len(places)):
+            source, target = powers[start : start + len(places)], results[start:]
+            for n in range(len(source)):
+                place = (log(source[n] + float32(1e-30)) - first[n]) * density[n]
+                place = min(place, float32(_POINTS - 1.001)) if place > 0 else float32(0)
+                whole = np.floor(place)
+                places[n], parts[n] = uint32(np.int32(whole + rows[n])), place - whole
+            for n in range(len(source)):
+                below = values[places[n]]
+                target[n] = below + parts[n] * (values[places[n] + uint32(1)] - below)
+    return -1
+
+
+def kurtosis(modulation: str) -> float:
+    """``E|s|⁴`` of unit-power symbols."""
+    return 2.0 if modulation == "gaussian" else float(np.mean(np.abs(constellation(modulation)) ** 4))
+
+
+class Bayes(Estimator):
+    """``α̂ = E{α | ξ, n}``: no estimator that sees only the mean power ξ of n samples has a smaller squared error."""
+
+    def __init__(self, scenario: Scenario, constants: SlowConstants) -> None:
+        super().__init__(scenario, constants)
+        users = len(constants.power)
+        # Tables are built when their count first comes; the memory of the others is never touched.
+        self._tables = np.empty((_ENDLESS + 1, _QUANTITIES, users, _POINTS), np.float32)
+        self._axes = np.zeros((_ENDLESS + 1, 3, users * max(1, _LANES // users)), np.float32)
+        self._real = np.empty(0, np.float32)
+
+    def estimate(self, seen: Observation, gain: Array) -> None:
+        if self._real.size < gain.size:
+            self._real = np.empty(gain.size, np.float32)
+        real = self._real[: gain.size].reshape(gain.shape)
+        self._read(seen.power, seen.count, _GAIN, real)
+        gain[:] = real
+
+    def estimate_noise(self, seen: Observation, gain: Array, noise: Array) -> None:
+        self._read(seen.power, seen.count, _TOTAL, noise)
+
+    def belief(self, power: Array, count: Array, out: Array) -> None:
+        """For one step, write ``E{α}``, the variances of A's parts, and N's mean and deviation into ``(5, ...)``."""
+        for quantity in range(_TOTAL):
+            self._read(power, count, quantity, out[quantity : quantity + 1])
+
+    def _read(self, power: Array, count: Array, quantity: int, out: Array) -> None:
+        while (missing := _look_up(power, count, self._tables, self._axes, quantity, out)) >= 0:
+            self._build(missing)
+
+    def _build(self, table: int) -> None:
+        count = math.inf if table == _ENDLESS else 2 ** (table / _PER_OCTAVE)
+        priors, fourth = self.constants.prior, kurtosis(self.scenario.modulation)
+        known: dict[bytes, tuple[Array, Array]] = {}
+        for user, prior in enumerate(priors):
+            if (key := prior.tobytes()) not in known:
+                spread = 8 * np.sqrt(prior["level_variance"] + 1 / count)
+                reach = prior["level"] - np.minimum(spread, 8), prior["level"] + np.log1p(spread)
+                level = np.linspace(reach[0].min() - 1e-5, reach[1].max() + 1e-5, _POINTS)
+                known[key] = level, np.array(posterior(prior, level, count, fourth))
+            level, (gain, real, imaginary, noise, noise_variance) = known[key]
+            alpha, total = gain / math.sqrt(self.constants.power[user]), noise + real + imaginary
+            self._tables[table, :, user] = alpha, real, imaginary, noise, np.sqrt(noise_variance), total
+            self._axes[table, :, user :: len(priors)] = [[level[0]], [1 / (level[1] - level[0])], [user * _POINTS]]
