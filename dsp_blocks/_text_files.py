@@ -4,6 +4,7 @@ import codecs
 import os
 import re
 import tomllib
+from collections.abc import Callable
 from typing import Any
 
 from dsp_blocks._errors import InputError
@@ -14,10 +15,14 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_TOML_STRING = rb"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')"""
 
 
-def read_text(path: str | os.PathLike[str], limit: int = 2**20) -> str:
-    """The text of a UTF-8, UTF-16 or UTF-32 file of at most ``limit`` bytes, with plain newlines and no mark."""
+def read_text(path: str | os.PathLike[str], limit: int = 2**20, tidy: Callable[[bytes], bytes] = bytes) -> str:
+    """The text of a UTF-8, UTF-16 or UTF-32 file of at most ``limit`` bytes, with plain newlines and no mark.
+
+    ``tidy`` may change the file's UTF-8 bytes before they are decoded.
+    """
     try:
         with open(path, "rb") as file:
             raw = file.read(limit + 1)
@@ -25,20 +30,28 @@ def read_text(path: str | os.PathLike[str], limit: int = 2**20) -> str:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
     if len(raw) > limit:
         raise InputError(f"{path}: larger than the limit of {limit} bytes; check that it is the right file")
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in raw[:2]:  # UTF-16 saved without its mark
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in raw[:2]:  # UTF-16 saved without its mark
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     try:
-        text = raw.decode(encoding)
+        raw = raw.removeprefix(codecs.BOM_UTF8) if encoding == "utf-8" else raw.decode(encoding).encode()
+        return tidy(re.sub(rb"\r+\n?", b"\n", raw)).decode().rstrip("\x1a\0")
     except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
+        line = error.object.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line} is not valid {error.encoding}; save the file as UTF-8") from None
-    return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a\0")
+
+
+def _tidy_toml(raw: bytes) -> bytes:
+    """Drop comments, whose code page does not matter, and make no-break spaces plain. Strings stay as they are."""
+    return re.sub(_TOML_STRING + rb"|#.*|\xc2\xa0", lambda found: found[1] or b" ", raw)
 
 
 def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """The tables of a TOML file."""
+    """The tables of a TOML file. One that sets nothing is refused: it is more likely cut short than meant."""
     try:
-        return tomllib.loads(read_text(path))
+        tables = tomllib.loads(read_text(path, tidy=_tidy_toml))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f'{path}: not TOML ({error}); write lines such as users = 4 and precoder = "zf"') from None
+    if not tables:
+        raise InputError(f"{path}: holds no settings; check that it was saved")
+    return tables

@@ -23,11 +23,13 @@ EXPECTED = Scenario(users=3, snr_down=-2.5, precoder="mr-long-term", beta_db=(0,
         TEXT.encode("utf-32"),
         TEXT.replace("\n", "\r\n").encode("utf-16"),
         TEXT.replace("\n", "\r").encode(),
+        TEXT.encode("cp1252"),
+        TEXT.replace("= ", "=\N{NO-BREAK SPACE}").encode(),
         TEXT.upper().encode(),
         TEXT.replace("_", "-").encode(),
         TEXT.replace("3\n", '"3"\n').replace("-2.5", '" −2.5"').replace("[0, -3, 1.5]", '"0,-3,1.5"').encode(),
     ],
-    ids=["plain", "bom", "utf16", "utf16-bare", "utf32", "crlf", "cr", "upper", "dashes", "quoted"],
+    ids=["plain", "bom", "utf16", "utf16-bare", "utf32", "crlf", "cr", "ansi", "nbsp", "upper", "dashes", "quoted"],
 )
 def test_a_file_reads_the_same_however_it_was_saved(tmp_path, saved):
     (tmp_path / "s.toml").write_bytes(saved)
@@ -43,6 +45,8 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, saved):
         (b"users = 2.5", "not a whole number"),
         (b"users = true", "not a number"),
         (b"version = 2", "upgrade"),
+        (b"# nothing\n", "holds no settings"),
+        (b'\nprecoder = "z#\xe9"', "line 2 is not valid utf-8"),
         (b"users: 3", "not TOML"),
         (b"#" * (2**20 + 1), "larger than the limit"),
     ],
