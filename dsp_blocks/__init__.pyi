@@ -8,6 +8,15 @@ from ._block import Source as Source
 from ._block import Span as Span
 from ._channel_estimation import ChannelEstimator as ChannelEstimator
 from ._channel_estimation import estimate_channel as estimate_channel
+from ._coding.file_receiver import FileReceiver as FileReceiver
+from ._coding.file_sender import FileSender as FileSender
+from ._coding.ldpc import LdpcCode as LdpcCode
+from ._coding.packets import PacketDecoder as PacketDecoder
+from ._coding.packets import PacketSource as PacketSource
+from ._coding.scrambler import gold_sequence as gold_sequence
+from ._coding.soft_demapper import SoftDemapper as SoftDemapper
+from ._coding.soft_demapper import soft_demap as soft_demap
+from ._coding.transport import TransportCode as TransportCode
 from ._constants import SlowConstants as SlowConstants
 from ._constants import slow_constants as slow_constants
 from ._errors import InputError as InputError
@@ -35,3 +44,6 @@ from ._receiver import Receiver as Receiver
 from ._scenario import Scenario as Scenario
 from ._sources import BitSource as BitSource
 from ._sources import GaussianSource as GaussianSource
+from ._uplink import Combiner as Combiner
+from ._uplink import UplinkTransmitter as UplinkTransmitter
+from ._uplink import combining_vectors as combining_vectors

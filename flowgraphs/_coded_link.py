@@ -49,12 +49,16 @@ def add_combiner(graph: Flowgraph, link: Link) -> Combiner:
 
 
 def add_decoder(
-    graph: Flowgraph, receiver: Receiver | Combiner, users: range | None = None, name: str = ""
+    graph: Flowgraph,
+    receiver: Receiver | Combiner,
+    users: range | None = None,
+    name: str = "",
+    quarter_turns: bool = False,
 ) -> PacketDecoder:
-    """Demap and decode what a receiver of some ``users`` (all) equalised, on its worker."""
+    """Demap and decode what a receiver of some ``users`` (all) equalised, on its worker. See ``PacketDecoder``."""
     slot = Slot.UPLINK_DATA if isinstance(receiver, Combiner) else Slot.DOWNLINK_DATA
     demapper = graph.add(SoftDemapper(graph.scenario, users), name=f"SoftDemapper {name}".strip())
-    decoder = graph.add(PacketDecoder(graph.scenario, slot, users), name=f"PacketDecoder {name}".strip())
+    decoder = graph.add(PacketDecoder(graph.scenario, slot, users, quarter_turns), name=f"PacketDecoder {name}".strip())
     graph.connect(receiver, demapper, decoder)
     graph.connect(receiver.noise, demapper.noise)
     return decoder
