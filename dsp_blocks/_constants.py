@@ -1,48 +1,92 @@
 """What a user is told: constants that follow the large-scale fading alone (the paper's Remark 1)."""
 
+import collections
 import functools
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
+from dsp_blocks._channel_parameters import measured_channels
 from dsp_blocks._gain_draws import GainDraws, draw_gains
-from dsp_blocks._gain_prior import COMPONENT, COMPONENTS, fit_prior
+from dsp_blocks._gain_moments import exact_moments
+from dsp_blocks._gain_prior import COMPONENT, fit_prior
 from dsp_blocks._kernel import Array
 from dsp_blocks._power_control import power_shares
 from dsp_blocks._scenario import Scenario
 
+_WANTED_GAINS = 200_000  # for each user, its own and those of users alike
+_MOST_WORK = 10**9  # complex multiplications, roughly
+_FEWEST_DRAWS = 500
+
 
 @dataclass(frozen=True)
 class SlowConstants:
-    """Arrays are float32 ``(users,)``. Noise has unit power."""
+    """Arrays are float32 ``(users,)``. Noise has unit power. With Doppler, they are those of the unaged channel."""
 
     power: Array  # ρd η_k
     interference: Array  # ρd E{Σ_{k' ≠ k} η_k' |α_kk'|²}
     mean_gain: Array  # E{α_kk}, which is real
     mean_amplitude: Array  # E{|α_kk|}
     gain_variance: Array  # Var{α_kk}
-    prior: Array  # the joint law of gain and interference, a mixture ``(users, components)``
+    prior: Array  # the joint law of gain and interference that ``bayes`` uses, in a layout of its own
 
     def of_users(self, users: range) -> Self:
         """The constants of some users alone."""
         return type(self)(*(value[users] for value in vars(self).values()))
 
 
-@functools.lru_cache(maxsize=4)
-def slow_constants(scenario: Scenario) -> SlowConstants:
-    """The constants of a scenario, from a seeded Monte Carlo on draws of their own."""
-    return constants_from_draws(scenario, draw_gains(scenario, 4000, "constants"))
+def slow_constants(scenario: Scenario, draws: int | None = None) -> SlowConstants:
+    """The constants of a scenario: exact where a closed form exists, else from seeded ``draws`` of their own.
+
+    By default the draws give each user 200,000 gains, or fewer where that would take more than about half a second.
+    """
+    return _cached_constants(scenario, _affordable_draws(scenario) if draws is None else draws, scenario.channel_stamp)
+
+
+def mean_interference(scenario: Scenario) -> Array:
+    """Each user's mean interference over the noise, ``ρd E{Σ_{k' ≠ k} η_k' |α_kk'|²}``, ``(users,)``.
+
+    On Rayleigh and keyhole channels it is ``ρd (1 − η_k) β_k`` for MR. For ZF, ``β_k`` gives way to the power of the
+    channel estimate's error: ``β_k − γ_k`` in Rayleigh fading. Other cases come from the draws of ``slow_constants``.
+    """
+    exact = exact_moments(scenario)
+    return exact.interference if exact else slow_constants(scenario).interference.astype(float)
 
 
 def constants_from_draws(scenario: Scenario, draws: GainDraws) -> SlowConstants:
-    """The constants that some draws of the scenario give. Users of equal large-scale fading pool theirs."""
-    power = scenario.downlink_power * power_shares(scenario)
-    moments, prior = np.empty((4, scenario.users)), np.empty((scenario.users, COMPONENTS), COMPONENT)
-    for level in set(scenario.beta_db):
-        users = np.flatnonzero(np.array(scenario.beta_db) == level)
+    """The constants, with ``draws`` standing in where there is no closed form. Users that are alike pool theirs."""
+    power, groups = scenario.downlink_power * power_shares(scenario), _users_alike(scenario)
+    components = int(np.clip(len(draws.gain) * min(map(len, groups)) // 250, 8, 48))
+    moments, prior = np.empty((4, scenario.users)), np.empty((scenario.users, components), COMPONENT)
+    for users in groups:
         gain, leak = draws.gain[:, users].astype(complex).ravel(), draws.interference[:, users].astype(float).ravel()
-        moments[:, users] = [[leak.mean()], [gain.real.mean()], [np.abs(gain).mean()], [gain.var()]]
-        prior[users] = fit_prior(power[users[0]] ** 0.5 * gain, 1 + leak)
-    interference, mean_gain, mean_amplitude, variance = moments.astype(np.float32)
-    return SlowConstants(power.astype(np.float32), interference, mean_gain, mean_amplitude, variance, prior)
+        moments[:, users] = [[leak.mean()], [gain.real.mean()], [gain.var()], [(np.abs(gain) - gain.real).mean()]]
+        prior[users] = fit_prior(power[users[0]] ** 0.5 * gain, 1 + leak, components)
+    if exact := exact_moments(scenario):
+        moments[:3] = exact.interference, exact.mean, exact.variance
+    interference, mean, variance, excess = moments.astype(np.float32)
+    return SlowConstants(power.astype(np.float32), interference, mean, mean + excess, variance, prior)
+
+
+@functools.lru_cache(maxsize=4)
+def _cached_constants(scenario: Scenario, draws: int, _channel_stamp: str) -> SlowConstants:
+    return constants_from_draws(scenario, draw_gains(scenario, draws, "constants"))
+
+
+def _users_alike(scenario: Scenario) -> list[list[int]]:
+    """Groups of users whose gains have one law."""
+    own_columns = scenario.channel_file and measured_channels(scenario).snapshots.shape[1] > 1
+    own_bearings = not (scenario.channel_file or scenario.isotropic)
+    groups = collections.defaultdict(list)
+    for user, level in enumerate(scenario.beta_db):
+        groups[level, own_bearings and scenario.user_angles[user], own_columns and user].append(user)
+    return list(groups.values())
+
+
+def _affordable_draws(scenario: Scenario) -> int:
+    users, fewest_alike = scenario.users, min(map(len, _users_alike(scenario)))
+    rows = min(users, scenario.antennas) if scenario.isotropic else scenario.antennas
+    keyholes = scenario.keyholes if scenario.channel == "keyhole" else 0
+    work = users * (rows * (users + 30) + 30 * keyholes + 2000)  # products, random numbers, and fitting the prior
+    return max(_FEWEST_DRAWS, min(_WANTED_GAINS // fewest_alike, _MOST_WORK // work))

@@ -8,7 +8,6 @@ import numpy as np
 
 from dsp_blocks._kernel import Array
 
-COMPONENTS = 32
 _FIELDS = (
     "weight level level_variance root root_variance signal_share "  # of log μ, of √μ, and |A|²/μ
     "gain gain_slope gain_scatter quadrature noise noise_slope noise_scatter"  # of Re A, E{(Im A)²}, and of N
@@ -16,8 +15,8 @@ _FIELDS = (
 COMPONENT = np.dtype([(name, float) for name in _FIELDS.split()])
 
 
-def fit_prior(gain: Array, noise: Array) -> Array:
-    """The mixture ``(COMPONENTS,)`` of one user's draws of A and N.
+def fit_prior(gain: Array, noise: Array, components: int) -> Array:
+    """The mixture ``(components,)`` of one user's draws of A and N.
 
     A draw is shared between two neighbouring components, which keeps the density smooth. Components are narrower in
     the tails.
@@ -26,16 +25,16 @@ def fit_prior(gain: Array, noise: Array) -> Array:
     order = np.argsort(power)
     gain, noise, power = gain[order], noise[order], power[order]
     rank = (np.arange(len(power)) + 0.5) / len(power)
-    place = (COMPONENTS - 1) * (0.3 * rank + 0.7 * np.arccos(1 - 2 * rank) / np.pi)
+    place = (components - 1) * (0.3 * rank + 0.7 * np.arccos(1 - 2 * rank) / np.pi)
     lower = place.astype(int)
     members = np.array([lower, lower + 1])
     shares = np.array([lower + 1 - place, place - lower])
-    weight = np.bincount(members.ravel(), shares.ravel(), COMPONENTS) + 1e-300
+    weight = np.bincount(members.ravel(), shares.ravel(), components) + 1e-300
 
     def mean(values: Array) -> Array:
-        return np.bincount(members.ravel(), (shares * values).ravel(), COMPONENTS) / weight
+        return np.bincount(members.ravel(), (shares * values).ravel(), components) / weight
 
-    prior = np.zeros(COMPONENTS, COMPONENT)
+    prior = np.zeros(components, COMPONENT)
     level, root = np.log(power), np.sqrt(power)
     prior["weight"], prior["level"], prior["root"] = weight / len(power), mean(level), mean(root)
     offset = root - prior["root"][members]

@@ -1,5 +1,6 @@
 """The posterior mean of the gain given the received power, read from tables."""
 
+import functools
 import math
 
 import numpy as np
@@ -17,7 +18,7 @@ _POINTS = 256  # of a table, evenly spaced in log ξ
 _PER_OCTAVE = 8  # tables for each doubling of the count: the nearest is within 4.4% of it
 _ENDLESS = 32 * _PER_OCTAVE  # the table for an infinite count
 _LANES = 256
-# The tables of one count: Re A's mean and variance, (Im A)², N's mean and deviation, and the power of all errors.
+# The tables of one count: the five of ``Bayes.posterior``, and the power of all errors.
 _GAIN, _TOTAL, _QUANTITIES = 0, 5, 6
 
 
@@ -48,6 +49,7 @@ def _look_up(power: Array, count: Array, tables: Array, axes: Array, quantity: i
     return -1
 
 
+@functools.cache
 def kurtosis(modulation: str) -> float:
     """``E|s|⁴`` of unit-power symbols."""
     return 2.0 if modulation == "gaussian" else float(np.mean(np.abs(constellation(modulation)) ** 4))
@@ -74,10 +76,12 @@ class Bayes(Estimator):
     def estimate_noise(self, seen: Observation, gain: Array, noise: Array) -> None:
         self._read(seen.power, seen.count, _TOTAL, noise)
 
-    def belief(self, power: Array, count: Array, out: Array) -> None:
-        """For one step, write ``E{α}``, the variances of A's parts, and N's mean and deviation into ``(5, ...)``."""
+    def posterior(self, power: Array, count: Array) -> Array:
+        """For one step: ``E{α}``, the variances of both parts of ``√(ρd η) α``, and the noise's mean and deviation."""
+        out = np.empty((_TOTAL, *power.shape[1:]), np.float32)
         for quantity in range(_TOTAL):
             self._read(power, count, quantity, out[quantity : quantity + 1])
+        return out
 
     def _read(self, power: Array, count: Array, quantity: int, out: Array) -> None:
         while (missing := _look_up(power, count, self._tables, self._axes, quantity, out)) >= 0:
