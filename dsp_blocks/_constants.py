@@ -54,19 +54,33 @@ def mean_interference(scenario: Scenario) -> Array:
     return exact.interference if exact else slow_constants(scenario).interference.astype(float)
 
 
-def constants_from_draws(scenario: Scenario, draws: GainDraws) -> SlowConstants:
-    """The constants, with ``draws`` standing in where there is no closed form. Users that are alike pool theirs."""
+def constants_from_draws(scenario: Scenario, draws: GainDraws, prior: bool = True) -> SlowConstants:
+    """The constants, with ``draws`` standing in where there is no closed form. Users that are alike pool theirs.
+
+    Without the ``prior`` they are much quicker to find, and serve every estimator but ``bayes`` and ``em``.
+    """
     power, groups = scenario.downlink_power * power_shares(scenario), _users_alike(scenario)
-    components = int(np.clip(len(draws.gain) * min(map(len, groups)) // 250, 8, 48))
-    moments, prior = np.empty((4, scenario.users)), np.empty((scenario.users, components), COMPONENT)
+    pool = np.zeros((scenario.users, scenario.users))
     for users in groups:
-        gain, leak = draws.gain[:, users].astype(complex).ravel(), draws.interference[:, users].astype(float).ravel()
-        moments[:, users] = [[leak.mean()], [gain.real.mean()], [gain.var()], [(np.abs(gain) - gain.real).mean()]]
-        prior[users] = fit_prior(power[users[0]] ** 0.5 * gain, 1 + leak, components)
+        pool[np.ix_(users, users)] = 1 / len(users)
+
+    def average(values: Array) -> Array:
+        return pool @ values.mean(axis=0, dtype=float)
+
     if exact := exact_moments(scenario):
-        moments[:3] = exact.interference, exact.mean, exact.variance
-    interference, mean, variance, excess = moments.astype(np.float32)
-    return SlowConstants(power.astype(np.float32), interference, mean, mean + excess, variance, prior)
+        interference, mean, variance = exact.interference, exact.mean, exact.variance
+    else:
+        interference, mean = average(draws.interference), average(draws.gain.real)
+        variance = average(np.abs(draws.gain - mean) ** 2)
+    amplitude = mean + average(np.abs(draws.gain) - draws.gain.real)  # this difference varies far less than |α|
+
+    components = int(np.clip(len(draws.gain) * min(map(len, groups)) // 250, 8, 48)) if prior else 0
+    priors = np.empty((scenario.users, components), COMPONENT)
+    for users in groups if prior else ():
+        gain, leak = draws.gain[:, users].astype(complex).ravel(), draws.interference[:, users].astype(float).ravel()
+        priors[users] = fit_prior(power[users[0]] ** 0.5 * gain, 1 + leak, components)
+    power, interference, mean, amplitude, variance = np.array([power, interference, mean, amplitude, variance], "f4")
+    return SlowConstants(power, interference, mean, amplitude, variance, priors)
 
 
 @functools.lru_cache(maxsize=4)
@@ -88,5 +102,5 @@ def _affordable_draws(scenario: Scenario) -> int:
     users, fewest_alike = scenario.users, min(map(len, _users_alike(scenario)))
     rows = min(users, scenario.antennas) if scenario.isotropic else scenario.antennas
     keyholes = scenario.keyholes if scenario.channel == "keyhole" else 0
-    work = users * (rows * (users + 30) + 30 * keyholes + 2000)  # products, random numbers, and fitting the prior
+    work = users * (rows * (users + 30) + 30 * keyholes + 1000)  # products, random numbers, and fitting the prior
     return max(_FEWEST_DRAWS, min(_WANTED_GAINS // fewest_alike, _MOST_WORK // work))

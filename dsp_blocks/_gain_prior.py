@@ -65,6 +65,8 @@ def posterior(prior: Array, level: Array, count: float, kurtosis: float) -> tupl
 
     trust = prior["level_variance"] * shape
     offset = prior["root"] * np.exp(trust * (distance / 2 - prior["level_variance"] / 8)) - prior["root"]
+    deviation = np.sqrt(prior["root_variance"])
+    offset = np.clip(offset, -4 * deviation, 20 * deviation)  # a slope holds only near the draws that gave it
 
     def moments(name: str) -> tuple[Array, Array]:
         slope = prior[f"{name}_slope"]

@@ -28,6 +28,7 @@ class Estimator(ABC):
 
     name: ClassVar[str]
     needs_samples: ClassVar[bool] = False  # True makes a study draw ``seen.samples``, which is slower
+    needs_pilots: ClassVar[bool] = False  # True makes a study draw ``seen.pilot``, and charge for the pilots
     needs_truth: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:

@@ -23,6 +23,8 @@ class Pilot(Estimator):
     ``α̂ = E{α} + s V / (s² V + 1) · (z − s E{α})``, where ``V = Var{α}``.
     """
 
+    needs_pilots = True
+
     def estimate(self, seen: Observation, gain: Array) -> None:
         mean, variance = self.constants.mean_gain, self.constants.gain_variance
         strength = np.sqrt(self.scenario.users * self.constants.power)

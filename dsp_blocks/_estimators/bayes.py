@@ -14,7 +14,7 @@ from dsp_blocks._kernel import Array, kernel
 from dsp_blocks._modulation import constellation
 from dsp_blocks._scenario import Scenario
 
-_POINTS = 256  # of a table, evenly spaced in log ξ
+_POINTS = 256  # of a table, evenly spaced in log(ξ − origin), so that they crowd where ξ nears the noise floor
 _PER_OCTAVE = 8  # tables for each doubling of the count: the nearest is within 4.4% of it
 _ENDLESS = 32 * _PER_OCTAVE  # the table for an infinite count
 _LANES = 256
@@ -26,12 +26,12 @@ _GAIN, _TOTAL, _QUANTITIES = 0, 5, 6
 def _look_up(power: Array, count: Array, tables: Array, axes: Array, quantity: int, out: Array) -> int:
     """Interpolate one quantity into ``out``, all ``(steps, ...)``. Returns a table that is not built yet, or −1.
 
-    ``axes[table]`` has the first level, the points per unit of level and the start of the row, for a run of lanes.
+    ``axes[table]`` has, for a run of lanes: the origin, the first logarithm, the points per unit and the row's start.
     """
     places, parts = np.empty(axes.shape[2], np.uint32), np.empty(axes.shape[2], np.float32)
     for step in range(len(power)):
         table = int(min(_PER_OCTAVE * math.log2(max(count[step, 0, 0], 1.0)) + 0.5, _ENDLESS))
-        first, density, rows = axes[table, 0], axes[table, 1], axes[table, 2]
+        origin, first, density, rows = axes[table, 0], axes[table, 1], axes[table, 2], axes[table, 3]
         if density[0] == 0:
             return table
         values = tables[table, quantity].reshape(-1)
@@ -39,7 +39,7 @@ def _look_up(power: Array, count: Array, tables: Array, axes: Array, quantity: i
         for start in range(0, len(powers), len(places)):
             source, target = powers[start : start + len(places)], results[start:]
             for n in range(len(source)):
-                place = (log(source[n] + float32(1e-30)) - first[n]) * density[n]
+                place = (log(max(source[n] - origin[n], float32(1e-30))) - first[n]) * density[n]
                 place = min(place, float32(_POINTS - 1.001)) if place > 0 else float32(0)
                 whole = np.floor(place)
                 places[n], parts[n] = uint32(np.int32(whole + rows[n])), place - whole
@@ -63,7 +63,7 @@ class Bayes(Estimator):
         users = len(constants.power)
         # Tables are built when their count first comes; the memory of the others is never touched.
         self._tables = np.empty((_ENDLESS + 1, _QUANTITIES, users, _POINTS), np.float32)
-        self._axes = np.zeros((_ENDLESS + 1, 3, users * max(1, _LANES // users)), np.float32)
+        self._axes = np.zeros((_ENDLESS + 1, 4, users * max(1, _LANES // users)), np.float32)
         self._real = np.empty(0, np.float32)
 
     def estimate(self, seen: Observation, gain: Array) -> None:
@@ -90,14 +90,22 @@ class Bayes(Estimator):
     def _build(self, table: int) -> None:
         count = math.inf if table == _ENDLESS else 2 ** (table / _PER_OCTAVE)
         priors, fourth = self.constants.prior, kurtosis(self.scenario.modulation)
-        known: dict[bytes, tuple[Array, Array]] = {}
+        known: dict[bytes, tuple[tuple[float, ...], Array]] = {}
         for user, prior in enumerate(priors):
             if (key := prior.tobytes()) not in known:
-                spread = 8 * np.sqrt(prior["level_variance"] + 1 / count)
-                reach = prior["level"] - np.minimum(spread, 8), prior["level"] + np.log1p(spread)
-                level = np.linspace(reach[0].min() - 1e-5, reach[1].max() + 1e-5, _POINTS)
-                known[key] = level, np.array(posterior(prior, level, count, fourth))
-            level, (gain, real, imaginary, noise, noise_variance) = known[key]
+                origin, steps = _axis(prior, count)
+                values = np.array(posterior(prior, np.log(origin + np.exp(steps)), count, fourth))
+                known[key] = (origin, steps[0], 1 / (steps[1] - steps[0])), values
+            axis, (gain, real, imaginary, noise, noise_variance) = known[key]
             alpha, total = gain / math.sqrt(self.constants.power[user]), noise + real + imaginary
             self._tables[table, :, user] = alpha, real, imaginary, noise, np.sqrt(noise_variance), total
-            self._axes[table, :, user :: len(priors)] = [[level[0]], [1 / (level[1] - level[0])], [user * _POINTS]]
+            self._axes[table, :, user :: len(priors)] = np.array([*axis, user * _POINTS])[:, None]
+
+
+def _axis(prior: Array, count: float) -> tuple[float, Array]:
+    """The origin, and the values of log(ξ − origin) that cover every likely ξ."""
+    spread = np.sqrt(prior["level_variance"] + 1 / count) + 1e-6
+    lowest = np.exp(prior["level"] - np.minimum(6 * spread, 8)).min()
+    highest = np.exp(prior["level"] + np.log1p(12 * spread)).max()
+    origin = float(np.float32(lowest * max(1 - 4 * spread[0], 0)))
+    return origin, np.linspace(np.log(lowest - origin), np.log(highest - origin), _POINTS)

@@ -78,4 +78,4 @@ class Em(ConstellationEstimator):
         power = seen.power[step : step + 1]
         gain, real, imaginary, noise, deviation = self._bayes.posterior(power, seen.count[step : step + 1])
         weight = np.square(noise / (deviation + 1e-3 * noise))
-        return Belief(power, gain * self.constants.power**0.5, real, imaginary, noise, weight)
+        return Belief(power, gain * self.constants.power**0.5, real, imaginary, noise, weight, True)

@@ -11,7 +11,7 @@ from numpy import float32
 
 from dsp_blocks._estimators.bayes import kurtosis
 from dsp_blocks._fast_math import decay
-from dsp_blocks._kernel import Array, aligned_zeros, kernel
+from dsp_blocks._kernel import Array, aligned_zeros, inline, kernel
 from dsp_blocks._modulation import bits_of
 
 TILE = 64  # lanes worked on together; ``state`` is (tiles, ROWS, TILE)
@@ -23,53 +23,73 @@ UNIT = 6  # 1/√ξ
 GAIN_RE, GAIN_IM, NOISE, DOUBT = range(7, 11)
 # Sums over the samples: y·conj(E{s}), E|s|², E|y − A s|², and the share of s that stayed unknown.
 CROSS_RE, CROSS_IM, ENERGY, RESIDUAL, UNKNOWN = range(11, 16)
-ROWS = 16
+# Work space: 1/A in units of the levels and the likelihood's steepness, then a row for each axis of one sample.
+INVERSE_RE, INVERSE_IM, SHARPNESS = range(16, 19)
+SAMPLE, NEAREST, OFFSET, WEIGHT, FIRST, SECOND, ROWS = range(19, 32, 2)
 
-TINY = float32(1e-9)
-ONE = float32(1)
+TINY, ONE, TWO, LOG_2 = float32(1e-9), float32(1), float32(2), float32(math.log(2))
+
+
+@inline
+def _place(value: float32, top: float32, state: Array, axis: int, n: int) -> None:
+    """Find the level nearest to a value on one axis. Levels are the odd integers up to ``top``."""
+    nearest = min(max(TWO * np.floor(value / TWO) + ONE, -top), top)
+    state[NEAREST + axis, n], state[OFFSET + axis, n] = nearest, value - nearest
+    state[WEIGHT + axis, n], state[FIRST + axis, n], state[SECOND + axis, n] = 0, 0, 0
+
+
+@inline
+def _weigh(level: float32, state: Array, axis: int, n: int) -> None:
+    """Add the likelihoods of ±level, over that of the nearest, to the moments about the nearest."""
+    nearest, twice, sharpness = state[NEAREST + axis, n], TWO * state[OFFSET + axis, n], state[SHARPNESS, n]
+    up, down = level - nearest, -level - nearest
+    above, below = decay(sharpness * up * (up - twice)), decay(sharpness * down * (down - twice))
+    state[WEIGHT + axis, n] += above + below
+    state[FIRST + axis, n] += above * up + below * down
+    state[SECOND + axis, n] += above * up * up + below * down * down
+
+
+@inline
+def _symbol(spacing: float32, state: Array, axis: int, n: int) -> tuple[float32, float32]:
+    """The posterior mean and variance of one axis of the symbol."""
+    share = spacing / state[WEIGHT + axis, n]
+    shift = state[FIRST + axis, n] * share
+    return state[NEAREST + axis, n] * spacing + shift, state[SECOND + axis, n] * share * spacing - shift * shift
 
 
 @kernel
-def _expect(samples: Array, levels: int, state: Array, work: Array) -> None:
-    """Add one sample of each lane to the sums. The two axes of ``y / A`` are independent PAM symbols."""
-    y, spacing = samples.view(np.float32), float32(math.sqrt(1.5 / (levels * levels - 1)))
-    top = float32(levels - 1)
-    for n in range(len(samples)):
-        work[5, n], work[5, TILE + n] = y[2 * n], y[2 * n + 1]
+def _expect(samples: Array, low: int, levels: int, state: Array) -> None:
+    """Add samples of the lanes from ``low`` on to the sums. The two axes of ``y / A`` are independent PAM symbols."""
+    state = state.reshape(ROWS, TILE)  # with a known shape, the compiler sees that rows do not overlap
+    spacing, top = float32(math.sqrt(1.5 / (levels * levels - 1))), float32(levels - 1)
     for n in range(TILE):
-        a, b = state[GAIN_RE, n], state[GAIN_IM, n]
-        signal, c, d = a * a + b * b + TINY, work[5, n] * state[UNIT, n], work[5, TILE + n] * state[UNIT, n]
-        scale = ONE / (signal * spacing)
-        work[0, n], work[0, TILE + n] = (c * a + d * b) * scale, (d * a - c * b) * scale
-        sharpness = float32(1 / math.log(2)) * signal * spacing * spacing / (state[NOISE, n] + state[DOUBT, n])
-        work[1, n], work[1, TILE + n] = sharpness, sharpness
-    for n in range(2 * TILE):
-        nearest = float32(2) * np.floor(work[0, n] * float32(0.5)) + ONE
-        work[6, n] = min(max(nearest, -top), top)
-        work[2, n], work[3, n], work[4, n] = 0, 0, 0
-    for pair in range(levels // 2):
-        level = float32(2 * pair + 1)
-        for n in range(2 * TILE):
-            nearest, sharpness = work[6, n], work[1, n]
-            up, down, twice = level - nearest, -level - nearest, float32(2) * (work[0, n] - nearest)
-            above, below = decay(sharpness * up * (up - twice)), decay(sharpness * down * (down - twice))
-            work[2, n] += above + below
-            work[3, n] += above * up + below * down
-            work[4, n] += above * up * up + below * down * down
-    for n in range(2 * TILE):
-        share = spacing / work[2, n]
-        shift = work[3, n] * share
-        work[3, n], work[4, n] = work[6, n] * spacing + shift, work[4, n] * share * spacing - shift * shift
-    for n in range(TILE):
-        a, b = state[GAIN_RE, n], state[GAIN_IM, n]
-        c, d = work[5, n] * state[UNIT, n], work[5, TILE + n] * state[UNIT, n]
-        real, imaginary, variance = work[3, n], work[3, TILE + n], work[4, n] + work[4, TILE + n]
-        signal, miss_re, miss_im = a * a + b * b, c - a * real + b * imaginary, d - a * imaginary - b * real
-        state[CROSS_RE, n] += c * real + d * imaginary
-        state[CROSS_IM, n] += d * real - c * imaginary
-        state[ENERGY, n] += real * real + imaginary * imaginary + variance
-        state[RESIDUAL, n] += miss_re * miss_re + miss_im * miss_im + signal * variance
-        state[UNKNOWN, n] += variance + variance * work[1, n] * (float32(math.log(2)) / (spacing * spacing))
+        a, b, noise = state[GAIN_RE, n], state[GAIN_IM, n], state[NOISE, n] + state[DOUBT, n]
+        signal = a * a + b * b + TINY
+        state[INVERSE_RE, n], state[INVERSE_IM, n] = a / (signal * spacing), -b / (signal * spacing)
+        state[SHARPNESS, n] = signal * spacing * spacing / (noise * LOG_2)
+    for step in range(len(samples)):
+        parts = samples[step, low : low + TILE].view(np.float32)
+        for n in range(len(parts) // 2):
+            state[SAMPLE, n], state[SAMPLE + 1, n] = parts[2 * n] * state[UNIT, n], parts[2 * n + 1] * state[UNIT, n]
+        for n in range(TILE):
+            a, b, c, d = state[INVERSE_RE, n], state[INVERSE_IM, n], state[SAMPLE, n], state[SAMPLE + 1, n]
+            _place(a * c - b * d, top, state, 0, n)
+            _place(a * d + b * c, top, state, 1, n)
+        for pair in range(levels // 2):
+            for n in range(TILE):
+                _weigh(float32(2 * pair + 1), state, 0, n)
+                _weigh(float32(2 * pair + 1), state, 1, n)
+        for n in range(TILE):
+            a, b, c, d = state[GAIN_RE, n], state[GAIN_IM, n], state[SAMPLE, n], state[SAMPLE + 1, n]
+            real, real_variance = _symbol(spacing, state, 0, n)
+            imaginary, imaginary_variance = _symbol(spacing, state, 1, n)
+            variance = real_variance + imaginary_variance
+            miss_re, miss_im = c - a * real + b * imaginary, d - a * imaginary - b * real
+            state[CROSS_RE, n] += c * real + d * imaginary
+            state[CROSS_IM, n] += d * real - c * imaginary
+            state[ENERGY, n] += real * real + imaginary * imaginary + variance
+            state[RESIDUAL, n] += miss_re * miss_re + miss_im * miss_im + (a * a + b * b) * variance
+            state[UNKNOWN, n] += variance + variance * state[SHARPNESS, n] * (LOG_2 / (spacing * spacing))
 
 
 @kernel
@@ -88,6 +108,7 @@ def _discount_power(count: float32, fourth: float32, state: Array) -> None:
 @kernel
 def _maximise(count: float32, state: Array) -> None:
     """Weigh the sums against the starting belief."""
+    state = state.reshape(ROWS, TILE)
     for n in range(TILE):
         doubt, energy = state[DOUBT, n], state[ENERGY, n]
         half = float32(0.5) * (state[NOISE, n] + doubt)
@@ -103,7 +124,7 @@ def _maximise(count: float32, state: Array) -> None:
 
 @kernel
 def _report(state: Array, scale: Array, gain: Array, noise: Array) -> None:
-    parts = gain.view(np.float32)
+    state, parts = state.reshape(ROWS, TILE), gain.view(np.float32)
     for n in range(len(gain)):
         root = ONE / state[UNIT, n]
         a, b, error = state[GAIN_RE, n], state[GAIN_IM, n], state[NOISE, n] + state[DOUBT, n]
@@ -117,7 +138,6 @@ def _report(state: Array, scale: Array, gain: Array, noise: Array) -> None:
 def _advance(
     samples: Array, passes: int, levels: int, fourth: float, scale: Array, states: Array, gain: Array, noise: Array
 ) -> None:
-    work = np.zeros((7, 2 * TILE), np.float32)
     first = len(samples) - len(gain)
     for tile in range(len(states)):
         state, low, high = states[tile], tile * TILE, (tile + 1) * TILE
@@ -129,12 +149,11 @@ def _advance(
                     state[NOISE, n], state[DOUBT, n] = state[START_NOISE, n], state[SPREAD_RE, n] + state[SPREAD_IM, n]
             for _ in range(passes if afresh else 1):
                 if afresh:
-                    for row in range(CROSS_RE, ROWS):
+                    for row in range(CROSS_RE, UNKNOWN + 1):
                         for n in range(TILE):
                             state[row, n] = 0
-                for index in range(0 if afresh else count - 1, count):
-                    _expect(samples[index, low:high], levels, state, work)
-                if afresh:
+                _expect(samples[0 if afresh else count - 1 : count], low, levels, state)
+                if afresh and fourth:
                     _discount_power(float32(count), float32(fourth), state)
                 _maximise(float32(count), state)
             _report(state, scale[low:high], gain[step, low:high], noise[step, low:high])
@@ -149,13 +168,14 @@ class Belief(NamedTuple):
     imaginary_variance: Array
     noise: Array  # N
     noise_weight: Array | float  # how many samples the belief in N is worth
+    holds_power: bool  # whether it is a posterior given ξ, so that ξ must not be counted again
 
 
 class Fit:
     """The fits of ``len(scale)`` lanes. Each gain is reported as ``scale · A``."""
 
     def __init__(self, modulation: str, scale: Array) -> None:
-        self._levels, self._fourth = 2 ** (bits_of(modulation) // 2), kurtosis(modulation)
+        self._modulation, self._levels = modulation, 2 ** (bits_of(modulation) // 2)
         self._scale, tiles = scale.astype(np.float32), -(-len(scale) // TILE)
         self._states = aligned_zeros((tiles, ROWS, TILE), np.float32)
         self._rows = np.ones((UNIT + 1, tiles * TILE), np.float32)
@@ -167,7 +187,8 @@ class Fit:
 
     def begin(self, belief: Belief) -> None:
         """Set the belief that the next fit starts from, and that holds it back where the samples say little."""
-        power, gain, real, imaginary, noise, weight = map(np.ravel, belief)
+        power, gain, real, imaginary, noise, weight = map(np.ravel, belief[:-1])
+        self._fourth = kurtosis(self._modulation) if belief.holds_power else 0.0
         inverse = 1 / np.maximum(power, 0.01 * noise)
         unit = np.sqrt(inverse)
         start = gain.real * unit, gain.imag * unit, real * inverse, imaginary * inverse, noise * inverse, weight, unit
