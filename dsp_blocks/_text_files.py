@@ -46,12 +46,14 @@ def _tidy_toml(raw: bytes) -> bytes:
     return re.sub(_TOML_STRING + rb"|#.*|\xc2\xa0", lambda found: found[1] or b" ", raw)
 
 
-def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
+def read_toml(
+    path: str | os.PathLike[str], example: str = 'write lines such as users = 4 and precoder = "zf"'
+) -> dict[str, Any]:
     """The tables of a TOML file. One that sets nothing is refused: it is more likely cut short than meant."""
     try:
         tables = tomllib.loads(read_text(path, tidy=_tidy_toml))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f'{path}: not TOML ({error}); write lines such as users = 4 and precoder = "zf"') from None
+        raise InputError(f"{path}: not TOML ({error}); {example}") from None
     if not tables:
         raise InputError(f"{path}: holds no settings; check that it was saved")
     return tables

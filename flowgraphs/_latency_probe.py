@@ -1,49 +1,53 @@
 """Latency, measured from when a chunk's first symbol was due."""
 
-import time
+from array import array
+from time import monotonic_ns
 from typing import Any
 
-from hdrh.histogram import HdrHistogram
+import numpy as np
 
 from dsp_blocks._block import Block, Chunk, Input, Output
-
-_LONGEST_NS = 3600 * 10**9
-
-
-def _histogram() -> HdrHistogram:
-    return HdrHistogram(1, _LONGEST_NS, 3)
+from flowgraphs._runtime.histogram import Histogram
 
 
 class LatencyProbe(Block):
-    """Times the arrival of each chunk of a stream like ``port``, after warm-up."""
+    """Times the arrival of each chunk of a stream like ``port``, after warm-up.
+
+    If ``by_frame`` is set, the report also has ``worst``: each frame's number and its longest delay in nanoseconds.
+    """
 
     def __init__(self, port: Output) -> None:
         self.input = Input(*port.shape, dtype=port.dtype)
-        self._delays: list[int] = []
+        self.by_frame = False
 
     def start(self) -> None:
-        self._histogram = _histogram()
+        self._histogram, self._worst = Histogram(), array("q")
+        self._delays = self._histogram.fresh
+        self._earlier = 0  # delays of earlier frames that are not folded in yet
 
     def work(self, chunk: Chunk) -> None:
         if chunk.stamp_ns:
-            self._delays.append(time.monotonic_ns() - chunk.stamp_ns)
+            self._delays.append(monotonic_ns() - chunk.stamp_ns)
 
     def end_frame(self, frame: int) -> None:
-        for delay in self._delays:
-            self._histogram.record_value(min(delay, _LONGEST_NS))
-        self._delays.clear()
+        if self.by_frame and len(self._delays) > self._earlier:
+            self._worst.extend((frame, max(self._delays[self._earlier :])))
+        if len(self._delays) >= 256:
+            self._histogram.fold()
+        self._earlier = len(self._delays)
 
     def report(self) -> dict[str, Any]:
-        return {"histogram": self._histogram.encode()}
+        return {"delays": self._histogram.to_report(), "worst": np.array(self._worst, np.int64).reshape(-1, 2)}
+
+
+def merged_delays(reports: list[dict[str, Any]]) -> Histogram:
+    """All the delays in some probes' reports."""
+    merged = Histogram()
+    for report in filter(None, reports):
+        merged.add_report(report["delays"])
+    return merged
 
 
 def latency_us(reports: list[dict[str, Any]]) -> dict[str, float | None]:
     """The percentiles and the maximum over some probes' reports, in microseconds."""
-    merged = _histogram()
-    for report in filter(None, reports):
-        merged.decode_and_add(report["histogram"])
-    points = {"p50": 50, "p99": 99, "p999": 99.9, "max": 100}
-    if not merged.get_total_count():
-        return dict.fromkeys(points)
-    values = merged.get_percentile_to_value_dict(list(points.values()))
-    return {name: values[point] / 1000 for name, point in points.items()}
+    return merged_delays(reports).percentiles_us()

@@ -33,6 +33,8 @@ class FrameClock:
 
     def grants(self) -> Iterator[tuple[int, int]]:
         """The frames that may start now, each with its due time."""
+        if self._outcome._stop_wanted:
+            self._total = self._next
         while self._in_flight < self._window and self._next < self._total:
             if self._next < self._warm_up:
                 due_ns = WARMING_UP
@@ -60,7 +62,7 @@ class FrameClock:
         """A frame is finished everywhere; ``last`` if a source wants no more."""
         self._in_flight -= 1
         self._outcome.frames_sent += 1
-        if last:
+        if last or self._outcome._stop_wanted:
             self._total = self._next
         if self._epoch_ns:
             self._timed += 1

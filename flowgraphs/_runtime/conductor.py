@@ -1,33 +1,37 @@
 """Runs a plan from the caller's thread: starts the workers, turns the frame clock, and collects the reports."""
 
 import time
-from collections import Counter
 from collections.abc import Callable
 
 import zmq
 
-from dsp_blocks._errors import RunError
+from dsp_blocks._errors import InputError, RunError
 from flowgraphs._runtime import wire
 from flowgraphs._runtime.clock import FrameClock
-from flowgraphs._runtime.group import Group
+from flowgraphs._runtime.group import SPIN_NS, Group
+from flowgraphs._runtime.interrupt import frames_finish_first
+from flowgraphs._runtime.messages import TO_CONDUCTOR, Done, Grant, Hello, Leave, Message, Ready, Report, Start, Stop
 from flowgraphs._runtime.outcome import Outcome
-from flowgraphs._runtime.placements import Placement, Processes, Threads
+from flowgraphs._runtime.placements import Placement
 from flowgraphs._runtime.plan import Plan
-from flowgraphs._runtime.wire import Kind
-from flowgraphs._runtime.worker import SPIN_NS, open_socket
+from flowgraphs._runtime.wire import WireError
 
-_STOP_SECONDS = 2.0
+_LARGEST_REPORT = 2**30
+_SILENCE_MS = 200  # after which the workers are looked at
+_REPORT_SECONDS, _LEAVE_SECONDS = 1.5, 0.7  # after a fault
+_CLEAN_LEAVE_SECONDS = 5.0
 
 
-def conduct(plan: Plan, outcome: Outcome, progress: Callable[[int], object] | None) -> Outcome:
-    """Run in the scenario's placement. ``RunError`` and ``KeyboardInterrupt`` leave with the ``outcome`` so far."""
-    inline = plan.scenario.placement == "inline"
-    clock = FrameClock(plan, 1 if inline else plan.frames_in_flight, outcome, progress)
+def conduct(
+    plan: Plan, placement: Placement | None, outcome: Outcome, progress: Callable[[int], object] | None
+) -> Outcome:
+    """Run, inline if there is no ``placement``. ``RunError`` and ``KeyboardInterrupt`` carry the ``outcome`` so far."""
+    clock = FrameClock(plan, plan.frames_in_flight if placement else 1, outcome, progress)
     try:
-        if inline:
-            _run_inline(plan, clock, outcome)
+        if placement:
+            _Conductor(plan, placement, clock, outcome).run()
         else:
-            _Conductor(plan, clock, outcome).run()
+            _run_inline(plan, clock, outcome)
     except (RunError, KeyboardInterrupt) as error:
         clock.abandon()
         error.outcome = outcome  # type: ignore[union-attr]
@@ -36,100 +40,152 @@ def conduct(plan: Plan, outcome: Outcome, progress: Callable[[int], object] | No
 
 
 def _run_inline(plan: Plan, clock: FrameClock, outcome: Outcome) -> None:
-    group: Group = Group(plan.groups[0], 1, lambda frame: clock.done(group.finished))
+    group = Group(plan.groups[0], 1, lambda frame: None)
+    if measured := plan.groups[0].measured:
+        group.measure(measured, {})
     try:
         group.start()
-        for frame, frame_due_ns in clock.grants():
-            group.grant(frame, frame_due_ns)
-            while (due_ns := group.next_due()) is not None:
-                while due_ns and (wait_ns := due_ns - time.monotonic_ns()) > 0:
-                    if wait_ns > SPIN_NS:
-                        time.sleep((wait_ns - SPIN_NS) / 1e9)
-                group.step()
+        with frames_finish_first(outcome):
+            for frame, due_ns in clock.grants():
+                group.grant(frame, due_ns)
+                _finish_frame(group)
+                if figures := group.figures():
+                    outcome._figures = figures
+                clock.done(group.finished)
     finally:
-        outcome._reports, fault = group.stop()
+        outcome._reports, outcome._meters, fault = group.stop()
     if fault:
         raise fault
+
+
+def _finish_frame(group: Group) -> None:
+    while (due_ns := group.next_due()) is not None:
+        while due_ns and (wait_ns := due_ns - time.monotonic_ns()) > 0:
+            if wait_ns > SPIN_NS:
+                time.sleep((wait_ns - SPIN_NS) / 1e9)
+        group.step()
 
 
 class _Conductor:
     """The side of the control messages that faces all workers."""
 
-    def __init__(self, plan: Plan, clock: FrameClock, outcome: Outcome) -> None:
-        self._plan, self._clock, self._outcome = plan, clock, outcome
-        self._names = [group.name for group in plan.groups]
-        self._context = zmq.Context()
-        kind = Threads if plan.scenario.placement == "threads" else Processes
-        self._placement: Placement = kind(self._names, self._context)
-        self._inbox = open_socket(self._context, zmq.PULL)
-        self._workers = [open_socket(self._context, zmq.PUSH) for _ in self._names]
+    def __init__(self, plan: Plan, placement: Placement, clock: FrameClock, outcome: Outcome) -> None:
+        self._plan, self._placement, self._clock, self._outcome = plan, placement, clock, outcome
+        self._names = {group.number: f"worker {group.name}" for group in plan.groups}
+        self._envelopes = wire.Envelopes(self._names)
+        self._workers: list[wire.Sender] = []
+        self._has_my_clock: dict[int, bool] = {}  # for each worker that has come
         self._ready: set[int] = set()
         self._reported: set[int] = set()
-        self._done: Counter[int] = Counter()
-        self._last = False
-        self._fault: RunError | None = None
+        self._unfinished: dict[int, set[int]] = {}  # for each frame in flight, the workers that are still at it
+        self._last = self._stopping = False
+        self._fault: RunError | InputError | None = None
 
     def run(self) -> None:
+        cause: BaseException | None = None
         try:
-            self._inbox.bind(self._placement.addresses.conductor)
-            for socket, address in zip(self._workers, self._placement.addresses.groups.values(), strict=True):
-                socket.connect(address)
-            self._placement.start(self._plan.groups)
-            while not self._fault and len(self._ready) < len(self._workers):
-                self._listen()
-            while not self._fault:
-                for frame, due_ns in self._clock.grants():
-                    self._tell_all(Kind.GRANT, frame, due_ns)
-                if self._clock.over:
-                    break
-                self._listen()
+            sockets = self._placement.sockets
+            self._inbox = sockets.listen(None, _LARGEST_REPORT)
+            self._inbox.rcvtimeo = _SILENCE_MS
+            self._workers = [wire.Sender(sockets.connect(group.name), wire.CONDUCTOR) for group in self._plan.groups]
+            self._placement.start()
+            if self._until(lambda: len(self._has_my_clock) == len(self._workers)):
+                for worker, group in zip(self._workers, self._plan.groups, strict=True):
+                    worker.tell(Start(all(self._has_my_clock.values()), group.measured))
+            if self._until(lambda: len(self._ready) == len(self._workers)):
+                with frames_finish_first(self._outcome):
+                    self._stream()
+        except BaseException as error:
+            cause = error
+            raise
         finally:
-            self._shut_down()
+            self._shut_down(cause)
         if self._fault:
             raise self._fault
 
-    def _tell_all(self, kind: Kind, frame: int = 0, stamp_ns: int = 0) -> None:
-        for socket in self._workers:
-            wire.send(socket, kind, frame=frame, stamp_ns=stamp_ns)
+    def _until(self, condition: Callable[[], bool]) -> bool:
+        """Listen until it holds; False after a fault."""
+        while not self._fault and not condition():
+            self._listen()
+        return not self._fault
+
+    def _stream(self) -> None:
+        makers = [self._workers[group.number] for group in self._plan.groups if group.has_source]
+        while not self._fault:
+            for frame, due_ns in self._clock.grants():
+                self._unfinished[frame] = set(self._names)
+                for worker in makers:
+                    worker.tell(Grant(frame, due_ns, time.monotonic_ns()))
+            if self._clock.over:
+                return
+            self._listen()
+
+    def _tell_all(self, message: Message) -> None:
+        for worker in self._workers:
+            worker.tell(message)
 
     def _listen(self) -> None:
         """Act on one message, or after a silence see whether a worker has died."""
-        if not self._inbox.poll(100):
-            for number, cause in self._placement.ended().items():
+        try:
+            raw = self._inbox.recv()
+        except zmq.Again:
+            for number, how in self._placement.ended().items():
                 if number not in self._reported:
                     self._reported.add(number)
-                    self._fault = self._fault or RunError(f"worker {self._names[number]} {cause}")
+                    self._fault = self._fault or RunError(f"{self._names[number]} {how}")
             return
-        header, body = self._inbox.recv_multipart()
-        kind, number, _, _, count, frame, _ = wire.parse_header(header)
-        if kind == Kind.DONE:
-            self._done[frame] += 1
-            self._last |= bool(count)
-            if self._done[frame] == len(self._workers):
-                del self._done[frame]
-                self._clock.done(self._last)
-        elif kind == Kind.READY:
-            self._ready.add(number)
-        elif kind == Kind.REPORT:
-            report = wire.unpack(body)
-            self._reported.add(number)
-            self._outcome._reports |= report["reports"]
-            if report["fault"] and not self._fault:
-                message, trace = report["fault"]
-                self._fault = RunError(message)
-                self._fault.add_note(trace)
-
-    def _shut_down(self) -> None:
-        """After a clean run wait for every report; after a fault, only briefly."""
-        deadline = None if self._clock.over else time.monotonic() + _STOP_SECONDS
         try:
-            self._tell_all(Kind.STOP)
-            while len(self._reported) < len(self._workers) and (deadline is None or time.monotonic() < deadline):
+            content, number = self._envelopes.open(raw, len(raw))
+            if content != wire.CONTROL:
+                raise WireError("it carries samples")
+            self._act(number, wire.read_control(TO_CONDUCTOR, memoryview(raw)[wire.ENVELOPE.size :]))
+        except WireError as error:
+            self._fault = self._fault or RunError(f"the conductor {error}")
+
+    def _act(self, number: int, message: Message) -> None:
+        if isinstance(message, Done) and number in self._unfinished.get(message.frame, ()):
+            if message.figures:
+                self._outcome._figures = self._outcome._figures | message.figures
+            self._last |= message.last
+            self._unfinished[message.frame].remove(number)
+            if not self._unfinished[message.frame]:
+                del self._unfinished[message.frame]
+                if not self._stopping:
+                    self._clock.done(self._last)
+        elif isinstance(message, Hello) and number not in self._has_my_clock:
+            self._has_my_clock[number] = False
+            try:
+                self._has_my_clock[number] = self._placement.greet(number, message)
+            except InputError as error:
+                self._fault = self._fault or error
+        elif isinstance(message, Ready) and number in self._has_my_clock:
+            self._ready.add(number)
+        elif isinstance(message, Report) and (message.fault or self._stopping):
+            self._reported.add(number)
+            self._outcome._reports |= message.reports
+            self._outcome._meters |= message.meters
+            if message.fault and not self._fault:
+                self._fault = RunError(message.fault[0])
+                self._fault.add_note(message.fault[1])
+        else:
+            raise WireError(f"{type(message).__name__} from {self._names[number]} is out of turn")
+
+    def _shut_down(self, cause: BaseException | None) -> None:
+        """After a clean run wait for every report; after a fault, only briefly, and for the workers that came."""
+        self._stopping = self._envelopes.gaps_allowed = True
+        deadline = float("inf")
+        try:
+            self._tell_all(Stop())
+            while self._has_my_clock.keys() - self._reported and time.monotonic() < deadline:
+                if cause or self._fault:
+                    deadline = min(deadline, time.monotonic() + _REPORT_SECONDS)
                 self._listen()
+        except BaseException as error:
+            cause = error
+            raise
         finally:
-            self._tell_all(Kind.LEAVE)
-            all_gone = self._placement.close()
-            for socket in (self._inbox, *self._workers):
-                socket.close()
-            if all_gone:
-                self._context.term()
+            cause = cause or self._fault
+            reason = "the run was interrupted" if isinstance(cause, KeyboardInterrupt) else str(cause)
+            reason = reason.encode(errors="replace").decode()[:900]
+            self._tell_all(Leave(reason if cause else None, isinstance(cause, InputError)))
+            self._placement.close(_LEAVE_SECONDS if cause else _CLEAN_LEAVE_SECONDS)

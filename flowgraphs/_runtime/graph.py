@@ -3,18 +3,23 @@
 import graphlib
 import itertools
 from collections.abc import Callable
-from typing import TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from dsp_blocks._block import Block, Input, Output, Port, Source
 from dsp_blocks._errors import InputError
 from dsp_blocks._scenario import Scenario
 from flowgraphs._runtime.conductor import conduct
 from flowgraphs._runtime.outcome import Outcome
+from flowgraphs._runtime.placements import Placement, Processes, Threads
 from flowgraphs._runtime.plan import GroupPlan, Plan, Stream
+
+if TYPE_CHECKING:
+    from flowgraphs._runtime.hosts import Hosts
 
 AnyBlock = TypeVar("AnyBlock", bound=Block)
 AnyPort = TypeVar("AnyPort", bound=Port)
 MOST_FRAMES_IN_FLIGHT = 3
+_LOCAL: dict[str, Callable[[list[GroupPlan]], Placement]] = {"threads": Threads, "processes": Processes}
 
 
 class Flowgraph:
@@ -33,6 +38,9 @@ class Flowgraph:
         self._groups: dict[Block, str] = {}
         self._owners: dict[Port, Block] = {}
         self._feeds: dict[Input, Output] = {}
+        self._outcome = Outcome(self._names, first_frame)
+        self._hosts: Hosts | None = None
+        self._measured: set[Block] = set()
         self._has_run = False
 
     def add(self, block: AnyBlock, group: str | None = None, name: str | None = None) -> AnyBlock:
@@ -76,11 +84,58 @@ class Flowgraph:
 
         A failure raises ``RunError`` and Ctrl-C raises ``KeyboardInterrupt``; either has the ``outcome`` so far.
         """
-        if self._has_run:
-            raise InputError("this flowgraph has run, and its blocks hold that run's state; build a new one")
+        plan = self._plan()
+        placement: Placement | None = None
+        if self._hosts:
+            from flowgraphs._runtime.remote import Remote
+
+            placement = Remote(plan.groups, self._hosts)
+        elif self.scenario.placement != "inline":
+            placement = _LOCAL[self.scenario.placement](plan.groups)
+        self._has_run = True
+        return conduct(plan, placement, self._outcome, progress)
+
+    def stop(self) -> None:
+        """From any thread: start no new frame. ``run`` returns as usual once those under way are finished."""
+        self._outcome._stop_wanted = True
+
+    def place(self, hosts: "Hosts | None") -> None:
+        """Have ``run`` conduct workers on ``hosts``, whatever the scenario's placement. Each calls ``serve``."""
+        self._hosts = hosts
+
+    def serve(self, group: str, hosts: "Hosts") -> None:
+        """Be the worker of one group until the run is over. Every host must build the same flowgraph."""
+        from flowgraphs._runtime.remote import serve
+
+        self.place(hosts)
         plan = self._plan()
         self._has_run = True
-        return conduct(plan, Outcome(self._names), progress)
+        serve(plan.groups, group, hosts)
+
+    def measure(self) -> None:
+        """Before ``run``: put a meter on every block so far, for ``figures`` here and in the outcome."""
+        self._measured = set(self._names)
+
+    def figures(self) -> dict[str, dict[str, Any]]:
+        """From any thread: by block name, what its meter read over the last quarter second or so.
+
+        ``symbols_per_second`` is what it worked on, ``busy`` its own share of the time, and ``queue`` the most chunks
+        that waited for it. ``latency_us`` is the median time from when a chunk was due until the block was through
+        with it. Warm-up is not measured, nor is a run across hosts whose clocks differ.
+        """
+        return self._outcome._figures
+
+    def shape(self) -> dict[str, list[dict[str, str]]]:
+        """The ``blocks``, each after those that feed it, and the ``streams`` between them, as plain data."""
+        blocks = [
+            {"name": self._names[block], "kind": type(block).__name__, "group": home}
+            for block, home in self._homes().items()
+        ]
+        streams = []
+        for input_, output in self._feeds.items():
+            ends = (*self._describe(output).rsplit(".", 1), *self._describe(input_).rsplit(".", 1), str(output))
+            streams.append(dict(zip(("from", "output", "to", "input", "carries"), ends, strict=True)))
+        return {"blocks": blocks, "streams": streams}
 
     def _port(self, end: Block | Port, default: str, kind: type[AnyPort]) -> AnyPort:
         port = end if isinstance(end, Port) else getattr(end, default, None)
@@ -117,19 +172,28 @@ class Flowgraph:
             loop = " → ".join(self._names[block] for block in error.args[1])
             raise InputError(f"{loop} is a loop; only a Source may take feedback") from None
 
-    def _plan(self) -> Plan:
-        homes = dict(self._groups)
+    def _homes(self) -> dict[Block, str]:
+        """Each block's group, in the order of the flow."""
+        homes: dict[Block, str] = {}
         for block in self._in_order():
             feeders = [self._owners[self._feeds[port]] for port in block._ports(Input).values()]
-            homes.setdefault(block, "main" if isinstance(block, Source) else homes[feeders[0]])
-        if self.scenario.placement == "inline":
+            homes[block] = self._groups.get(block) or ("main" if isinstance(block, Source) else homes[feeders[0]])
+        return homes
+
+    def _plan(self) -> Plan:
+        if self._has_run:
+            raise InputError("this flowgraph has run, and its blocks hold that run's state; build a new one")
+        homes = self._homes()
+        if self.scenario.placement == "inline" and not self._hosts:
             homes = dict.fromkeys(homes, "inline")
 
         groups = {
-            name: GroupPlan(name, self.scenario, self._frames_in_flight) for name in dict.fromkeys(homes.values())
+            name: GroupPlan(name, number, self.scenario, self._frames_in_flight)
+            for number, name in enumerate(sorted(set(homes.values())))
         }
         for block, name in self._names.items():
             groups[homes[block]].blocks[name] = block
+            groups[homes[block]].measured += block in self._measured
         streams: dict[tuple[Output, str], Stream] = {}
         for input_, output in self._feeds.items():
             sender, receiver = groups[homes[self._owners[output]]], groups[homes[self._owners[input_]]]
@@ -137,7 +201,8 @@ class Flowgraph:
                 if (output, receiver.name) not in streams:
                     copy = Output(*output.shape, dtype=output.dtype, per_frame=output.per_frame)
                     number = len(streams)
-                    streams[output, receiver.name] = receiver.incoming[number] = Stream(self._describe(output), copy)
+                    stream = Stream(self._describe(output), copy, sender.number)
+                    streams[output, receiver.name] = receiver.incoming[number] = stream
                     sender.outgoing.append((output, number, receiver.name))
                 output = streams[output, receiver.name].port
             receiver.feeds[input_] = output

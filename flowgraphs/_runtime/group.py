@@ -3,29 +3,49 @@
 import dataclasses
 import time
 from collections import Counter, deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from dsp_blocks._block import Chunk, Output, Source, Span
 from dsp_blocks._frame import Slot
+from flowgraphs._runtime.meters import Backlog, Figures, Meters
 from flowgraphs._runtime.node import BlockError, Node
 from flowgraphs._runtime.plan import GroupPlan
 from flowgraphs._runtime.wire import pack, unpack
 
+SPIN_NS = 100_000  # the last stretch before a due time is spent awake: a sleep overshoots by about this much
 WARMING_UP, UNPACED = 0, -1
 """In place of a frame's due time: run at once, and stamp chunks with 0 (not timed) or with the present."""
 
 
-class Group:
-    """Runs granted frames step by step. ``on_done`` hears of each frame that every block here has finished."""
+class _Step(NamedTuple):
+    """One chunk of a source, which is made once its last symbol is due. Times count from the start of the frame."""
 
-    def __init__(self, plan: GroupPlan, buffered_frames: int, on_done: Callable[[int], None]) -> None:
+    last_ns: int
+    first_ns: int
+    node: Node
+    slot: Slot
+    offset: int
+    symbols: int
+    ends: bool = False
+
+
+class Group:
+    """Runs granted frames step by step. ``on_done`` hears of each frame that every block here has finished.
+
+    Without ``one_clock`` for all groups, chunks are stamped 0, so that no latency is worked out across clocks.
+    """
+
+    def __init__(
+        self, plan: GroupPlan, buffered_frames: int, on_done: Callable[[int], None], one_clock: bool = True
+    ) -> None:
         self.nodes = [Node(name, block, buffered_frames) for name, block in plan.blocks.items()]
         self.end_listeners = {output: node.end_listeners for node in self.nodes for output in node.outputs}
         self.end_listeners |= {stream.port: [] for stream in plan.incoming.values()}
         self._sources = {node: node.block for node in self.nodes if isinstance(node.block, Source)}
-        self._plan, self._on_done = plan, on_done
+        self._plan, self._on_done, self._one_clock = plan, on_done, one_clock
+        self._meters: Meters | None = None
         self._started: list[Node] = []
         self._granted: deque[tuple[int, int]] = deque()  # frame, due time
         self._frames_begun = 0
@@ -59,24 +79,35 @@ class Group:
             del self._ends[frame]
             self._on_done(frame)
 
-    def _make_schedule(self) -> list[tuple[int, int, Node, Slot | None, int, int]]:
-        """Each step of a frame: when its last and first symbols are due, the source, and its span (no slot: the end)."""
+    def _make_schedule(self) -> list[_Step]:
         scenario, steps = self._plan.scenario, []
         symbol_ns = 1e9 / scenario.symbol_rate if scenario.symbol_rate else 1
         for node, source in self._sources.items():
-            last = 0
+            own = []
             for slot in sorted(source.slots):
                 for offset, count in scenario.frame.chunks(slot, scenario.chunk):
                     position = scenario.frame.start(slot) + offset
                     first, last = round(position * symbol_ns), round((position + count - 1) * symbol_ns)
-                    steps.append((last, first, node, slot, offset, count))
-            steps.append((last, last, node, None, 0, 0))
-        return sorted(steps, key=lambda step: step[0])
+                    own.append(_Step(last, first, node, slot, offset, count))
+            final = own.pop() if own else _Step(0, 0, node, Slot.GUARD, 0, 0)
+            steps += [*own, final._replace(ends=True)]
+        return sorted(steps, key=lambda step: step.last_ns)
 
     @property
     def finished(self) -> bool:
         """Whether a source has asked to end the run."""
         return any(source.finished for source in self._sources.values())
+
+    def measure(self, count: int, backlogs: Mapping[Output, Backlog]) -> None:
+        """Put a meter on the first ``count`` blocks. ``backlogs`` are those of the streams from other groups."""
+        self._meters = Meters()
+        for node in self.nodes[:count]:
+            feeds = {self._plan.feeds[port] for port in node.inputs}
+            self._meters.attach(node, [backlogs[feed] for feed in feeds if feed in backlogs])
+
+    def figures(self) -> Figures:
+        """Call after each frame: the meters' figures, if there are new ones."""
+        return self._meters.figures() if self._meters else {}
 
     def start(self) -> None:
         for node in self.nodes:
@@ -96,22 +127,23 @@ class Group:
         return due_ns + self._schedule[self._step][0] if due_ns > 0 else 0
 
     def step(self) -> None:
-        """Have the next source make its next chunk."""
+        """Have the next source make its next chunk, and end its frame if that was the last."""
         frame, due_ns = self._granted[0]
         if self._step == 0:
             self._frames_begun += 1
             if self._frames_begun > self._plan.frames_in_flight:
                 self._feed_back()
-        _, first_ns, node, slot, offset, count = self._schedule[self._step]
+        _, first_ns, node, slot, offset, count, ends = self._schedule[self._step]
         self._step += 1
         if self._step == len(self._schedule):
             self._step = 0
             self._granted.popleft()
-        if slot is None:
-            node.end_frame(frame)
-        else:
-            stamp_ns = due_ns + first_ns if due_ns > 0 else time.monotonic_ns() if due_ns == UNPACED else 0
+        if count:
+            timed = due_ns != WARMING_UP and self._one_clock
+            stamp_ns = 0 if not timed else time.monotonic_ns() if due_ns == UNPACED else due_ns + first_ns
             node.work(Span(frame, slot, offset, count, stamp_ns))
+        if ends:
+            node.end_frame(frame)
 
     def _feed_back(self) -> None:
         """Hand the sources the oldest frame's feedback. It is all here, or this frame would not have been granted."""
@@ -120,8 +152,8 @@ class Group:
                 while queue and isinstance(chunk := queue.popleft(), Chunk):
                     node.call(source.feedback, chunk)
 
-    def stop(self) -> tuple[dict[str, dict[str, Any]], BlockError | None]:
-        """Stop every block that started, whatever the others do. Returns their reports and the first new fault."""
+    def stop(self) -> tuple[dict[str, dict[str, Any]], Figures, BlockError | None]:
+        """Stop every block that started, whatever the others do. Returns reports, meters and the first new fault."""
         reports, faults = {}, []
         try:
             for _ in range(self._plan.frames_in_flight):
@@ -137,7 +169,7 @@ class Group:
                 reports[node.name] = node.call(_plain_report, node)
             except BlockError as fault:
                 faults.append(fault)
-        return reports, next(iter(faults), None)
+        return reports, self._meters.totals() if self._meters else {}, next(iter(faults), None)
 
 
 def _keep_copy(queue: deque[Any], chunk: Chunk) -> None:
@@ -146,4 +178,7 @@ def _keep_copy(queue: deque[Any], chunk: Chunk) -> None:
 
 def _plain_report(node: Node) -> dict[str, Any]:
     """The report as it would come off the wire, so that every placement gives the same."""
-    return unpack(pack(node.block.report()))
+    report = node.block.report()
+    if not isinstance(report, dict):
+        raise TypeError(f"report must return a dict, not {type(report).__name__}")
+    return unpack(pack(report))

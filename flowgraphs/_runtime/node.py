@@ -5,8 +5,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from dsp_blocks._block import Block, Chunk, Input, Output
-from dsp_blocks._errors import RunError
+from dsp_blocks._block import Block, Chunk, Input, Output, Source
+from dsp_blocks._errors import InputError, RunError
 
 Listeners = tuple[Callable[[Chunk], None], Callable[[int], None]]  # for a chunk, and for the end of a frame
 
@@ -24,17 +24,29 @@ class Node:
         self.inputs: list[Input] = list(block._ports(Input).values())
         self.outputs: list[Output] = list(block._ports(Output).values())
         self.queues: list[deque[Any]] = [deque() for _ in self.inputs]  # chunks, and frame numbers that end frames
-        per_symbol = [queue for queue, port in zip(self.queues, self.inputs, strict=True) if not port.per_frame]
-        self._consumed = per_symbol or self.queues
-        self._in_step = per_symbol[1:]
+        per_symbol = [number for number, port in enumerate(self.inputs) if not port.per_frame]
+        self._consumed_numbers = per_symbol or range(len(self.inputs))
+        self._consumed = [self.queues[number] for number in self._consumed_numbers]
+        self._in_step = [self.queues[number] for number in per_symbol[1:]]
         self._buffered_frames = buffered_frames
+        self.perform: Callable[..., None] = block.work  # a meter may wrap it
+        self.lines_up = len(self.inputs) > 1 and not isinstance(block, Source)
+        self.lead = self._consumed_numbers[0] if self.lines_up else 0  # the argument of work that gives its span
+        self._ends_queued = [0] * len(self.inputs)
 
     def listeners(self, port: Input) -> Listeners:
         """What the output that feeds ``port`` should call."""
         if len(self.inputs) == 1:
             return self.work, self.end_frame
-        arrive = partial(self._arrive, self.queues[self.inputs.index(port)])
-        return arrive, arrive
+        number = self.inputs.index(port)
+        return partial(self._arrive, self.queues[number]), partial(self._arrive_at_end, number)
+
+    def waiting(self) -> int:
+        """The most chunks that wait at any one input. Per-frame inputs count only if there are no others."""
+        most = 0
+        for number in self._consumed_numbers:
+            most = max(most, len(self.queues[number]) - self._ends_queued[number])
+        return most
 
     def call(self, method: Callable[..., Any], *arguments: Any) -> Any:
         """Call one of the block's methods."""
@@ -48,7 +60,7 @@ class Node:
     def work(self, *chunks: Any) -> None:
         """``call`` for the one method that runs on every chunk."""
         try:
-            self.block.work(*chunks)
+            self.perform(*chunks)
         except BlockError:
             raise
         except Exception as error:
@@ -62,8 +74,12 @@ class Node:
             listener(frame)
 
     def _blame(self, error: Exception) -> BlockError:
-        cause = str(error) if isinstance(error, RunError) else f"{type(error).__name__}: {error}"
+        cause = str(error) if isinstance(error, RunError | InputError) else f"{type(error).__name__}: {error}"
         return BlockError(f"block {self.name} failed: {cause}")
+
+    def _arrive_at_end(self, number: int, frame: int) -> None:
+        self._ends_queued[number] += 1
+        self._arrive(self.queues[number], frame)
 
     def _arrive(self, queue: deque[Any], item: Chunk | int) -> None:
         queue.append(item)
@@ -92,5 +108,6 @@ class Node:
         if not all(self.queues):
             return False
         frame, *_ = [queue.popleft() for queue in self.queues]
+        self._ends_queued = [ends - 1 for ends in self._ends_queued]
         self.end_frame(frame)
         return True

@@ -1,4 +1,4 @@
-"""Where workers run: on threads of this process, or in processes of their own."""
+"""Where workers run on this host: on threads of this process, or in processes of their own."""
 
 import contextlib
 import os
@@ -10,114 +10,159 @@ import sys
 import tempfile
 import threading
 import time
-from typing import Protocol
+from abc import ABC, abstractmethod
+from collections import deque
 
 import zmq
 
-from dsp_blocks._errors import InputError
+from dsp_blocks._errors import InputError, RunError
+from flowgraphs._runtime.messages import Hello
 from flowgraphs._runtime.plan import GroupPlan
-from flowgraphs._runtime.worker import Addresses, Worker
+from flowgraphs._runtime.sockets import Addresses, Sockets, new_context
+from flowgraphs._runtime.streams import Loans
+from flowgraphs._runtime.worker import Worker
 
-_LEAVE_SECONDS = 1.0
+STOPPED_SECONDS = 2.0
+"""How long a worker process may stay suspended. One that is merely slow is never given up."""
 
 
-class Placement(Protocol):
-    """Starts, watches and ends the workers."""
+class Placement(ABC):
+    """Starts, watches and ends the workers. ``sockets`` are the conductor's."""
 
-    addresses: Addresses
+    sockets: Sockets
 
-    def start(self, groups: list[GroupPlan]) -> None:
+    @abstractmethod
+    def start(self) -> None:
         """Start a worker for each group."""
 
+    def greet(self, number: int, hello: Hello) -> bool:
+        """Check a worker that has come. True if it has the conductor's clock."""
+        return True
+
+    @abstractmethod
     def ended(self) -> dict[int, str]:
         """The workers that are gone, by number, with how each ended."""
 
-    def close(self) -> bool:
-        """End the workers and clear up. False if one still holds sockets of the conductor's context."""
+    @abstractmethod
+    def close(self, seconds: float) -> None:
+        """Give the workers so long to leave, end those that have not, and clear up."""
 
 
-def _addresses(prefix: str, names: list[str]) -> Addresses:
-    return Addresses(f"{prefix}conductor", {name: f"{prefix}{number}" for number, name in enumerate(names)})
+def _addresses(prefix: str, groups: list[GroupPlan]) -> Addresses:
+    return Addresses(f"{prefix}conductor", {group.name: f"{prefix}{group.number}" for group in groups})
 
 
-class Threads:
+class Threads(Placement):
     """One thread for each group, joined by ``inproc``. Kernels release the GIL."""
 
-    def __init__(self, names: list[str], context: zmq.Context[zmq.Socket[bytes]]) -> None:
-        self.addresses = _addresses("inproc://", names)
-        self._context = context
-        self._threads: list[threading.Thread] = []
+    def __init__(self, groups: list[GroupPlan]) -> None:
+        self._groups = groups
+        self.sockets = Sockets(new_context(), _addresses("inproc://", groups))
+        self._sockets = [Sockets(self.sockets.context, self.sockets.addresses) for _ in groups]
+        self._threads: dict[threading.Thread, Worker] = {}
 
-    def start(self, groups: list[GroupPlan]) -> None:
-        for group in groups:
-            self._threads.append(threading.Thread(target=self._serve, args=(group,), name=group.name, daemon=True))
-            self._threads[-1].start()
-
-    def _serve(self, group: GroupPlan) -> None:
-        Worker(group, self.addresses, self._context).serve()
+    def start(self) -> None:
+        loans: Loans = {stream: deque() for group in self._groups for stream in group.incoming}
+        for group, sockets in zip(self._groups, self._sockets, strict=True):
+            worker = Worker(group, sockets, loans)
+            thread = threading.Thread(target=worker.serve, args=(Hello("", {}),), name=group.name, daemon=True)
+            thread.start()
+            self._threads[thread] = worker
 
     def ended(self) -> dict[int, str]:
-        return {
-            number: "ended without a report" for number, thread in enumerate(self._threads) if not thread.is_alive()
-        }
+        return {n: "ended without a report" for n, thread in enumerate(self._threads) if not thread.is_alive()}
 
-    def close(self) -> bool:
-        deadline = time.monotonic() + _LEAVE_SECONDS
-        for thread in self._threads:
+    def close(self, seconds: float) -> None:
+        deadline, stuck = time.monotonic() + seconds, set()
+        for number, (thread, worker) in enumerate(self._threads.items()):
             thread.join(max(0, deadline - time.monotonic()))
-        return not any(thread.is_alive() for thread in self._threads)
+            if thread.is_alive():  # a thread cannot be ended; it stops its blocks when it comes back
+                worker.abort("the run is over")
+                stuck.add(number)
+        for number, sockets in enumerate([*self._sockets, self.sockets]):
+            if number not in stuck:
+                sockets.close()
+        if not stuck:
+            self.sockets.context.term()
 
 
-class Processes:
+class Processes(Placement):
     """One fresh interpreter for each group, joined by ``ipc`` sockets in a private folder.
 
     Each gets its blocks on standard input, classes of the user's script included, so a script needs no main guard.
     """
 
-    def __init__(self, names: list[str], context: zmq.Context[zmq.Socket[bytes]]) -> None:
-        short_enough = len(os.fsencode(tempfile.gettempdir())) < zmq.IPC_PATH_MAX_LEN - 32
-        self._folder = tempfile.mkdtemp(prefix="pilotless-", dir=None if short_enough else "/tmp")
-        self.addresses = _addresses(f"ipc://{self._folder}/", names)
-        self._processes: list[subprocess.Popen[bytes]] = []
-
-    def start(self, groups: list[GroupPlan]) -> None:
+    def __init__(self, groups: list[GroupPlan]) -> None:
         import cloudpickle
 
         try:
-            parcels = [cloudpickle.dumps((group, self.addresses)) for group in groups]
+            self._parcels = {group.name: cloudpickle.dumps(group) for group in groups}
         except (pickle.PicklingError, TypeError) as error:
             raise InputError(f"a block cannot go to another process ({error}); open such things in start()") from None
+        try:
+            short_enough = len(os.fsencode(tempfile.gettempdir())) < zmq.IPC_PATH_MAX_LEN - 32
+            self._folder = tempfile.mkdtemp(prefix="pilotless-", dir=None if short_enough else "/tmp")
+        except OSError as error:
+            raise RunError(f"cannot make a folder for the sockets ({error}); free some space or set TMPDIR") from None
+        self.sockets = Sockets(new_context(), _addresses(f"ipc://{self._folder}/", groups))
+        self._processes: list[subprocess.Popen[bytes]] = []
+        self._stopped_since: dict[int, float] = {}
+
+    def start(self) -> None:
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
         environment |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-        for group in groups:
-            command = [sys.executable, "-P", "-m", "flowgraphs._runtime.process", self._folder, group.name]
+        for name in self._parcels:
+            command = [sys.executable, "-P", "-m", "flowgraphs._runtime.process", self._folder, name]
             # A session of its own keeps Ctrl-C for the conductor, which then stops the workers in order.
             process = subprocess.Popen(command, stdin=subprocess.PIPE, env=environment, start_new_session=True)
             self._processes.append(process)
-        for process, parcel in zip(self._processes, parcels, strict=True):
+        for process, parcel in zip(self._processes, self._parcels.values(), strict=True):
             assert process.stdin
             with contextlib.suppress(BrokenPipeError):  # `ended` will tell
-                pickle.dump(parcel, process.stdin)
+                pickle.dump((parcel, pickle.dumps(self.sockets.addresses)), process.stdin)
                 process.stdin.flush()
+        self._parcels.clear()
 
     def ended(self) -> dict[int, str]:
-        statuses = {number: process.poll() for number, process in enumerate(self._processes)}
-        return {
-            number: f"was killed by {signal.Signals(-status).name}" if status < 0 else f"exited with status {status}"
-            for number, status in statuses.items()
-            if status is not None
-        }
+        causes = {}
+        for number, process in enumerate(self._processes):
+            if (status := process.poll()) is not None:
+                causes[number] = f"exited with status {status}" if status >= 0 else f"was killed by {_signal(-status)}"
+            elif not (stop := _stop_signal(process.pid)):
+                self._stopped_since.pop(number, None)
+            elif time.monotonic() - self._stopped_since.setdefault(number, time.monotonic()) >= STOPPED_SECONDS:
+                causes[number] = f"was stopped by {_signal(stop)}, and not continued within {STOPPED_SECONDS:g} s"
+                process.kill()
+        return causes
 
-    def close(self) -> bool:
-        deadline = time.monotonic() + _LEAVE_SECONDS
-        for process in self._processes:
-            try:
-                process.wait(max(0, deadline - time.monotonic()))
-            except subprocess.TimeoutExpired:
+    def close(self, seconds: float) -> None:
+        deadline = time.monotonic() + seconds
+        try:
+            for process in self._processes:
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    process.wait(max(0, deadline - time.monotonic()))
+        finally:  # also on a second Ctrl-C
+            for process in self._processes:
                 process.kill()
                 process.wait()
-            assert process.stdin
-            with contextlib.suppress(BrokenPipeError):
-                process.stdin.close()
-        shutil.rmtree(self._folder, ignore_errors=True)
-        return True
+                assert process.stdin
+                with contextlib.suppress(BrokenPipeError):
+                    process.stdin.close()
+            self.sockets.close()
+            self.sockets.context.term()
+            shutil.rmtree(self._folder, ignore_errors=True)
+
+
+def _signal(number: int) -> str:
+    return next((known.name for known in signal.Signals if known == number), f"signal {number}")
+
+
+def _stop_signal(pid: int) -> int:
+    """The signal that has suspended a child, or 0."""
+    if not hasattr(os, "waitid"):  # macOS before Python 3.13
+        return 0
+    try:
+        state = os.waitid(os.P_PID, pid, os.WSTOPPED | os.WNOHANG | os.WNOWAIT)
+    except ChildProcessError:  # it has just died
+        return 0
+    return state.si_status if state else 0

@@ -2,16 +2,17 @@
 
 from dataclasses import dataclass, field
 
-from dsp_blocks._block import Block, Input, Output
+from dsp_blocks._block import Block, Input, Output, Source
 from dsp_blocks._scenario import Scenario
 
 
 @dataclass
 class Stream:
-    """A stream from another group. ``port`` stands in for the far output, and holds the receive buffers."""
+    """A stream from the group numbered ``sender``. ``port`` stands in for the far output, and holds the buffers."""
 
     name: str
     port: Output
+    sender: int
 
 
 @dataclass
@@ -19,12 +20,18 @@ class GroupPlan:
     """One worker's share. It refers to no block of another group, so it can travel alone."""
 
     name: str
+    number: int
     scenario: Scenario
     frames_in_flight: int
+    measured: int = 0  # how many of the blocks, from the first, have a meter
     blocks: dict[str, Block] = field(default_factory=dict)
     feeds: dict[Input, Output] = field(default_factory=dict)
     incoming: dict[int, Stream] = field(default_factory=dict)  # by stream number
     outgoing: list[tuple[Output, int, str]] = field(default_factory=list)  # port, stream number, receiving group
+
+    @property
+    def has_source(self) -> bool:
+        return any(isinstance(block, Source) for block in self.blocks.values())
 
 
 @dataclass

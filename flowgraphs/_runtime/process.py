@@ -5,25 +5,49 @@ import pickle
 import shutil
 import sys
 import threading
+from collections.abc import Callable
+from typing import NoReturn
+
+_STOP_SECONDS = 2.0
+_ORPHANED = "the parent process is gone"
 
 
-def _follow_parent(folder: str) -> None:
-    """Standard input closes when the parent dies, however it dies."""
-    os.read(0, 1)
-    shutil.rmtree(folder, ignore_errors=True)
+def _leave_as_orphan() -> NoReturn:
+    shutil.rmtree(sys.argv[1], ignore_errors=True)
     os._exit(1)
 
 
+def _follow_parent(aborts: list[Callable[[str], None]], served: threading.Event) -> None:
+    """Standard input closes when the parent dies, however it dies. The blocks then get a moment to stop."""
+    os.read(0, 1)
+    shutil.rmtree(sys.argv[1], ignore_errors=True)
+    for abort in aborts:
+        abort(_ORPHANED)
+        served.wait(_STOP_SECONDS)
+    _leave_as_orphan()
+
+
 def main() -> None:
-    parcel = pickle.load(sys.stdin.buffer)  # from our own parent, through a pipe that nobody else holds
-    threading.Thread(target=_follow_parent, args=(sys.argv[1],), daemon=True).start()
+    try:
+        parcel = pickle.load(sys.stdin.buffer)  # from our own parent, through a pipe that nobody else holds
+    except (EOFError, pickle.UnpicklingError):
+        _leave_as_orphan()
+    aborts: list[Callable[[str], None]] = []
+    served = threading.Event()
+    threading.Thread(target=_follow_parent, args=(aborts, served), daemon=True).start()
 
-    import zmq
-
+    from flowgraphs._runtime.messages import Hello
+    from flowgraphs._runtime.sockets import Sockets, new_context
     from flowgraphs._runtime.worker import Worker
 
-    group, addresses = pickle.loads(parcel)
-    Worker(group, addresses, zmq.Context()).serve()
+    group, addresses = map(pickle.loads, parcel)
+    sockets = Sockets(new_context(), addresses)
+    worker = Worker(group, sockets)
+    aborts.append(worker.abort)
+    ending = worker.serve(Hello("", {}))
+    if ending.cause == _ORPHANED:
+        print(f"pilotless: worker {group.name} stopped, as {ending.cause}", file=sys.stderr, flush=True)
+    served.set()
 
 
 if __name__ == "__main__":

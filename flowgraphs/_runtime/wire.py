@@ -1,86 +1,82 @@
-"""The wire: a message is a small versioned header and one body, raw samples or MessagePack. Nothing is pickled."""
+"""The wire: a versioned envelope round raw samples or one control message. Nothing is pickled."""
 
-import re
+import contextlib
 import struct
-from enum import IntEnum
 from typing import Any
 
 import msgspec
-import numpy as np
 import zmq
 
 from dsp_blocks._errors import RunError
+from flowgraphs._runtime.messages import PLAIN, Message, pack
 
 MAGIC, VERSION = b"PL", 1
-HEADER = struct.Struct("<2sBBHBxIIqq")  # magic, version, kind, stream, slot, offset, count, frame, stamp_ns
-MORE = int(zmq.SNDMORE)
-_ARRAY = 1  # MessagePack extension code
+ENVELOPE = struct.Struct("<2sBBHH")  # magic, version, content, sender, sequence number
+RECORD = struct.Struct("<BBHIIqq")  # kind, slot, stream, offset, count, frame, stamp_ns
+CONTROL, RECORDS = 0, 1  # an envelope's content
+CHUNK, END = 0, 1  # a record's kind
+OWN_PART_BYTES = 2**16  # samples of this size or more follow in a part of their own, and are sent without a copy
+CONDUCTOR = 0xFFFF  # as a sender; workers count from 0
 
-
-class Kind(IntEnum):
-    """What a message says."""
-
-    CHUNK = 1  # between workers
-    END_OF_FRAME = 2
-    GRANT = 3  # conductor to worker: make this frame, due at the stamp
-    STOP = 4  # stop the blocks and report
-    LEAVE = 5  # the report has arrived
-    READY = 6  # worker to conductor; the stream field is the worker's number
-    DONE = 7  # this frame is finished here; a count of 1 asks to end the run
-    REPORT = 8  # the blocks' reports, and the fault that stopped them, if any
+Socket = zmq.Socket[bytes]
 
 
 class WireError(RunError):
-    """A message that this version does not understand."""
+    """A message was refused."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(f"refused a message: {cause}")
 
 
-def send(
-    socket: zmq.Socket[bytes],
-    kind: Kind,
-    number: int = 0,
-    frame: int = 0,
-    count: int = 0,
-    stamp_ns: int = 0,
-    body: bytes = b"",
-) -> None:
-    """Send any message but a chunk."""
-    socket.send(HEADER.pack(MAGIC, VERSION, kind, number, 0, 0, count, frame, stamp_ns), MORE)
-    socket.send(body)
+class Sender:
+    """Numbers what one party sends to another."""
+
+    def __init__(self, socket: Socket, number: int) -> None:
+        self._socket, self._number, self._sequence = socket, number, -1
+
+    def tell(self, message: Message) -> None:
+        with contextlib.suppress(zmq.Again):  # the peer is gone, and whoever watches it will say so
+            self._socket.send(self._envelope(CONTROL) + pack(message))
+
+    def _envelope(self, content: int) -> bytes:
+        self._sequence = (self._sequence + 1) & 0xFFFF
+        return ENVELOPE.pack(MAGIC, VERSION, content, self._number, self._sequence)
 
 
-def parse_header(header: bytes) -> tuple[int, int, int, int, int, int, int]:
-    """``(kind, stream, slot, offset, count, frame, stamp_ns)``."""
-    if len(header) != HEADER.size or header[:2] != MAGIC:
-        raise WireError("a message is not in the pilotless format")
-    fields = HEADER.unpack(header)
-    if fields[1] != VERSION:
-        raise WireError(f"a message has wire version {fields[1]}, not {VERSION}; run one release on all hosts")
-    return fields[2:]
+class Envelopes:
+    """Checks the envelopes that reach one inbox. ``senders`` names, by number, all who may write to it."""
+
+    def __init__(self, senders: dict[int, str]) -> None:
+        self._senders = senders
+        self._expected = dict.fromkeys(senders, 0)
+        self.gaps_allowed = False  # once the run has failed, so that the last reports still count
+
+    def open(self, message: bytes | memoryview, size: int) -> tuple[int, int]:
+        """The content and the sender of the first ``size`` bytes of ``message``."""
+        if size < ENVELOPE.size:
+            raise WireError("it is not in the pilotless format")
+        magic, version, content, sender, sequence = ENVELOPE.unpack_from(message)
+        if magic != MAGIC:
+            raise WireError("it is not in the pilotless format")
+        if version != VERSION:
+            raise WireError(f"it has wire version {version}, not {VERSION}; run one release on all hosts")
+        expected = self._expected.get(sender)
+        if expected is None or content > RECORDS:
+            raise WireError(f"content {content} from sender {sender} is not expected here")
+        if sequence != expected and not self.gaps_allowed:
+            raise WireError(f"it is number {sequence} from {self._senders[sender]}, but number {expected} was next")
+        self._expected[sender] = (sequence + 1) & 0xFFFF
+        return content, sender
 
 
-def pack(value: Any) -> bytes:
-    """Plain data and numeric NumPy arrays, as MessagePack."""
-    return msgspec.msgpack.encode(value, enc_hook=_pack_array)
+def unpack(body: bytes) -> dict[str, Any]:
+    """The inverse of ``pack``, for a dictionary of plain data and numeric arrays."""
+    return read_control(PLAIN, body)
 
 
-def unpack(body: bytes) -> Any:
-    """The inverse of ``pack``."""
+def read_control(decoder: "msgspec.msgpack.Decoder[Any]", body: bytes | memoryview) -> Any:
+    """The control message in ``body``, if it is one that ``decoder`` takes."""
     try:
-        return msgspec.msgpack.decode(body, ext_hook=_unpack_array)
-    except (ValueError, TypeError, RecursionError) as error:
-        raise WireError(f"a message's body is malformed: {error}") from None
-
-
-def _pack_array(value: Any) -> Any:
-    if not isinstance(value, np.ndarray | np.generic | complex) or np.asarray(value).dtype.kind not in "biufc":
-        raise TypeError(f"a report holds plain data and numeric arrays, not {type(value).__name__}")
-    array = np.asarray(value)
-    return msgspec.msgpack.Ext(_ARRAY, msgspec.msgpack.encode((array.dtype.str, array.shape, array.tobytes())))
-
-
-def _unpack_array(code: int, data: memoryview) -> Any:
-    kind, shape, raw = msgspec.msgpack.decode(data, type=tuple[str, list[int], bytes])
-    if code != _ARRAY or not re.fullmatch(r"[<>|][biufc]\d{1,2}", kind):
-        raise ValueError("not a numeric array")
-    array = np.frombuffer(raw, kind).reshape(shape).copy()
-    return array if shape else array.item()
+        return decoder.decode(body)
+    except (ValueError, TypeError, RecursionError, msgspec.DecodeError) as error:
+        raise WireError(f"its body is malformed ({str(error)[:200]})") from None

@@ -1,132 +1,149 @@
-"""A group behind ZeroMQ: one inbox for everything it hears, and one socket for each peer it tells."""
+"""A group behind ZeroMQ: one inbox for everything it hears, and one outbox for each peer it tells."""
 
+import contextlib
+import math
 import select
-import time
 import traceback
-from dataclasses import dataclass
+from collections import deque
 from functools import partial
+from time import monotonic_ns
 
-import numpy as np
 import zmq
 
-from dsp_blocks._block import Chunk
 from dsp_blocks._errors import RunError
-from dsp_blocks._frame import Slot
-from flowgraphs._runtime import wire
-from flowgraphs._runtime.group import Group
+from flowgraphs._runtime.group import SPIN_NS, Group
+from flowgraphs._runtime.messages import Done, Grant, Hello, Leave, Message, Ready, Report, Start, Stop
 from flowgraphs._runtime.plan import GroupPlan
-from flowgraphs._runtime.wire import HEADER, MAGIC, MORE, VERSION, Kind
+from flowgraphs._runtime.sockets import Sockets
+from flowgraphs._runtime.streams import Delivery, Inbox, Loans, Outbox, largest_part
+from flowgraphs._runtime.wire import Sender, WireError
 
-SPIN_NS = 100_000  # the last stretch before a due time is spent awake: a sleep overshoots by about this much
-_NO_COPY_BYTES = 2**17  # below this, copying is cheaper than lending a buffer
-_SLOTS = tuple(Slot)
-_CHUNK, _EVENTS, _READABLE = int(Kind.CHUNK), int(zmq.EVENTS), int(zmq.POLLIN)
-
-
-@dataclass
-class Addresses:
-    """Where the conductor and each group listen."""
-
-    conductor: str
-    groups: dict[str, str]
-
-
-def open_socket(context: zmq.Context[zmq.Socket[bytes]], kind: int) -> zmq.Socket[bytes]:
-    """A socket that never blocks a sender: the frames in flight bound its queue, and the end is acknowledged."""
-    socket = context.socket(kind)
-    socket.sndhwm = socket.rcvhwm = socket.linger = 0
-    socket.reconnect_ivl = 10
-    return socket
+_DRIFT = 2e-4  # how fast two hosts' clocks may part
 
 
 class Worker:
-    """Serves one group until the conductor lets it leave."""
+    """Serves one group until the conductor lets it leave. Whoever made ``sockets`` closes them."""
 
-    def __init__(self, plan: GroupPlan, addresses: Addresses, context: zmq.Context[zmq.Socket[bytes]]) -> None:
-        self._plan, self._number = plan, list(addresses.groups).index(plan.name)
-        self._shares_memory = addresses.conductor.startswith("inproc:")
-        self._inbox = open_socket(context, zmq.PULL)
-        self._inbox.bind(addresses.groups[plan.name])
-        self._conductor = open_socket(context, zmq.PUSH)
-        self._conductor.connect(addresses.conductor)
-        self._peers = {name: open_socket(context, zmq.PUSH) for name in {name for _, _, name in plan.outgoing}}
-        for name, socket in self._peers.items():
-            socket.connect(addresses.groups[name])
-        self._group = Group(plan, plan.frames_in_flight, self._tell_done)
-        for output, stream, name in plan.outgoing:  # ahead of the blocks here, so that the other worker starts sooner
-            output.listeners.insert(0, partial(_send_chunk, self._peers[name], stream))
-            end = partial(wire.send, self._peers[name], Kind.END_OF_FRAME, stream)
-            self._group.end_listeners[output].insert(0, end)
+    def __init__(self, plan: GroupPlan, sockets: Sockets, loans: Loans | None = None) -> None:
+        self._plan = plan
+        self._socket = sockets.listen(plan.name, largest_part(plan))
+        self._socket.bind(own_address := f"inproc://abort {plan.number}")
+        self._alarm = sockets.open(zmq.PUSH)
+        self._alarm.connect(own_address)
+        self._inbox = Inbox(self._socket, plan, loans)
+        self._conductor = Sender(sockets.connect(None), plan.number)
+        paced = plan.scenario.symbol_rate > 0  # then latency counts for more than the number of messages
+        peers = dict.fromkeys(name for _, _, name in plan.outgoing)
+        self._outboxes = {name: Outbox(sockets.connect(name), plan.number, loans, paced) for name in peers}
+        self._finished: list[int] = []  # frames that the conductor has yet to hear of
+        self._aborted: RunError | None = None
+        self._lead_ns, self._lead_at_ns = math.inf, 0  # of this clock over the conductor's
 
-    def serve(self) -> None:
-        """Run the blocks, then report, whatever happened."""
-        fault: Exception | None = None
+    def abort(self, cause: str) -> None:
+        """From another thread: stop the blocks and leave, without waiting for the conductor."""
+        if not self._aborted:
+            self._aborted = RunError(cause)
+            self._alarm.send(b"")
+
+    def serve(self, hello: Hello) -> Leave:
+        """Run the blocks, then report, whatever happened. Returns how the run ended."""
+        group, fault = None, None
         try:
-            self._group.start()
-            wire.send(self._conductor, Kind.READY, self._number)
-            self._stream()
-        except Exception as error:
-            fault = error
-        reports, late_fault = self._group.stop()
-        body = {"reports": reports, "fault": describe(fault or late_fault, self._plan.name)}
-        wire.send(self._conductor, Kind.REPORT, self._number, body=wire.pack(body))
-        while self._inbox.poll(5000) and self._inbox.recv_multipart()[0][3:4] != bytes([Kind.LEAVE]):
-            pass
-        for socket in (self._inbox, self._conductor, *self._peers.values()):
-            socket.close()
+            self._conductor.tell(hello)
+            start = self._inbox.receive()
+            if isinstance(start, Start):
+                group = self._make_group(start)
+                group.start()
+                self._conductor.tell(Ready())
+                self._stream(group, start)
+            elif not isinstance(start, Stop):
+                raise WireError("it came before the start of the run")
+        except BaseException as error:  # SystemExit from a block too
+            fault = self._aborted or error
+        reports, meters, late_fault = group.stop() if group else ({}, {}, None)
+        described = _describe(fault or late_fault, self._plan.name)
+        self._conductor.tell(Report(reports, meters, described))
+        return self._wait_for_leave() or Leave(str(self._aborted), False)
 
-    def _stream(self) -> None:
-        inbox, group = self._inbox, self._group
+    def _make_group(self, start: Start) -> Group:
+        group = Group(self._plan, self._plan.frames_in_flight, self._finished.append, start.one_clock)
+        for output, stream, name in self._plan.outgoing:  # ahead of the blocks here, so that the peer starts sooner
+            output.listeners.insert(0, partial(self._outboxes[name].chunk, stream))
+            group.end_listeners[output].insert(0, partial(self._outboxes[name].end, stream))
+        for arrivals in self._inbox.arrivals.values():
+            arrivals.end_listeners = group.end_listeners[arrivals.port]
+        if start.measured:
+            group.measure(start.measured, {arrivals.port: arrivals for arrivals in self._inbox.arrivals.values()})
+        return group
+
+    def _stream(self, group: Group, start: Start) -> None:
+        """Until told to stop: deal with what has come in, or else make what is due."""
+        inbox, outboxes, finished = self._inbox, list(self._outboxes.values()), self._finished
+        backlog: deque[list[Delivery]] = deque()
         while True:
             due_ns = group.next_due()
-            if due_ns is None or inbox.get(_EVENTS) & _READABLE:  # type: ignore[operator]
-                if not self._hear():
+            if backlog and not (start.measured and inbox.readable()):  # meters need the whole queue in sight
+                for arrivals, item in backlog.popleft():
+                    if type(item) is int:
+                        for end_listener in arrivals.end_listeners:
+                            end_listener(item)
+                    else:
+                        arrivals.waiting -= 1
+                        for listener in arrivals.port.listeners:
+                            listener(item)  # type: ignore[arg-type]
+            elif due_ns is None or inbox.readable():
+                heard = inbox.receive()
+                if type(heard) is list:
+                    for arrivals, item in heard:
+                        arrivals.waiting += type(item) is not int
+                    backlog.append(heard)
+                elif not self._obey(heard, group, start):  # type: ignore[arg-type]
                     return
-            elif (wait_ns := due_ns - time.monotonic_ns()) <= 0:
-                group.step()
-            elif wait_ns > SPIN_NS:
-                select.select([inbox.fileno()], [], [], (wait_ns - SPIN_NS) / 1e9)
-
-    def _hear(self) -> bool:
-        """Act on one message; False if it says to stop."""
-        inbox = self._inbox
-        kind, stream, slot, offset, count, frame, stamp_ns = wire.parse_header(inbox.recv())
-        if kind == _CHUNK:
-            port = self._plan.incoming[stream].port
-            if self._shares_memory and count * port.symbol_bytes >= _NO_COPY_BYTES:
-                samples = np.frombuffer(inbox.recv(copy=False), port.dtype).reshape(count, *port.shape)
+                continue
+            elif (wait_ns := due_ns - monotonic_ns()) > 0:  # also while spinning, since it lets other threads run
+                select.select([self._socket.fileno()], [], [], max(0, wait_ns - SPIN_NS) / 1e9)
+                continue
             else:
-                samples = port.buffer(count)
-                inbox.recv_into(samples)
-            chunk = Chunk(frame, _SLOTS[slot], offset, count, stamp_ns, samples)
-            for listener in port.listeners:
-                listener(chunk)
-            return True
-        inbox.recv()
-        if kind == Kind.END_OF_FRAME:
-            port = self._plan.incoming[stream].port
-            port._end_frame(self._plan.frames_in_flight)
-            for end_listener in self._group.end_listeners[port]:
-                end_listener(frame)
-        elif kind == Kind.GRANT:
-            self._group.grant(frame, stamp_ns)
-        return kind != Kind.STOP
+                group.step()
+            for outbox in outboxes:
+                if outbox.pieces:
+                    outbox.flush()
+            while finished:
+                self._conductor.tell(Done(finished.pop(0), group.finished, group.figures()))
 
-    def _tell_done(self, frame: int) -> None:
-        wire.send(self._conductor, Kind.DONE, self._number, frame, self._group.finished)
+    def _obey(self, order: Message, group: Group, start: Start) -> bool:
+        """False if the order is to stop."""
+        if isinstance(order, Grant):
+            foreign = order.due_ns > 0 and not start.one_clock
+            group.grant(order.frame, order.due_ns + (self._clock_lead(order) if foreign else 0))
+        elif not isinstance(order, Stop):
+            raise WireError(f"{type(order).__name__} came in the middle of a run")
+        return not isinstance(order, Stop)
+
+    def _clock_lead(self, grant: Grant) -> int:
+        """How far this clock is ahead of the conductor's, by the quickest recent grant. Good for pacing alone."""
+        now_ns = monotonic_ns()
+        self._lead_ns = min(self._lead_ns + _DRIFT * (now_ns - self._lead_at_ns), now_ns - grant.sent_ns)
+        self._lead_at_ns = now_ns
+        return round(self._lead_ns)
+
+    def _wait_for_leave(self) -> Leave | None:
+        """Stay until the report has arrived; after ``abort``, only briefly."""
+        self._inbox.envelopes.gaps_allowed = True
+        while self._socket.poll(300 if self._aborted else None):
+            with contextlib.suppress(WireError, IndexError):  # a refused message may have left a loan out of step
+                if isinstance(heard := self._inbox.receive(), Leave):
+                    return heard
+        return None
 
 
-def _send_chunk(socket: zmq.Socket[bytes], stream: int, chunk: Chunk) -> None:
-    header = HEADER.pack(
-        MAGIC, VERSION, _CHUNK, stream, chunk.slot, chunk.offset, chunk.count, chunk.frame, chunk.stamp_ns
-    )
-    socket.send(header, MORE)
-    socket.send(chunk.samples, 0, chunk.samples.nbytes < _NO_COPY_BYTES)
-
-
-def describe(fault: Exception | None, group: str) -> tuple[str, str] | None:
+def _describe(fault: BaseException | None, group: str) -> tuple[str, str] | None:
     """A fault's one-line message and its traceback."""
     if fault is None:
         return None
-    message = str(fault) if isinstance(fault, RunError) else f"worker {group} failed: {fault!r}"
-    return message, "".join(traceback.format_exception(fault.__cause__ or fault))
+    if isinstance(fault, WireError):
+        message = f"worker {group} {fault}"
+    else:
+        message = str(fault) if isinstance(fault, RunError) else f"worker {group} failed: {fault!r}"
+    trace = "".join(traceback.format_exception(fault.__cause__ or fault))
+    return message.encode(errors="replace").decode(), trace.encode(errors="replace").decode()

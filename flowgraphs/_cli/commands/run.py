@@ -1,22 +1,27 @@
 """``pilotless run``."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from dsp_blocks._errors import RunError
+from dsp_blocks._errors import InputError, RunError
 from dsp_blocks._scenario import Scenario
+from flowgraphs._cli.hosts_options import hosts_options
 from flowgraphs._cli.options import json_option, scenario_options
 from flowgraphs._cli.output import print_json, progress_bar
 from flowgraphs._memory import check_memory
 from flowgraphs._plot_style import check_plot_path, save
 
+if TYPE_CHECKING:
+    from flowgraphs._runtime.hosts import Hosts
+
 
 @click.command("run")
 @scenario_options
 @click.option("--plot", metavar="FILE", help="Draw constellations and the running estimates.")
+@hosts_options
 @json_option
-def command(scenario: Scenario, plot: str | None, as_json: bool) -> None:
+def command(scenario: Scenario, plot: str | None, hosts: "Hosts | None", as_json: bool) -> None:
     """Stream the link and score each gain estimator.
 
     A flag overrides the scenario file's key of the same name. Defaults are in brackets.
@@ -24,6 +29,8 @@ def command(scenario: Scenario, plot: str | None, as_json: bool) -> None:
     check_memory(scenario)
     if plot is not None:
         check_plot_path(plot)
+        if hosts:
+            raise InputError("plot: needs blocks that the workers on other hosts do not build; drop --plot or --hosts")
 
     from flowgraphs._run import ScoredLink
     from flowgraphs._run_plot import RunPlot
@@ -31,6 +38,7 @@ def command(scenario: Scenario, plot: str | None, as_json: bool) -> None:
     try:
         with progress_bar("Frames", scenario.frames) as progress:
             link = ScoredLink(scenario)
+            link.graph.place(hosts)
             picture = RunPlot(link) if plot else None
             result = link.run(progress)
     except (RunError, KeyboardInterrupt) as error:

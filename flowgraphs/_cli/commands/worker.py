@@ -1,0 +1,34 @@
+"""``pilotless worker``."""
+
+from typing import TYPE_CHECKING
+
+import click
+
+from dsp_blocks._errors import InputError
+from dsp_blocks._scenario import Scenario
+from flowgraphs._cli.hosts_options import hosts_options
+from flowgraphs._cli.options import scenario_options
+from flowgraphs._cli.output import announce_compiling, note
+
+if TYPE_CHECKING:
+    from flowgraphs._runtime.hosts import Hosts
+
+
+@click.command("worker")
+@click.argument("group")
+@scenario_options
+@hosts_options
+def command(group: str, scenario: Scenario, hosts: "Hosts | None") -> None:
+    """Run one group of the link's blocks on this host.
+
+    GROUP is base-station, air or users. Start one worker for each, and `pilotless run --hosts` to conduct them, in any
+    order and all with the same scenario.
+    """
+    if hosts is None:
+        raise InputError("hosts: a worker needs a placement file; add --hosts FILE")
+
+    from flowgraphs._run import ScoredLink
+
+    announce_compiling()
+    ScoredLink(scenario).graph.serve(group, hosts)
+    note(f"worker {group} is done")

@@ -1,0 +1,99 @@
+"""Meters on a group's blocks: rate, load, queue depth and latency. A graph that is not measured has none."""
+
+import statistics
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from time import monotonic_ns
+from typing import Any, Protocol
+
+from flowgraphs._runtime.histogram import Histogram
+from flowgraphs._runtime.node import Node
+
+_INTERVAL_NS = 250_000_000
+
+Figures = dict[str, dict[str, Any]]
+"""By block."""
+
+
+class Backlog(Protocol):
+    waiting: int
+
+
+@dataclass(slots=True)
+class _Tally:
+    symbols: int = 0
+    busy_ns: int = 0
+    queue: int = 0
+
+    def over(self, elapsed_ns: int) -> dict[str, Any]:
+        rate = 1e9 * self.symbols / elapsed_ns
+        return {"symbols_per_second": rate, "busy": self.busy_ns / elapsed_ns, "queue": self.queue}
+
+
+class Meters:
+    """Times every call of ``work`` on a stamped chunk, less the time of the blocks that are called within it."""
+
+    def __init__(self) -> None:
+        self._meters: dict[str, tuple[_Tally, _Tally, Histogram]] = {}  # the present interval, all earlier, delays
+        self._spent_ns = 0  # in all blocks
+        self._first_ns = self._interval_ns = self._last_ns = 0
+
+    def attach(self, node: Node, backlogs: Sequence[Backlog]) -> None:
+        """Measure a block. ``backlogs`` are those of its streams from other groups."""
+        tally, _, histogram = self._meters[node.name] = _Tally(), _Tally(), Histogram()
+        perform: Callable[..., None] = node.perform
+        note_delay = histogram.fresh.append
+        lined_up, lead = node.lines_up, node.lead
+
+        def measured(*chunks: Any) -> None:
+            chunk = chunks[lead]
+            if not chunk.stamp_ns:
+                return perform(*chunks)
+            queue = node.waiting() if lined_up else 0
+            for backlog in backlogs:
+                queue += backlog.waiting
+            spent_ns, start_ns = self._spent_ns, monotonic_ns()
+            if not self._first_ns:
+                self._first_ns = self._interval_ns = start_ns
+            perform(*chunks)
+            own_ns = monotonic_ns() - start_ns - (self._spent_ns - spent_ns)
+            self._spent_ns += own_ns
+            tally.busy_ns += own_ns
+            tally.symbols += chunk.count
+            if queue > tally.queue:
+                tally.queue = queue
+            note_delay(start_ns + own_ns - chunk.stamp_ns)
+
+        node.perform = measured
+
+    def figures(self) -> Figures:
+        """Call after each frame: the last interval's figures if one is just over, or else nothing."""
+        self._last_ns = monotonic_ns()
+        elapsed_ns = self._last_ns - self._interval_ns
+        if not self._first_ns or elapsed_ns < _INTERVAL_NS:
+            return {}
+        figures = {}
+        for name, (tally, _, histogram) in self._meters.items():
+            median = statistics.median(histogram.fresh) / 1000 if histogram.fresh else None
+            figures[name] = tally.over(elapsed_ns) | {"latency_us": median}
+        self._close_interval()
+        return figures
+
+    def totals(self) -> Figures:
+        """The figures of the whole run, with the percentiles of the latency."""
+        if self._last_ns <= self._first_ns or not self._first_ns:
+            return {}
+        self._close_interval()
+        return {
+            name: total.over(self._last_ns - self._first_ns) | {"latency_us": histogram.percentiles_us()}
+            for name, (_, total, histogram) in self._meters.items()
+        }
+
+    def _close_interval(self) -> None:
+        self._interval_ns = self._last_ns
+        for tally, total, histogram in self._meters.values():
+            total.symbols += tally.symbols
+            total.busy_ns += tally.busy_ns
+            total.queue = max(total.queue, tally.queue)
+            tally.symbols = tally.busy_ns = tally.queue = 0
+            histogram.fold()

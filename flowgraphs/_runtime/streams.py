@@ -1,0 +1,175 @@
+"""Chunks on the wire: an outbox for each peer, and one inbox that checks all it is given.
+
+A message holds at most one chunk of each stream, and any number of frame ends. Between threads the samples stay
+where they are: the record crosses ZeroMQ, and the chunk is lent through a queue.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import zmq
+
+from dsp_blocks._block import Chunk
+from dsp_blocks._frame import Slot
+from dsp_blocks._kernel import Array
+from flowgraphs._runtime import messages
+from flowgraphs._runtime.plan import GroupPlan, Stream
+from flowgraphs._runtime.wire import (
+    CHUNK,
+    CONDUCTOR,
+    CONTROL,
+    END,
+    ENVELOPE,
+    OWN_PART_BYTES,
+    RECORD,
+    RECORDS,
+    Envelopes,
+    Sender,
+    Socket,
+    WireError,
+    read_control,
+)
+
+Loans = dict[int, deque[Chunk]]
+"""The chunks on their way between threads, by stream."""
+
+_SLOTS, _MORE = tuple(Slot), int(zmq.SNDMORE)
+_EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
+_CONTROL_BYTES = 2**12
+_PER_FRAME_BYTES = 2**28  # a per-frame chunk may have this size, or a row for each symbol of the frame
+
+
+class Outbox(Sender):
+    """Gathers records for one peer until ``flush``. If ``eager``, each chunk leaves at once."""
+
+    def __init__(self, socket: Socket, number: int, loans: Loans | None, eager: bool) -> None:
+        super().__init__(socket, number)
+        self._loans, self._eager = loans, eager
+        self.pieces: list[Any] = []
+        self._parts: list[Array] = []
+        self._streams: set[int] = set()
+
+    def chunk(self, stream: int, chunk: Chunk) -> None:
+        if stream in self._streams:
+            self.flush()
+        self._streams.add(stream)
+        self.pieces.append(
+            RECORD.pack(CHUNK, chunk.slot, stream, chunk.offset, chunk.count, chunk.frame, chunk.stamp_ns)
+        )
+        if self._loans:
+            self._loans[stream].append(chunk)
+        elif chunk.samples.nbytes < OWN_PART_BYTES:
+            self.pieces.append(chunk.samples)
+        else:
+            self._parts.append(chunk.samples)
+        if self._eager:
+            self.flush()
+
+    def end(self, stream: int, frame: int) -> None:
+        self.pieces.append(RECORD.pack(END, 0, stream, 0, 0, frame, 0))
+
+    def flush(self) -> None:
+        pieces, parts = self.pieces, self._parts
+        try:
+            self._socket.send(b"".join([self._envelope(RECORDS), *pieces]), _MORE if parts else 0)
+            while parts:
+                self._socket.send(parts.pop(0), _MORE if parts else 0, copy=False)
+        except zmq.Again:  # the peer is gone, and whoever watches it will say so
+            parts.clear()
+        pieces.clear()
+        self._streams.clear()
+
+
+class Arrivals:
+    """The receiving end of one stream: what it may bring next, and who hears of it."""
+
+    def __init__(self, stream: Stream, plan: GroupPlan) -> None:
+        self.name, self.port, self.sender = stream.name, stream.port, stream.sender
+        self.end_listeners: list[Callable[[int], None]] = []
+        self.waiting = 0  # chunks taken from the socket and not yet passed on
+        self.frame, self.open = -1, False
+        frame = plan.scenario.frame
+        rows = max(frame.symbols, _PER_FRAME_BYTES // max(1, self.port.symbol_bytes))
+        self.limits = [rows + length if self.port.per_frame else length for length in frame.lengths]
+
+    def begin(self, frame: int) -> None:
+        if self.open or frame <= self.frame:
+            raise WireError(f"frame {frame} of {self.name} is out of turn after frame {self.frame}")
+        self.frame, self.open = frame, True
+
+
+Delivery = tuple[Arrivals, Chunk | int]
+"""A chunk, or the number of a frame that has ended."""
+
+
+def largest_part(plan: GroupPlan) -> int:
+    """The most bytes that one part of a message to this group can rightly have."""
+    ends = [Arrivals(stream, plan) for stream in plan.incoming.values()]
+    return max([_first_part_bytes(plan), *(max(end.limits) * end.port.symbol_bytes for end in ends)])
+
+
+def _first_part_bytes(plan: GroupPlan) -> int:
+    return _CONTROL_BYTES + len(plan.incoming) * (OWN_PART_BYTES + (1 + plan.frames_in_flight) * RECORD.size)
+
+
+class Inbox:
+    """Reads a worker's socket. A message is checked whole before any block sees a part of it."""
+
+    def __init__(self, socket: Socket, plan: GroupPlan, loans: Loans | None) -> None:
+        self._socket, self._loans, self._frames_in_flight = socket, loans, plan.frames_in_flight
+        self.arrivals = {number: Arrivals(stream, plan) for number, stream in plan.incoming.items()}
+        senders = {stream.sender: f"the worker of {stream.name}" for stream in plan.incoming.values()}
+        self.envelopes = Envelopes(senders | {CONDUCTOR: "the conductor"})
+        self._space = memoryview(bytearray(_first_part_bytes(plan)))
+
+    def readable(self) -> int:
+        return self._socket.get(_EVENTS) & _READABLE  # type: ignore[operator]
+
+    def receive(self) -> list[Delivery] | messages.Message:
+        """Wait for one message."""
+        space = self._space
+        size = self._socket.recv_into(space)
+        content, sender = self.envelopes.open(space, size)
+        if size > len(space):
+            raise WireError(f"its {size} bytes are over the limit of {len(space)}")
+        if (content == CONTROL) != (sender == CONDUCTOR):
+            raise WireError("only the conductor gives orders, and only workers send samples")
+        if content == CONTROL:
+            return read_control(messages.TO_WORKER, space[ENVELOPE.size : size])
+
+        deliveries: list[Delivery] = []
+        position = ENVELOPE.size
+        while position < size:
+            if position + RECORD.size > size:
+                raise WireError("it is cut short")
+            kind, slot, stream, offset, count, frame, stamp_ns = RECORD.unpack_from(space, position)
+            position += RECORD.size
+            arrivals = self.arrivals.get(stream)
+            if arrivals is None or arrivals.sender != sender or kind > END or slot >= len(_SLOTS):
+                raise WireError(f"a record of kind {kind} for stream {stream} and slot {slot} is not expected here")
+            if frame != arrivals.frame or not arrivals.open:
+                arrivals.begin(frame)
+            port = arrivals.port
+            if kind == END:
+                arrivals.open = False
+                port._end_frame(self._frames_in_flight)
+                deliveries.append((arrivals, frame))
+                continue
+            if offset + count > arrivals.limits[slot]:  # kernels check no bounds
+                raise WireError(f"{count} symbols from {offset} of {arrivals.name} overrun {_SLOTS[slot].name}")
+            if self._loans:
+                deliveries.append((arrivals, self._loans[stream].popleft()))
+                continue
+            samples = port.buffer(count)
+            length = samples.nbytes
+            if length >= OWN_PART_BYTES:
+                if not self._socket.rcvmore or self._socket.recv_into(samples) != length:
+                    raise WireError(f"the samples of {arrivals.name} are not the {length} bytes announced")
+            elif position + length > size:
+                raise WireError("it is cut short")
+            elif length:
+                samples.data.cast("B")[:] = space[position : position + length]
+                position += length
+            deliveries.append((arrivals, Chunk(frame, _SLOTS[slot], offset, count, stamp_ns, samples)))
+        return deliveries
