@@ -16,7 +16,7 @@ from dsp_blocks._power_control import power_shares
 from dsp_blocks._random import fill_normal, random_key
 from dsp_blocks._scenario import Scenario
 
-_DRAWS = Parameter(int, "", low=1, high=10**8)
+DRAWS = Parameter(int, "", low=1, high=10**8)
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def _own_and_others(alpha: Array, powers: Array, gain: Array, interference: Arra
 def _draw(scenario: Scenario, draws: int, purpose: str, matrices: Array | None) -> GainDraws:
     powers = (scenario.downlink_power * power_shares(scenario)).astype(np.float32)
     out = GainDraws(np.empty((draws, scenario.users), np.complex64), np.empty((draws, scenario.users), np.float32))
-    batches = (reduced_gains if scenario.channel in ("rayleigh", "keyhole") else explicit_gains)(scenario, purpose)
+    batches = (reduced_gains if scenario.isotropic else explicit_gains)(scenario, purpose)
     done = 0
     while done < draws:
         alpha = next(batches)
@@ -72,7 +72,7 @@ def draw_gains(scenario: Scenario, draws: int, purpose: str = "study") -> GainDr
 
     Each ``purpose`` has draws of its own. For Rayleigh and keyhole channels the cost is the same at any antenna count.
     """
-    return _draw(scenario, _DRAWS.convert("draws", draws), purpose, None)
+    return _draw(scenario, DRAWS.convert("draws", draws), purpose, None)
 
 
 def draw_gain_matrices(scenario: Scenario, draws: int, purpose: str) -> tuple[GainDraws, Array]:

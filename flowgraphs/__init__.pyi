@@ -1,3 +1,5 @@
+from ._latency import find_rate as find_rate
+from ._latency import measure_latency as measure_latency
 from ._run import run as run
 from ._runtime.graph import Flowgraph as Flowgraph
 from ._runtime.hosts import Hosts as Hosts
@@ -5,3 +7,4 @@ from ._runtime.outcome import Outcome as Outcome
 from ._send import send as send
 from ._studies.files import save_study as save_study
 from ._studies.run import study as study
+from ._studies.paper import draw_figures as draw_figures

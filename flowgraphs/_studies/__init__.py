@@ -1,0 +1,1 @@
+"""Monte Carlo studies: what is measured, sweeps, where the work runs, and the results' formats."""

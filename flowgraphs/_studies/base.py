@@ -1,0 +1,107 @@
+"""What a study is. The machinery around it adds sweeps, workers, resuming, tables, files and a plot."""
+
+import dataclasses
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsp_blocks._errors import InputError
+from dsp_blocks._parameters import Parameter
+from dsp_blocks._radio_parameters import RadioParameters
+from dsp_blocks._scenario import Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from dsp_blocks._estimators.base import Estimator
+
+Own = Sequence[type["Estimator"]]
+Row = dict[str, Any]
+
+SECTIONS = 10  # of a part's draws, whose spread gives the confidence interval
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study(ABC):
+    """A measurement at one scenario, cut into parts that can run anywhere in any order.
+
+    Fields declared with ``parameter`` are its options: they become flags and keywords, and can be swept. The docstring
+    is the command's help. A study's module is imported for ``--help``, so it must not import numba at its top.
+    """
+
+    label: ClassVar[str] = "estimator"  # the key that names a row
+    figures: ClassVar[dict[str, str]]  # the keys of a row that have intervals, and their headings
+    logarithmic: ClassVar[bool] = False
+    fixed: ClassVar[dict[str, Any]] = {}  # scenario parameters that the study sets itself
+
+    def __post_init__(self) -> None:
+        for name, declared in self.options().items():
+            object.__setattr__(self, name, declared.convert(name, getattr(self, name)))
+
+    @classmethod
+    def options(cls) -> dict[str, Parameter]:
+        """The declaration of each option."""
+        return {field.name: field.metadata["parameter"] for field in dataclasses.fields(cls)}
+
+    def prepare(self, scenario: Scenario, own: Own) -> Scenario:
+        """Refuse what cannot be studied, before any work. Returns the scenario to use; its default lists ``pilot``."""
+        if scenario.doppler:
+            raise InputError("doppler: studies assume block fading; leave it out, or use `pilotless run` to see ageing")
+        given = vars(scenario)["_given"]
+        plain = Scenario()
+        for field in dataclasses.fields(RadioParameters):
+            if field.name in given and getattr(scenario, field.name) != getattr(plain, field.name):
+                raise InputError(f"{field.name}: studies assume an ideal radio; leave it out, or use `pilotless run`")
+        if "estimator" in given or scenario.downlink_symbols <= scenario.users:
+            return scenario
+        return scenario.replace(estimator=(scenario.estimator[0], "pilot", *scenario.estimator[1:]))
+
+    @abstractmethod
+    def parts(self, scenario: Scenario) -> int:
+        """How many parts there are. Each should take between a tenth of a second and a few seconds."""
+
+    @abstractmethod
+    def measure(self, scenario: Scenario, own: Own, part: int) -> Any:
+        """Do one part, on random draws keyed by the seed and ``part``. Returns what JSON holds, or real arrays."""
+
+    @abstractmethod
+    def summarise(self, scenario: Scenario, parts: list[Any]) -> tuple[list[Row], dict[str, Any]]:
+        """From what ``measure`` returned, in order and with arrays as lists: the table's rows, and further keys."""
+
+    @classmethod
+    def draw(cls, result: dict[str, Any]) -> "Figure":
+        """Plot a result."""
+        from flowgraphs._studies.plot import draw_rows
+
+        return draw_rows(cls, result)
+
+
+def with_gaussian_symbols(scenario: Scenario, reason: str) -> Scenario:
+    """The scenario without its QAM and its code. ``em`` leaves the default list, and is refused if it was asked for."""
+    if "em" in vars(scenario)["_given"].get("estimator", ()):
+        raise InputError(f"estimator: em needs a constellation, and {reason}; drop em")
+    return scenario.replace(modulation="gaussian", code_rate=0, uplink=False)
+
+
+def share(total: int, parts: int, part: int) -> int:
+    """One part's size when ``total`` is cut evenly."""
+    return (total + part) // parts
+
+
+def bracket(key: str, value: float | None, low: float | None = None, high: float | None = None) -> Row:
+    """A row's entries for one figure and its 95% confidence interval."""
+    return {key: value, f"{key}_low": low, f"{key}_high": high}
+
+
+def interval(key: str, value: float, sections: ArrayLike) -> Row:
+    """``bracket`` for a figure that cannot be negative, by Student's t on its values in equal independent sections."""
+    from scipy.special import stdtrit
+
+    values = np.ravel(sections)
+    half = stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(values))
+    return bracket(key, value, max(value - half, 0.0), value + half)

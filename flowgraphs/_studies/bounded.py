@@ -1,0 +1,49 @@
+"""What the studies of the capacity bound share."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+import dsp_blocks
+from dsp_blocks._scenario import Scenario
+from flowgraphs._studies.base import Own, Study, with_gaussian_symbols
+
+if TYPE_CHECKING:
+    from dsp_blocks._constants import SlowConstants
+
+
+@dataclass(frozen=True, kw_only=True)
+class BoundStudy(Study):
+    """A study of Gaussian symbols, whatever the scenario's modulation."""
+
+    def prepare(self, scenario: Scenario, own: Own) -> Scenario:
+        from dsp_blocks._theory.estimates import estimator_kinds, sample_count
+
+        scenario = super().prepare(with_gaussian_symbols(scenario, "the bound is for Gaussian symbols"), own)
+        for kind in estimator_kinds(_with_blind(scenario), own).values():
+            sample_count(scenario, kind, True, False)
+        return scenario
+
+
+class Bounds:
+    """Draws of one scenario, and from any stretch of them the bound of each estimator, and ``unf`` for ``blind``."""
+
+    def __init__(
+        self, scenario: Scenario, own: Own, draws: int, purpose: str, constants: "SlowConstants | None" = None
+    ) -> None:
+        self._scenario, self._names = scenario, [*scenario.estimator, *(kind.name for kind in own)]
+        self._draws, self._estimates = dsp_blocks.draw_estimates(
+            _with_blind(scenario), draws, own, leave_one_out=True, purpose=purpose, constants=constants
+        )
+
+    def rates(self, stretch: slice = slice(None)) -> dict[str, np.ndarray]:
+        """Bits a data symbol, ``(users,)``, by name."""
+        scenario, estimates = self._scenario, self._estimates
+        draws = dsp_blocks.GainDraws(self._draws.gain[stretch], self._draws.interference[stretch])
+        rates = {name: dsp_blocks.capacity_bound(scenario, draws, estimates[name][stretch]) for name in self._names}
+        return rates | {"unf": dsp_blocks.use_and_forget_bound(scenario, draws, estimates["blind"][stretch])}
+
+
+def _with_blind(scenario: Scenario) -> Scenario:
+    return scenario if "blind" in scenario.estimator else scenario.replace(estimator=(*scenario.estimator, "blind"))

@@ -1,0 +1,47 @@
+"""``pilotless study rate``."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from dsp_blocks._parameters import parameter
+from dsp_blocks._scenario import Scenario
+from flowgraphs._studies.base import SECTIONS, Own, Row, interval, share
+from flowgraphs._studies.bounded import Bounds, BoundStudy
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rate(BoundStudy):
+    """The capacity bound with each estimator, and the use-and-forget bound (unf).
+
+    Rates are bits a data symbol for each user, with Gaussian symbols and before any pilot overhead.
+    """
+
+    draws: int = parameter(40_000, int, "Coherence blocks to draw.", low=100, high=10**8)
+
+    figures: ClassVar = {"rate": "Rate per user, bit/symbol"}
+
+    def parts(self, scenario: Scenario) -> int:
+        return math.ceil(self.draws / 20_000)
+
+    def measure(self, scenario: Scenario, own: Own, part: int) -> Any:
+        count = share(self.draws, self.parts(scenario), part)
+        bounds = Bounds(scenario, own, count, f"rate {part}")
+        sections = [bounds.rates(slice(first, None, SECTIONS)) for first in range(SECTIONS)]
+        return {
+            name: {"users": rate, "sections": [section[name].mean() for section in sections]}
+            for name, rate in bounds.rates().items()
+        }
+
+    def summarise(self, scenario: Scenario, parts: list[Any]) -> tuple[list[Row], dict[str, Any]]:
+        rates = {name: np.mean([part[name]["users"] for part in parts], axis=0) for name in parts[0]}
+        rows = [
+            {"estimator": name} | interval("rate", rate.mean(), [part[name]["sections"] for part in parts])
+            for name, rate in rates.items()
+        ]
+        return rows, {"rate": rates}
+
+
+STUDY = Rate

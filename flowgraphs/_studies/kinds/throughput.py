@@ -1,0 +1,99 @@
+"""``pilotless study throughput``."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+import dsp_blocks
+from dsp_blocks._errors import InputError
+from dsp_blocks._parameters import parameter
+from dsp_blocks._scenario import Scenario
+from dsp_blocks._theory.cell import Cell
+from flowgraphs._studies.base import Own, Row, bracket
+from flowgraphs._studies.bounded import Bounds, BoundStudy
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DROPS_A_PART = 20
+_RESAMPLES = 400
+
+
+@dataclass(frozen=True, kw_only=True)
+class Throughput(BoundStudy, Cell):
+    """Net throughput per user over random drops in a cell, pilot overhead counted.
+
+    The SNRs are the medians at the cell edge. The paper has --power-control max-min --snr-down 5 --snr-up -5.
+    """
+
+    drops: int = parameter(200, int, "Random placements of the users.", low=2, high=100_000)
+    draws: int = parameter(4000, int, "Coherence blocks to draw in each drop.", low=100, high=200_000)
+    bandwidth: float = parameter(20e6, float, "Bandwidth in Hz.", low=1, high=1e12)
+
+    figures: ClassVar = {"p5_mbps": "95%-likely throughput, Mbit/s", "mean_mbps": "Mean throughput, Mbit/s"}
+
+    def __post_init__(self) -> None:
+        Cell.__post_init__(self)
+
+    def prepare(self, scenario: Scenario, own: Own) -> Scenario:
+        if any(scenario.beta_db):
+            raise InputError("beta_db: this study draws it from the cell; leave it out, or use the rate study")
+        return super().prepare(scenario, own)
+
+    def parts(self, scenario: Scenario) -> int:
+        return math.ceil(self.drops / _DROPS_A_PART)
+
+    def measure(self, scenario: Scenario, own: Own, part: int) -> Any:
+        from dsp_blocks._constants import constants_from_draws
+        from dsp_blocks._gain_moments import exact_moments
+        from dsp_blocks._theory.estimates import estimator_kinds
+
+        piloted = [name for name, kind in estimator_kinds(scenario, own).items() if kind.needs_pilots]
+        prior = bool(own) or "bayes" in scenario.estimator
+        exact = not prior and exact_moments(scenario) is not None  # then draws only tell E|α| from E α
+        mbps: dict[str, list[np.ndarray]] = {}
+        for number in range(part * _DROPS_A_PART, min((part + 1) * _DROPS_A_PART, self.drops)):
+            drop = self.drop(scenario, number)
+            gains = dsp_blocks.draw_gains(drop, 500 if exact else 4000, f"constants {number}")
+            constants = constants_from_draws(drop, gains, prior)
+            for name, rate in Bounds(drop, own, self.draws, f"drop {number}", constants).rates().items():
+                net = dsp_blocks.net_throughput(drop, rate, self.bandwidth, name in piloted)
+                mbps.setdefault(name, []).append(net / 1e6)
+        return mbps
+
+    def summarise(self, scenario: Scenario, parts: list[Any]) -> tuple[list[Row], dict[str, Any]]:
+        """The intervals are a bootstrap over whole drops, because the users of a drop share their luck."""
+        rows, quantiles, fifths = [], {}, {}
+        for name in parts[0]:
+            mbps = np.vstack([part[name] for part in parts])
+            generator = np.random.default_rng(scenario.seed)  # the same drops for every estimator
+            resamples = (mbps[generator.integers(len(mbps), size=len(mbps))] for _ in range(_RESAMPLES))
+            fifth, mean = np.transpose([(np.quantile(some, 0.05), some.mean()) for some in (mbps, *resamples)])
+            rows.append({"estimator": name} | _resampled("p5_mbps", fifth) | _resampled("mean_mbps", mean))
+            quantiles[name], fifths[name] = np.quantile(mbps, np.linspace(0, 1, 201)), fifth
+        with np.errstate(all="ignore"):
+            gains = {
+                name: {
+                    f"over_{rival}": _resampled("gain", fifth / fifths[rival] - 1)
+                    for rival in ("mean", "pilot")
+                    if rival in fifths and rival != name
+                }
+                for name, fifth in fifths.items()
+            }
+        return rows, {"quantiles_mbps": quantiles, "p5_gains": gains}
+
+    @classmethod
+    def draw(cls, result: dict[str, Any]) -> "Figure":
+        from flowgraphs._studies.plot import draw_distribution, draw_rows
+
+        return draw_rows(cls, result) if result["sweep"] else draw_distribution(result)
+
+
+def _resampled(key: str, values: np.ndarray) -> Row:
+    """From a figure followed by its bootstrap replicas."""
+    return bracket(key, values[0], *np.quantile(values[1:], [0.025, 0.975]))
+
+
+STUDY = Throughput

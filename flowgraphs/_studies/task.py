@@ -1,0 +1,26 @@
+"""The unit of work: one part of a study at one point."""
+
+import json
+from dataclasses import dataclass
+
+from threadpoolctl import ThreadpoolController
+
+from dsp_blocks._scenario import Scenario
+from flowgraphs._studies.base import Own, Study
+
+_BLAS = ThreadpoolController()
+
+
+@dataclass(frozen=True)
+class Task:
+    """Its result is JSON text, so that it is the same whether it comes from here, a worker or the disk."""
+
+    study: Study
+    scenario: Scenario
+    own: Own
+    part: int
+
+    def __call__(self) -> str:
+        with _BLAS.limit(limits=1):  # the workers use the cores, and sums then add up in one order everywhere
+            measured = self.study.measure(self.scenario, self.own, self.part)
+        return json.dumps(measured, default=lambda array: array.tolist())
