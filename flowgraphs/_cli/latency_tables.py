@@ -1,0 +1,65 @@
+"""The results of ``latency``, as tables."""
+
+from typing import Any
+
+from rich import box
+from rich.table import Table
+
+from flowgraphs._cli.output import console, number
+
+_POINTS = {"p50": "p50", "p99": "p99", "p999": "p99.9", "max": "max"}
+
+
+def _table(title: str, *headings: str, words: int = 0) -> Table:
+    table = Table(title=title, title_justify="left", box=box.SIMPLE_HEAD, show_edge=False)
+    for column, heading in enumerate(headings):
+        table.add_column(heading, justify="left" if column < words else "right")
+    return table
+
+
+def _cells(latency_us: dict[str, float | None]) -> list[str]:
+    return [number(latency_us[key], ",.0f") for key in _POINTS]
+
+
+def _rate(result: dict[str, Any]) -> str:
+    return f"{result['symbol_rate']:,.10g} symbols a second ({result['bandwidth_hz'] / 1e6:.3g} MHz)"
+
+
+def print_latency(result: dict[str, Any]) -> None:
+    """The trials of a search, if there was one; then latency by block and end to end, and the counts."""
+    out = console()
+    out.print(
+        "{antennas} antennas, {users} users, {subbands} subbands at {rate}, chunks of {chunk}, "
+        "placement {placement}\n".format(**result["scenario"], rate=_rate(result))
+    )
+    if "search" in result:
+        trials = _table("Search", "symbols/s", "MHz", "p99 in µs", "dropped", "past deadline", "held")
+        for trial in result["search"]:
+            trials.add_row(
+                f"{trial['symbol_rate']:,.10g}",
+                f"{trial['bandwidth_hz'] / 1e6:.3g}",
+                number(trial["latency_us"]["p99"], ",.0f"),
+                str(trial["frames"]["late"]),
+                str(trial["deadline"]["missed_frames"]),
+                "no" if trial["failures"] else "yes",
+            )
+        out.print(trials, "")
+    table = _table("Time since due, in µs", "block", "group", *_POINTS.values(), "load", "queue", words=2)
+    for block in result["blocks"]:
+        table.add_row(
+            block["name"], block["group"], *_cells(block["latency_us"]), f"{block['busy']:.1%}", str(block["queue"])
+        )
+    table.add_section()
+    table.add_row("End to end", "", *_cells(result["latency_us"]), style="bold")
+    out.print(table, "")
+    if result["fill_us"]:
+        out.print(
+            f"Up to {result['fill_us']:,.0f} µs of that is the wait for later symbols; "
+            "--chunk 1 with --decide running has none."
+        )
+    out.print(
+        "Frames: {sent} sent, {received} received, {late} late and dropped, {lost} lost".format(**result["frames"])
+    )
+    out.print("Deadline of {us:,.0f} µs: missed by {missed_frames} of the frames received".format(**result["deadline"]))
+    if "search" in result:
+        out.print("No rate held." if result["failures"] else f"Highest rate held: {_rate(result)}")
