@@ -99,7 +99,10 @@ class _Inbox:
             with copy.open("xb") as file:
                 spool.seek(0)
                 shutil.copyfileobj(spool, file)
-            self.path = copy.replace(self._folder / name)
+            try:
+                self.path = copy.replace(self._folder / name)
+            except OSError as error:
+                return f"cannot use the name {name!r} ({error.strerror})"
         finally:
             copy.unlink(missing_ok=True)
         return None

@@ -1,6 +1,7 @@
 """The 5G NR LDPC code with its rate matching (3GPP TS 38.212, 5.3.2 and 5.4.2)."""
 
 import functools
+import numbers
 from importlib import resources
 
 import numpy as np
@@ -56,6 +57,9 @@ class LdpcCode:
     def __init__(
         self, information_bits: int, coded_bits: int, bits_per_symbol: int = 1, base_graph: int | None = None
     ) -> None:
+        for name, count in (("information_bits", information_bits), ("coded_bits", coded_bits)):
+            if not isinstance(count, numbers.Integral):
+                raise InputError(f"{name}: {count!r} is not an integer; round it")
         if not 0 < information_bits < coded_bits <= MAX_CODED_BITS:
             raise InputError(
                 f"coded_bits: cannot code {information_bits} bits into {coded_bits}; "
@@ -122,6 +126,8 @@ class LdpcCode:
 def _as_rows(values: Array, name: str, length: int, dtype: type) -> Array:
     if values.shape[-1:] != (length,):
         raise InputError(f"{name}: the shape is {values.shape}; this code needs (..., {length})")
+    if values.dtype.kind not in "biuf":
+        raise InputError(f"{name}: the type is {values.dtype}; give real numbers")
     return np.require(values.reshape(-1, length), dtype, ["C", "W"])
 
 

@@ -111,17 +111,28 @@ def _parity_holds(
     columns: Array,
     shifts: Array,
     lifting: int,
+    parity_start: int,
     live: Array,
 ) -> bool:
-    """Whether the beliefs' signs meet every check. ``live`` masks the lanes past the last check."""
+    """Whether the beliefs' signs meet every check. ``live`` masks the lanes past the last check.
+
+    An information bit with no belief fails, or silence would pass for the all-zero word. A parity bit with none
+    excuses its checks: at the highest rates some are never sent and cannot be inferred.
+    """
+    zero = fill(0)
     for row in range(len(row_starts) - 1):
         for lane in range(0, lifting, LANES):
-            parity = fill(0)
+            parity = undecided = excused = zero
             for edge in range(row_starts[row], row_starts[row + 1]):
                 column = columns[edge]
-                start = home[column] + _rotation(shifts[edge], turn[column], lifting)
-                parity = xor(parity, load(beliefs, start + lane))
-            if any_negative(both(parity, load(live, lane))):
+                belief = load(beliefs, home[column] + _rotation(shifts[edge], turn[column], lifting) + lane)
+                parity = xor(parity, belief)
+                if column * lifting < parity_start:
+                    undecided = minimum(undecided, equal(belief, zero))
+                else:
+                    excused = minimum(excused, equal(belief, zero))
+            failed = minimum(undecided, xor(parity, both(parity, excused)))
+            if any_negative(both(failed, load(live, lane))):
                 return False
     return True
 
@@ -134,7 +145,7 @@ def decode_words(
     columns: Array,
     shifts: Array,
     lifting: int,
-    fillers_end: int,
+    parity_start: int,
     iterations: int,
     stop_early: bool,
     bits: Array,
@@ -158,7 +169,7 @@ def decode_words(
         for column in range(width):
             home[column], turn[column] = 4 * column * padded, 0
             _quantise(channel[column * lifting :], beliefs[home[column] :], lifting)
-        for bit in range(information, fillers_end):
+        for bit in range(information, parity_start):
             start = home[bit // lifting] + bit % lifting
             beliefs[start] = beliefs[start + lifting] = _CERTAIN
         for index in range(len(messages)):
@@ -168,16 +179,15 @@ def decode_words(
         for iteration in range(iterations):
             _iterate(beliefs, messages, home, turn, sources, targets, row_starts, columns, shifts, lifting)
             if stop_early or iteration == iterations - 1:
-                holds = _parity_holds(beliefs, home, turn, row_starts, columns, shifts, lifting, live)
+                holds = _parity_holds(beliefs, home, turn, row_starts, columns, shifts, lifting, parity_start, live)
                 if holds:
                     break
 
-        undecided = 0  # silence meets every check, and must not pass for the all-zero word
         for column in range((information + lifting - 1) // lifting):
             start = home[column] + _rotation(0, turn[column], lifting)
             count = min(lifting, information - column * lifting)
-            undecided += _decide(beliefs[start:], bits[word, column * lifting :], count)
-        valid[word] = holds and undecided == 0
+            _decide(beliefs[start:], bits[word, column * lifting :], count)
+        valid[word] = holds
 
 
 @borrowing
@@ -203,9 +213,6 @@ def _quantise(channel: Array, beliefs: Array, lifting: int) -> None:
 
 
 @borrowing
-def _decide(beliefs: Array, bits: Array, count: int) -> int:
-    undecided = 0
+def _decide(beliefs: Array, bits: Array, count: int) -> None:
     for index in range(count):
         bits[index] = beliefs[index] < 0
-        undecided += beliefs[index] == 0
-    return undecided

@@ -22,7 +22,7 @@ _CODED_FIGURES = {
 
 
 def _table(title: str, headings: Iterable[str]) -> Table:
-    table = Table(title=title, title_justify="left", box=box.SIMPLE_HEAD, show_edge=False)
+    table = Table(title=title, title_justify="left", box=box.SIMPLE_HEAD, show_edge=False, min_width=len(title))
     for heading in headings:
         table.add_column(heading, justify="right")
     return table
