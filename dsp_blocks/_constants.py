@@ -29,7 +29,13 @@ class SlowConstants:
     mean_gain: Array  # E{α_kk}, which is real
     mean_amplitude: Array  # E{|α_kk|}
     gain_variance: Array  # Var{α_kk}
+    interference_slope: Array  # of the least-squares line of the interference against |α_kk|²
     prior: Array  # the joint law of gain and interference that ``bayes`` uses, in a layout of its own
+
+    def noise_at(self, squared_gain: Array) -> Array:
+        """The noise plus the interference to be expected where ``|α|²`` has the given values, ``(..., users)``."""
+        mean_square = self.mean_gain**2 + self.gain_variance
+        return 1 + np.maximum(self.interference + self.interference_slope * (squared_gain - mean_square), 0)
 
     def of_users(self, users: range) -> Self:
         """The constants of some users alone."""
@@ -73,14 +79,17 @@ def constants_from_draws(scenario: Scenario, draws: GainDraws, prior: bool = Tru
         interference, mean = average(draws.interference), average(draws.gain.real)
         variance = average(np.abs(draws.gain - mean) ** 2)
     amplitude = mean + average(np.abs(draws.gain) - draws.gain.real)  # this difference varies far less than |α|
+    swing = np.abs(draws.gain) ** 2 / (mean**2 + variance).astype(np.float32) - 1
+    slope = average(swing * (draws.interference - interference)) / (average(swing**2) + 1e-12) / (mean**2 + variance)
+    slope = np.clip(slope, 0, interference / (mean**2 + variance))
 
     components = int(np.clip(len(draws.gain) * min(map(len, groups)) // 250, 8, 48)) if prior else 0
     priors = np.empty((scenario.users, components), COMPONENT)
     for users in groups if prior else ():
         gain, leak = draws.gain[:, users].astype(complex).ravel(), draws.interference[:, users].astype(float).ravel()
         priors[users] = fit_prior(power[users[0]] ** 0.5 * gain, 1 + leak, components)
-    power, interference, mean, amplitude, variance = np.array([power, interference, mean, amplitude, variance], "f4")
-    return SlowConstants(power, interference, mean, amplitude, variance, priors)
+    moments = (power, interference, mean, amplitude, variance, slope)
+    return SlowConstants(*(moment.astype(np.float32) for moment in moments), prior=priors)  # type: ignore[misc]
 
 
 @functools.lru_cache(maxsize=4)

@@ -1,12 +1,22 @@
 """What a gain estimator is. One class serves the stream and the studies."""
 
+import functools
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from dsp_blocks._constants import SlowConstants
 from dsp_blocks._kernel import Array
+from dsp_blocks._modulation import constellation
 from dsp_blocks._scenario import Scenario
+
+
+@functools.cache
+def kurtosis(modulation: str) -> float:
+    """``E|s|⁴`` of unit-power symbols."""
+    return 2.0 if modulation == "gaussian" else float(np.mean(np.abs(constellation(modulation)) ** 4))
 
 
 @dataclass(slots=True)
@@ -48,6 +58,7 @@ class Estimator(ABC):
     def estimate_noise(self, seen: Observation, gain: Array, noise: Array) -> None:
         """Write into float32 ``noise`` the power of all in ``y`` that is not ``√(ρd η_k) · gain · s``.
 
-        Soft demapping calls this after ``estimate``. By default it is the noise plus the mean interference.
+        Soft demapping calls this after ``estimate``. By default it is the noise plus the interference that
+        goes with such a gain, and the estimate's own error is not counted.
         """
-        noise[:] = 1 + self.constants.interference
+        noise[:] = self.constants.noise_at(gain.real**2 + gain.imag**2)

@@ -32,7 +32,8 @@ class Pilot(Estimator):
 
     def estimate_noise(self, seen: Observation, gain: Array, noise: Array) -> None:
         spread = self.constants.power * self.constants.gain_variance
-        noise[:] = 1 + self.constants.interference + spread / (self.scenario.users * spread + 1)
+        super().estimate_noise(seen, gain, noise)
+        noise += spread / (self.scenario.users * spread + 1)
 
 
 class Genie(Estimator):

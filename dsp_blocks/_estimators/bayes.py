@@ -1,17 +1,15 @@
 """The posterior mean of the gain given the received power, read from tables."""
 
-import functools
 import math
 
 import numpy as np
 from numpy import float32, uint32
 
 from dsp_blocks._constants import SlowConstants
-from dsp_blocks._estimators.base import Estimator, Observation
+from dsp_blocks._estimators.base import Estimator, Observation, kurtosis
 from dsp_blocks._fast_math import log
 from dsp_blocks._gain_prior import posterior
 from dsp_blocks._kernel import Array, kernel
-from dsp_blocks._modulation import constellation
 from dsp_blocks._scenario import Scenario
 
 _POINTS = 256  # of a table, evenly spaced in log(ξ − origin), so that they crowd where ξ nears the noise floor
@@ -23,17 +21,19 @@ _GAIN, _TOTAL, _QUANTITIES = 0, 5, 6
 
 
 @kernel
-def _look_up(power: Array, count: Array, tables: Array, axes: Array, quantity: int, out: Array) -> int:
+def _look_up(power: Array, count: Array, shelf: Array, tables: Array, axes: Array, quantity: int, out: Array) -> int:
     """Interpolate one quantity into ``out``, all ``(steps, ...)``. Returns a table that is not built yet, or −1.
 
-    ``axes[table]`` has, for a run of lanes: the origin, the first logarithm, the points per unit and the row's start.
+    ``shelf`` says where in ``tables`` and ``axes`` each count's table is. Its axes are, for a run of lanes: the origin,
+    the first logarithm, the points per unit of it, and the start of the user's row.
     """
     places, parts = np.empty(axes.shape[2], np.uint32), np.empty(axes.shape[2], np.float32)
     for step in range(len(power)):
-        table = int(min(_PER_OCTAVE * math.log2(max(count[step, 0, 0], 1.0)) + 0.5, _ENDLESS))
+        wanted = int(min(_PER_OCTAVE * math.log2(max(count[step, 0, 0], 1.0)) + 0.5, _ENDLESS))
+        table = shelf[wanted]
+        if table < 0:
+            return wanted
         origin, first, density, rows = axes[table, 0], axes[table, 1], axes[table, 2], axes[table, 3]
-        if density[0] == 0:
-            return table
         values = tables[table, quantity].reshape(-1)
         powers, results = power[step].reshape(-1), out[step].reshape(-1)
         for start in range(0, len(powers), len(places)):
@@ -49,21 +49,15 @@ def _look_up(power: Array, count: Array, tables: Array, axes: Array, quantity: i
     return -1
 
 
-@functools.cache
-def kurtosis(modulation: str) -> float:
-    """``E|s|⁴`` of unit-power symbols."""
-    return 2.0 if modulation == "gaussian" else float(np.mean(np.abs(constellation(modulation)) ** 4))
-
-
 class Bayes(Estimator):
     """``α̂ = E{α | ξ, n}``: no estimator that sees only the mean power ξ of n samples has a smaller squared error."""
 
     def __init__(self, scenario: Scenario, constants: SlowConstants) -> None:
         super().__init__(scenario, constants)
         users = len(constants.power)
-        # Tables are built when their count first comes; the memory of the others is never touched.
-        self._tables = np.empty((_ENDLESS + 1, _QUANTITIES, users, _POINTS), np.float32)
-        self._axes = np.zeros((_ENDLESS + 1, 4, users * max(1, _LANES // users)), np.float32)
+        self._shelf = np.full(_ENDLESS + 1, -1)  # a table is built when its count first comes
+        self._tables = np.empty((0, _QUANTITIES, users, _POINTS), np.float32)
+        self._axes = np.empty((0, 4, users * max(1, _LANES // users)), np.float32)
         self._real = np.empty(0, np.float32)
 
     def estimate(self, seen: Observation, gain: Array) -> None:
@@ -84,12 +78,13 @@ class Bayes(Estimator):
         return out
 
     def _read(self, power: Array, count: Array, quantity: int, out: Array) -> None:
-        while (missing := _look_up(power, count, self._tables, self._axes, quantity, out)) >= 0:
+        while (missing := _look_up(power, count, self._shelf, self._tables, self._axes, quantity, out)) >= 0:
             self._build(missing)
 
     def _build(self, table: int) -> None:
         count = math.inf if table == _ENDLESS else 2 ** (table / _PER_OCTAVE)
         priors, fourth = self.constants.prior, kurtosis(self.scenario.modulation)
+        tables, axes = (np.empty((1, *built.shape[1:]), np.float32) for built in (self._tables, self._axes))
         known: dict[bytes, tuple[tuple[float, ...], Array]] = {}
         for user, prior in enumerate(priors):
             if (key := prior.tobytes()) not in known:
@@ -98,8 +93,10 @@ class Bayes(Estimator):
                 known[key] = (origin, steps[0], 1 / (steps[1] - steps[0])), values
             axis, (gain, real, imaginary, noise, noise_variance) = known[key]
             alpha, total = gain / math.sqrt(self.constants.power[user]), noise + real + imaginary
-            self._tables[table, :, user] = alpha, real, imaginary, noise, np.sqrt(noise_variance), total
-            self._axes[table, :, user :: len(priors)] = np.array([*axis, user * _POINTS])[:, None]
+            tables[0, :, user] = alpha, real, imaginary, noise, np.sqrt(noise_variance), total
+            axes[0, :, user :: len(priors)] = np.array([*axis, user * _POINTS])[:, None]
+        self._shelf[table] = len(self._tables)
+        self._tables, self._axes = np.concatenate([self._tables, tables]), np.concatenate([self._axes, axes])
 
 
 def _axis(prior: Array, count: float) -> tuple[float, Array]:

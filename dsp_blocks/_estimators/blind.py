@@ -4,7 +4,7 @@ import numpy as np
 from numpy import float32
 
 from dsp_blocks._constants import SlowConstants
-from dsp_blocks._estimators.base import Estimator, Observation
+from dsp_blocks._estimators.base import Estimator, Observation, kurtosis
 from dsp_blocks._kernel import Array, kernel
 from dsp_blocks._scenario import Scenario
 
@@ -32,3 +32,21 @@ class Blind(Estimator):
 
     def estimate(self, seen: Observation, gain: Array) -> None:
         _blind(seen.power, self._table, gain)
+
+    def estimate_noise(self, seen: Observation, gain: Array, noise: Array) -> None:
+        """Count the estimate's own error too, judged against the linear MMSE estimate of the signal power from ξ."""
+        constants, excess_kurtosis = self.constants, kurtosis(self.scenario.modulation) - 1
+        floor, usual = 1 + constants.interference, constants.power * (constants.mean_gain**2 + constants.gain_variance)
+
+        def blur(signal: Array) -> Array:
+            """Var{ξ} over the square of the usual received power."""
+            signal, rest = signal / (usual + floor), floor / (usual + floor)
+            return (excess_kurtosis * signal**2 + 2 * signal * rest + rest**2) / seen.count
+
+        swing = 4 * constants.power * constants.gain_variance / (usual + floor) * (usual / (usual + floor))
+        trust = swing / (swing + blur(usual))
+        signal = np.maximum(usual + trust * (seen.power - floor - usual), 0)
+        deviation = np.sqrt(trust * blur(signal)) * (usual + floor)
+        miss = np.sqrt(signal) - np.sqrt(constants.power) * gain.real
+        doubt = deviation * (deviation / (4 * signal + deviation + 1e-30))
+        noise[:] = constants.noise_at(signal / constants.power) + miss**2 + doubt

@@ -5,12 +5,15 @@ from abc import abstractmethod
 import numpy as np
 
 from dsp_blocks._constants import SlowConstants
+from dsp_blocks._errors import InputError
 from dsp_blocks._estimators.base import Estimator, Observation
 from dsp_blocks._estimators.bayes import Bayes
 from dsp_blocks._estimators.em_kernels import Belief, Fit
 from dsp_blocks._frame import Slot
 from dsp_blocks._kernel import Array
 from dsp_blocks._scenario import Scenario
+
+_PASSES = {"qpsk": (1, 2), "16qam": (2, 3), "64qam": (3, 6), "256qam": (4, 8)}  # more gain little
 
 
 class ConstellationEstimator(Estimator):
@@ -25,7 +28,8 @@ class ConstellationEstimator(Estimator):
     def __init__(self, scenario: Scenario, constants: SlowConstants) -> None:
         super().__init__(scenario, constants)
         self._length = scenario.frame.lengths[Slot.DOWNLINK_DATA]
-        self._fit = Fit(scenario.modulation, constants.power**-0.5)
+        if not scenario.bits_per_symbol:
+            raise InputError(f"estimator: {self.name} needs a constellation, and gaussian symbols have none; use a QAM")
         self._noise = np.empty((0, 0), np.float32)
         self._done = 0
 
@@ -41,6 +45,7 @@ class ConstellationEstimator(Estimator):
         samples, gain = seen.samples.reshape(end, -1), gain.reshape(steps, -1)
         if gain.shape[1] != self._noise.shape[1]:
             self._fit = Fit(self.scenario.modulation, np.resize(self.constants.power**-0.5, gain.shape[1]))
+            self.reset()
         if gain.shape[1] != self._noise.shape[1] or steps > len(self._noise):
             self._noise = np.empty(gain.shape, np.float32)
         first = done = end - steps
@@ -51,7 +56,8 @@ class ConstellationEstimator(Estimator):
             whole = count == self._length or done != self._done
             if whole or count.bit_count() == 1:
                 passes = self.last_passes if whole else self.passes
-                self._fit.begin(self._belief(seen, done - first, samples[:count]))
+                with np.errstate(all="ignore"):  # a lane with NaN or infinity is reported as lost
+                    self._fit.begin(self._belief(seen, done - first, samples[:count]))
             next_fit = min(2 ** count.bit_length(), self._length if count < self._length else end + 1)
             self._done = min(end, next_fit - 1)
             part = slice(done - first, self._done - first)
@@ -68,11 +74,10 @@ class Em(ConstellationEstimator):
     The posterior of ``bayes`` is also the prior, so where noise hides the constellation the estimate stays near it.
     """
 
-    passes, last_passes = 2, 6
-
     def __init__(self, scenario: Scenario, constants: SlowConstants) -> None:
         super().__init__(scenario, constants)
         self._bayes = Bayes(scenario, constants)
+        self.passes, self.last_passes = _PASSES[scenario.modulation]
 
     def _belief(self, seen: Observation, step: int, samples: Array) -> Belief:
         power = seen.power[step : step + 1]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32
 
-from dsp_blocks._estimators.bayes import kurtosis
+from dsp_blocks._estimators.base import kurtosis
 from dsp_blocks._fast_math import decay
 from dsp_blocks._kernel import Array, aligned_zeros, inline, kernel
 from dsp_blocks._modulation import bits_of

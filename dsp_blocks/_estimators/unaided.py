@@ -8,8 +8,7 @@ from numpy import float32
 from numpy.typing import ArrayLike
 
 from dsp_blocks._arrays import checked
-from dsp_blocks._estimators.base import Observation
-from dsp_blocks._estimators.bayes import kurtosis
+from dsp_blocks._estimators.base import Observation, kurtosis
 from dsp_blocks._estimators.em import ConstellationEstimator
 from dsp_blocks._estimators.em_kernels import Belief, Fit
 from dsp_blocks._kernel import Array, kernel
