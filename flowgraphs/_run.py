@@ -30,6 +30,7 @@ from flowgraphs._link import BASE_STATION, add_link, add_payload, split
 from flowgraphs._memory import check_memory
 from flowgraphs._runtime.graph import Flowgraph
 from flowgraphs._runtime.outcome import Outcome
+from flowgraphs._scope.reception import Reception
 from flowgraphs._scores import scores
 
 
@@ -57,6 +58,7 @@ class ScoredLink:
         self.decoders: dict[str, list[PacketDecoder]] = {}  # by estimator, then by bank; empty if uncoded
         self._probes: dict[str, list[_Probes]] = {}  # likewise
         self._latency_probes: list[LatencyProbe] = []
+        self.receptions: list[Reception] = []  # for the scope
         sent_parts = split(graph, self.symbols, 1, [bank.users for bank in self.link.banks])
         for bank, sent in zip(self.link.banks, sent_parts, strict=True):
             for name, receiver in bank.receivers.items():
@@ -67,6 +69,7 @@ class ScoredLink:
                     graph.connect(receiver.gain, gains.gain)
                     graph.connect(bank.true_gain, gains.true_gain)
                     probes.blocks.append(gains)
+                    self.receptions[-1].true_gain = bank.true_gain
                 self._probes.setdefault(name, []).append(probes)
         if uplink_symbols:
             combiner, users = add_combiner(graph, self.link), range(scenario.users)
@@ -93,6 +96,7 @@ class ScoredLink:
         graph, scenario = self.graph, self.graph.scenario
         errors = graph.add(ErrorProbe(scenario, users, slot), group, f"ErrorProbe {name}")
         probes, decisions = _Probes(users, [errors]), receiver.output
+        self.receptions.append(Reception(name, receiver, users, group, sent))
         if scenario.bits_per_symbol:
             demapper = graph.add(Demapper(scenario, users), name=f"Demapper {name}")
             graph.connect(receiver, demapper)
@@ -112,6 +116,7 @@ class ScoredLink:
             graph.connect(source.packets, packets.sent)
             probes.blocks.append(packets)
             self.decoders.setdefault(name, []).append(decoder)
+            self.receptions[-1].decoder = decoder
         return probes
 
     def run(self, progress: Callable[[int], object] | None = None) -> dict[str, Any]:

@@ -35,6 +35,8 @@ def print_run(result: dict[str, Any]) -> None:
         "{antennas} antennas, {users} users, {channel} channel, {precoder}, {modulation}, "
         "SNR {snr_down:g} dB down and {snr_up:g} dB up, placement {placement}\n".format(**scenario)
     )
+    if result.get("earlier"):
+        out.print("The scope changed the settings: these figures count only the frames since the last change.\n")
     shown = _FIGURES | _CODED_FIGURES if scenario["code_rate"] else _FIGURES
     if "uplink" in result:
         estimators = estimators | {f"uplink {scenario['combiner']}": result["uplink"]}

@@ -9,24 +9,31 @@ from dsp_blocks._scenario import Scenario
 from flowgraphs._cli.hosts_options import hosts_options
 from flowgraphs._cli.options import json_option, scenario_options
 from flowgraphs._cli.output import print_json, progress_bar
+from flowgraphs._cli.scope_options import scope_options
 from flowgraphs._memory import check_memory
 from flowgraphs._plot_style import check_plot_path, save
 
 if TYPE_CHECKING:
     from flowgraphs._runtime.hosts import Hosts
+    from flowgraphs._scope.scope import Scope
 
 
 @click.command("run")
 @scenario_options
 @click.option("--plot", metavar="FILE", help="Draw constellations and the running estimates.")
+@scope_options
 @hosts_options
 @json_option
-def command(scenario: Scenario, plot: str | None, hosts: "Hosts | None", as_json: bool) -> None:
+def command(scenario: Scenario, plot: str | None, scope: "Scope | None", hosts: "Hosts | None", as_json: bool) -> None:
     """Stream the link and score each gain estimator.
 
-    A flag overrides the scenario file's key of the same name. Defaults are in brackets.
+    A flag overrides the scenario file's key of the same name. Defaults are in brackets. With --scope the link
+    streams until Ctrl-C, unless --frames is given.
     """
     check_memory(scenario)
+    if scope and (plot or hosts):
+        raise InputError(f"scope: cannot be combined with {'--plot' if plot else '--hosts'}; drop one of the two")
+    endless = scope is not None and click.get_current_context().params["frames"] is None
     if plot is not None:
         check_plot_path(plot)
         if hosts:
@@ -36,11 +43,16 @@ def command(scenario: Scenario, plot: str | None, hosts: "Hosts | None", as_json
     from flowgraphs._run_plot import RunPlot
 
     try:
-        with progress_bar("Frames", scenario.frames) as progress:
-            link = ScoredLink(scenario)
-            link.graph.place(hosts)
-            picture = RunPlot(link) if plot else None
-            result = link.run(progress)
+        with progress_bar("Frames", None if endless else scenario.frames) as progress:
+            if scope:
+                from flowgraphs._scope.live import LiveLink
+
+                picture, result = None, LiveLink(scope, scenario, endless=endless).run(progress)
+            else:
+                link = ScoredLink(scenario)
+                link.graph.place(hosts)
+                picture = RunPlot(link) if plot else None
+                result = link.run(progress)
     except (RunError, KeyboardInterrupt) as error:
         if hasattr(error, "result"):
             _show(error.result, as_json)

@@ -1,0 +1,3 @@
+"""The scope: a local web page that shows a running link, fed by a lossy tap."""
+
+USUAL_PORT = 8642

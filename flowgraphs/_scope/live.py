@@ -1,0 +1,121 @@
+"""The loopback link under the page's controls."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from dsp_blocks._channel_parameters import MODELS
+from dsp_blocks._errors import InputError, RunError
+from dsp_blocks._estimators.base import Estimator
+from dsp_blocks._link_parameters import PRECODERS
+from dsp_blocks._scenario import PARAMETERS, Scenario
+from flowgraphs._run import ScoredLink
+from flowgraphs._scope.scope import Scope, print_address
+
+_LABELS = {"channel": "{}", "precoder": "{}", "snr_down": "{:g} dB down", "snr_up": "{:g} dB up"}
+_MOST_EARLIER = 20
+
+
+class LiveLink:
+    """A link that starts afresh, between two frames, whenever the page changes a setting.
+
+    Each setting gets a flowgraph and a result of its own, so no figure mixes two. The new flowgraph is built while
+    the old one still streams: whatever refuses it leaves the link as it was.
+    """
+
+    def __init__(
+        self, scope: Scope, scenario: Scenario, own_estimators: Sequence[type[Estimator]] = (), endless: bool = True
+    ) -> None:
+        self._scope, self._own_estimators, self._endless = scope, own_estimators, endless
+        frames = PARAMETERS["frames"].high if endless else scenario.frames
+        self._start = scenario.replace(frames=frames, antennas=scenario.antennas, users=scenario.users)
+        self._choices = {"channel": list(dict.fromkeys([*MODELS, scenario.channel])), "precoder": list(PRECODERS)}
+        self._building, self._switching = threading.Lock(), threading.Lock()
+        self._wanted = ScoredLink(self._start, own_estimators)
+        self._running: ScoredLink | None = None
+        self._over = False
+
+    def describe(self) -> list[dict[str, Any]]:
+        return [
+            {"name": name, "value": value} | ({"choices": self._choices[name]} if name in self._choices else {})
+            for name, value in _settings(self._wanted).items()
+        ]
+
+    def change(self, settings: Mapping[str, Any]) -> None:
+        for name, value in settings.items():
+            if name not in _LABELS:
+                raise InputError(f"{name!r}: the page cannot change that; it can change {', '.join(_LABELS)}")
+            if name in self._choices and value not in self._choices[name]:  # so the page cannot name a file to read
+                raise InputError(f"{name}: {value!r} is not on offer; choose from {', '.join(self._choices[name])}")
+        with self._building:
+            scenario = self._start.replace(**_settings(self._wanted) | dict(settings))
+            if scenario == self._wanted.graph.scenario:
+                return
+            link = ScoredLink(scenario, self._own_estimators)
+            with self._switching:
+                if self._over:
+                    raise InputError("settings: the run is over; start another")
+                self._wanted = link
+                if self._running:
+                    self._running.graph.stop()
+
+    def run(self, progress: Callable[[int], object] | None = None) -> dict[str, Any]:
+        """Stream as ``ScoredLink.run`` does. The result is the last setting's, with those before under ``earlier``."""
+        self._scope.controls = self
+        results: deque[dict[str, Any]] = deque(maxlen=_MOST_EARLIER + 1)
+        try:
+            while link := self._switch():
+                self._scope.attach(link.graph, link.receptions, "Loopback link")
+                results.append(link.run(progress))
+        except (RunError, KeyboardInterrupt) as error:
+            self._over = True
+            if hasattr(error, "result"):
+                results.append(error.result)
+            if results:
+                error.result = self._report(list(results))  # type: ignore[union-attr]
+            raise
+        return self._report(list(results))
+
+    def _switch(self) -> ScoredLink | None:
+        """The link to run next, if there is one."""
+        with self._switching:
+            before, self._running = self._running, self._wanted
+            self._over = before is self._running
+        if before and not self._over:
+            changes = [item for item in _settings(self._running).items() if item not in _settings(before).items()]
+            self._scope.mark(", ".join(_LABELS[name].format(value) for name, value in changes))
+        return None if self._over else self._running
+
+    def _report(self, results: list[dict[str, Any]]) -> dict[str, Any]:
+        for result in results:  # so that each scenario, run again, streams the frames that were scored
+            result["scenario"]["frames"] = max(1, result["frames"]["sent"])
+        return results[-1] | {"earlier": results[:-1]}
+
+
+def _settings(link: ScoredLink) -> dict[str, Any]:
+    return {name: getattr(link.graph.scenario, name) for name in _LABELS}
+
+
+def watch(
+    scenario: Scenario,
+    own_estimators: Sequence[type[Estimator]] = (),
+    progress: Callable[[int], object] | None = None,
+    *,
+    endless: bool = True,
+    port: int | None = None,
+    announce: Callable[[str], object] = print_address,
+) -> dict[str, Any]:
+    """``run``, with the scope: a local web page that shows the link and changes its SNR, precoder and channel.
+
+    It streams until Ctrl-C or, if not ``endless``, until one setting has had the scenario's frames. It returns the
+    last setting's result, with up to 20 before it under ``earlier``. ``announce`` gets the page's address, and by
+    default prints it. With no ``port`` the page is on 8642, or on any free port if that is busy.
+    """
+    with Scope(port, announce) as scope:
+        try:
+            return LiveLink(scope, scenario, own_estimators, endless).run(progress)
+        except KeyboardInterrupt as interrupt:
+            if endless and hasattr(interrupt, "result"):
+                return interrupt.result
+            raise

@@ -1,0 +1,172 @@
+"""The lossy tap. It looks at a frame now and then, on the receivers' own worker, and never waits for its reader."""
+
+import contextlib
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import zmq
+
+from dsp_blocks._block import Block, Chunk, Input, Output
+from dsp_blocks._kernel import Array
+from flowgraphs._runtime.graph import Flowgraph
+from flowgraphs._runtime.messages import pack
+from flowgraphs._scope.reception import Reception
+from flowgraphs._scope.trace import gain_trace, symbol_trace
+
+SHORTEST_PAUSE = 0.2  # seconds between the frames that a tap looks at
+_SHARE = 0.02  # of one core's time, for all taps together
+_MOST_SUBBANDS, _MOST_SYMBOLS = 64, 8192  # that are looked at, for each user
+
+
+@dataclass(frozen=True)
+class Outlet:
+    """Where taps send, and the ``ticket`` that tells their messages from an earlier flowgraph's."""
+
+    address: str
+    ticket: bytes
+
+
+def add_taps(graph: Flowgraph, receptions: Sequence[Reception], outlet: Outlet) -> None:
+    """Give each bank of users one tap, so that its estimators are shown on the same frame."""
+    banks: dict[tuple[str | None, range], list[Reception]] = {}
+    for reception in receptions:
+        banks.setdefault((reception.group, reception.users), []).append(reception)
+    for bank in banks.values():
+        Tap(graph, bank, outlet, _SHARE / len(banks))
+
+
+class Tap:
+    """Gathers one frame from its leads, sends the traces if the socket has room, and pauses to keep to its ``share``.
+
+    Leads are blocks of one input each, because lining up many inputs would cost time on every chunk.
+    """
+
+    def __init__(self, graph: Flowgraph, bank: list[Reception], outlet: Outlet, share: float) -> None:
+        self.newest = self.chosen = -1  # frames: the latest that any lead has seen, and the one being gathered
+        self._scenario, self._outlet, self._share, self._users = graph.scenario, outlet, share, bank[0].users
+        most = max(1, min(_MOST_SUBBANDS, _MOST_SYMBOLS // max(self._scenario.frame.lengths)))
+        self._subbands = slice(None, None, math.ceil(bank[0].receiver.output.shape[0] / most))
+        leads: dict[Output, Lead] = {}
+        self._columns: dict[str, dict[str, Lead]] = {}
+        self._counters: dict[str, PacketCounter] = {}
+        for reception in bank:
+            receiver, name = reception.receiver, reception.name
+            ports = {"symbols": receiver.output, "gain": getattr(receiver, "gain", None)}
+            ports |= {"sent": reception.sent, "true_gain": reception.true_gain}
+            for role, port in ports.items():
+                if port is not None:
+                    if port not in leads:
+                        leads[port] = graph.add(Lead(port, self), reception.group, f"Lead {self._users[0]} {name}")
+                        graph.connect(port, leads[port])
+                    self._columns.setdefault(name, {})[role] = leads[port]
+            if reception.decoder:
+                self._counters[name] = PacketCounter(reception.decoder.valid)
+                graph.connect(reception.decoder.valid, self._counters[name])
+        self._leads = len(leads)
+        self._kept: dict[Lead, list[Array]] = {}
+        self._socket: zmq.Socket[bytes] | None = None
+        self._ended = 0
+        self._spent = self._resume = 0.0
+
+    def open(self) -> None:
+        if self._socket is None:
+            nothing = np.ones((1, 1, 1), np.complex64)
+            symbol_trace(nothing, None, self._scenario.modulation)  # loading kernels is no reason for a long pause
+            self._socket = zmq.Context.instance().socket(zmq.PUSH)
+            self._socket.sndhwm, self._socket.linger = 2, 0
+            self._socket.connect(self._outlet.address)
+
+    def close(self) -> None:
+        if self._socket is not None:
+            self._socket.close()
+
+    def consider(self, frame: int) -> None:
+        """A frame begins that no lead has seen."""
+        self.newest = frame
+        if time.monotonic() >= self._resume:
+            self.chosen, self._resume, self._spent, self._ended = frame, math.inf, 0.0, 0
+
+    def keep(self, lead: "Lead", chunk: Chunk) -> None:
+        began = time.thread_time()
+        self._kept.setdefault(lead, []).append(chunk.samples[:, self._subbands].copy())
+        self._spent += time.thread_time() - began
+
+    def end(self) -> None:
+        """One more lead has ended the chosen frame."""
+        self._ended += 1
+        if self._ended < self._leads:
+            return
+        began = time.thread_time()
+        assert self._socket
+        if traces := self._traces():
+            message = {"frame": self.chosen, "first_user": self._users[0], "traces": traces}
+            with contextlib.suppress(zmq.Again):
+                self._socket.send(self._outlet.ticket + pack(message), zmq.DONTWAIT)
+        self._kept.clear()
+        self._resume = time.monotonic() + max(SHORTEST_PAUSE, (self._spent + time.thread_time() - began) / self._share)
+
+    def _traces(self) -> dict[str, dict[str, Any]]:
+        streams = {lead: np.concatenate(parts) for lead, parts in self._kept.items()}
+        traces = {}
+        for name, leads in self._columns.items():
+            kept = {role: streams[lead] for role, lead in leads.items() if lead in streams}
+            symbols = len(kept.get("symbols", ()))
+            if len(kept) < len(leads) or symbols != self._scenario.frame.lengths[leads["symbols"].slot]:
+                continue  # the frame was lost, or a part of it
+            trace = traces[name] = symbol_trace(kept["symbols"], kept.get("sent"), self._scenario.modulation)
+            trace |= {role: gain_trace(kept[role], symbols) for role in ("gain", "true_gain") if role in kept}
+            if name in self._counters:
+                trace["block_errors"] = self._counters[name].take_error_rate()
+        return traces
+
+
+class Lead(Block):
+    """Brings a stream like ``port`` to a tap of its own group."""
+
+    def __init__(self, port: Output, tap: Tap) -> None:
+        self.input = Input(*port.shape, dtype=port.dtype, per_frame=port.per_frame)
+        self._tap = tap
+
+    def start(self) -> None:
+        self._tap.open()
+
+    def work(self, chunk: Chunk) -> None:
+        tap = self._tap
+        if chunk.frame > tap.newest:
+            tap.consider(chunk.frame)
+        if chunk.frame == tap.chosen:
+            self.slot = chunk.slot
+            tap.keep(self, chunk)
+
+    def end_frame(self, frame: int) -> None:
+        if frame == self._tap.chosen:
+            self._tap.end()
+
+    def stop(self) -> None:
+        self._tap.close()
+
+
+class PacketCounter(Block):
+    """Counts a decoder's ``valid`` flags in every frame, so that no block error falls between two looks."""
+
+    def __init__(self, valid: Output) -> None:
+        self.input = Input(*valid.shape, dtype=valid.dtype, per_frame=True)
+        self._frames, self._delivered, self._valid = 0, np.zeros(valid.shape), np.zeros(valid.shape)
+
+    def work(self, valid: Chunk) -> None:
+        self._valid[:] = valid.samples[0]
+
+    def end_frame(self, frame: int) -> None:
+        self._frames += 1
+        self._delivered += self._valid
+        self._valid[:] = 0
+
+    def take_error_rate(self) -> Array:
+        """Each user's share of packets that failed or were lost since the last call; NaN if no frame has ended."""
+        rate = 1 - self._delivered / (self._frames or math.nan)
+        self._frames, self._delivered[:] = 0, 0
+        return rate
