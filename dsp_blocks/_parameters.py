@@ -25,6 +25,7 @@ class Parameter:
     high: float = math.inf
     choices: tuple[str, ...] = ()
     many: bool = False  # a list, comma-separated on the command line
+    file: bool = False  # may name a file; a scenario file's own folder is looked in first
 
     def convert(self, name: str, value: object) -> Any:
         """The value in its proper type, from text or from any number-like object."""

@@ -43,7 +43,12 @@ class Scenario(CodingParameters, StreamParameters, RadioParameters, ChannelParam
     @classmethod
     def load(cls, path: str | os.PathLike[str], **overrides: Any) -> Self:
         """Read a TOML file whose keys are parameter names; ``overrides`` win over the file."""
-        return cls.from_dict(_named(read_toml(path)) | _named(overrides))
+        values = _named(read_toml(path))
+        for name in (name for name, declared in PARAMETERS.items() if declared.file and name in values):
+            beside = os.path.join(os.path.dirname(path), str(values[name]))
+            if os.path.splitext(beside)[1] and os.path.isfile(beside):
+                values[name] = beside
+        return cls.from_dict(values | _named(overrides))
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Self:

@@ -9,6 +9,7 @@ import click
 
 from dsp_blocks._parameters import AUTO, Parameter
 from dsp_blocks._scenario import PARAMETERS, Scenario
+from flowgraphs._cli.output import note
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of tables.")
 
@@ -20,6 +21,8 @@ def scenario_options(function: Callable[..., Any]) -> Callable[..., Any]:
     def with_scenario(scenario_file: str | None, **options: Any) -> Any:
         flags = {name: value for name in PARAMETERS if (value := options.pop(name)) is not None}
         scenario = Scenario.load(scenario_file, **flags) if scenario_file else Scenario(**flags)
+        for message in scenario.notes:
+            note(message)
         return function(scenario=scenario, **options)
 
     decorated: Callable[..., Any] = with_scenario
@@ -37,5 +40,6 @@ def _flag(name: str, declared: Parameter, default: object) -> Callable[[Callable
         text = f"{text.removesuffix('.')} ({format(default, 'g' if isinstance(default, float) else '')})."
     if declared.choices:
         text += f" {'Any' if declared.many else 'One'} of {', '.join(declared.choices)}."
-    metavar = {int: "N", float: "X"}.get(declared.kind, "NAME") + (",…" if declared.many else "")
+    metavar = {int: "N", float: "X"}.get(declared.kind, "NAME|FILE" if declared.file else "NAME")
+    metavar += ",…" if declared.many else ""
     return click.option(f"--{flag}", name, metavar=metavar, help=text)

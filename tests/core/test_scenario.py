@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -63,6 +64,12 @@ def test_overrides_win_and_derived_values_follow(tmp_path):
     scenario = Scenario.load(tmp_path / "s.toml", users=5)
     assert (scenario.users, scenario.snr_down, scenario.pilot_symbols) == (5, 1, 5)
     assert scenario.replace(users=7).pilot_symbols == 7
+
+
+def test_a_file_named_in_a_scenario_is_found_beside_it(tmp_path):
+    np.save(tmp_path / "measured.npy", np.full((23, 13), 1j))
+    (tmp_path / "s.toml").write_text('channel = "measured.npy"')
+    assert Scenario.load(tmp_path / "s.toml").antennas == 13
 
 
 def test_the_json_of_a_result_gives_the_scenario_back():
