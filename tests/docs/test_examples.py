@@ -1,0 +1,69 @@
+"""Every example in the README and the docs.
+
+A page's ``python`` and ``sh`` blocks run in order in one folder, and a ``toml`` block that opens with ``# NAME.toml`` is
+saved there first. ``console`` blocks need hardware or minutes, so only their commands and flags are checked.
+"""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import click
+import pytest
+
+from flowgraphs._cli import _build
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, *languages):
+    found = re.findall(r"^```(\w+)\n(.*?)^```$", page.read_text(), re.MULTILINE | re.DOTALL)
+    return [(language, text) for language, text in found if language in languages]
+
+
+def pages_with(*languages):
+    return pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, *languages)], ids=lambda p: p.name)
+
+
+@pages_with("python", "sh")
+def test_the_examples_run(page, tmp_path):
+    script = ["import pathlib as _pathlib, subprocess as _subprocess"]
+    for language, text in blocks(page, "python", "sh", "toml"):
+        if language == "python":
+            script.append(text)
+        elif language == "sh":
+            script.append(f"_subprocess.run(['bash', '-euo', 'pipefail', '-c', {text!r}], check=True)")
+        elif name := re.match(r"# ([\w-]+\.toml)", text):
+            script.append(f"_pathlib.Path({name[1]!r}).write_text({text!r})")
+    (tmp_path / "page.py").write_text("\n".join(script))
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    environment = os.environ | {"PATH": path, "PYTHONPATH": str(ROOT), "MPLBACKEND": "agg"}
+    done = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout[-1000:] + done.stderr[-3000:]
+
+
+def console_commands():
+    lines = [line for page in PAGES for _, text in blocks(page, "console") for line in re.split(r"(?<!\\)\n", text)]
+    commands = [shlex.split(line.replace("\\\n", ""), comments=True) for line in lines if re.match(r"\S*\$ ", line)]
+    return [[word.removeprefix(".venv/bin/") for word in words[1:]] for words in commands]
+
+
+def test_commands_that_are_not_run_exist_with_their_flags():
+    commands = [words for words in console_commands() if words[0] == "pilotless"]
+    assert commands
+    for _, *words in commands:
+        command = _build()
+        while isinstance(command, click.Group):
+            command = command.get_command(click.Context(command), words.pop(0))
+        known = {flag for option in command.params for flag in (*option.opts, *option.secondary_opts)}
+        assert {word.split("=")[0] for word in words if word.startswith("--")} <= known | {"--help"}, words
+
+
+def test_modules_that_are_not_run_exist():
+    modules = [words[2] for words in console_commands() if words[:2] == ["python", "-m"]]
+    paths = [ROOT / name.replace(".", "/") for name in modules if name.startswith(("benchmarks", "flowgraphs", "hw"))]
+    assert paths and [path for path in paths if not (path.is_dir() or path.with_suffix(".py").exists())] == []
