@@ -148,6 +148,10 @@ class ScoredLink:
             "blocks_per_second": rate and rate * scenario.subbands,
         }
 
+    def most_goodput(self, slot: Slot) -> float:
+        """A user's goodput in bits a symbol if no packet fails."""
+        return 8 * self._packets[slot].payload_bytes / slot_symbols(self.graph.scenario, slot)
+
     def _scores(self, outcome: Outcome, banks: list[_Probes], slot: Slot) -> dict[str, Any]:
         scenario, users = self.graph.scenario, []
         for bank in banks:
@@ -156,7 +160,7 @@ class ScoredLink:
             users += [{key: np.asarray(value)[n] for key, value in sums.items()} for n in range(len(bank.users))]
         figures = scores(users, scenario.bits_per_symbol)
         if scenario.code_rate:
-            most = 8 * self._packets[slot].payload_bytes / slot_symbols(scenario, slot)
+            most = self.most_goodput(slot)
             figures |= packet_scores(users, most)
             for user, own in zip(figures["users"], users, strict=True):
                 user |= packet_scores([own], most)

@@ -16,12 +16,20 @@ from dsp_blocks._scenario import Scenario
 MAX_FRAME_BITS = 1 << 26  # coded bits in one slot, over all users
 
 
+def spread_places(count: int) -> Array:
+    """Where each of a packet's N symbols goes in the flattened (time, subband) grid: the i-th to ``i · stride mod N``.
+
+    The stride is the first from 0.618 N on that is coprime to N, so a code block meets all subbands and times evenly.
+    """
+    stride = next(step for step in itertools.count(round(0.618 * count)) if math.gcd(step, count) == 1)
+    return (np.arange(count) * stride % count).astype(np.uint32)
+
+
 class SlotCode:
     """One transport block for each of some ``users`` (all), scrambled, and spread over a slot's symbols and subbands.
 
     Nothing depends on the frame's number or on the seed, so any frame can be decoded alone. User k is scrambled with
-    c_init = (k + 1) · 2¹⁵. Of N symbols in all, the i-th goes to place ``i · stride mod N`` of the (time, subband)
-    grid. The stride is coprime to N and near N/φ, so each code block meets all subbands and all times evenly.
+    c_init = (k + 1) · 2¹⁵.
     """
 
     def __init__(self, scenario: Scenario, slot: Slot = Slot.DOWNLINK_DATA, users: range | None = None) -> None:
@@ -39,8 +47,7 @@ class SlotCode:
         self.transport = TransportCode.filling(count * self.bits, self.bits, scenario.code_rate)
         self.payload_bytes = self.transport.payload_bytes
         self._iterations = scenario.decoder_iterations
-        stride = next(step for step in itertools.count(round(0.618 * count)) if math.gcd(step, count) == 1)
-        self._places = (np.arange(count) * stride % count).astype(np.uint32)
+        self._places = spread_places(count)
         self._scrambling = [gold_sequence(count * self.bits, (user + 1) << 15) for user in self.users]
 
     def encode(self, packet: bytes, port: int, labels: Array) -> None:

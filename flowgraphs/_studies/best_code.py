@@ -1,0 +1,66 @@
+"""The modulation and code rate that give an estimator the most goodput, and that goodput."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from dsp_blocks._coding.rate_probe import RateProbe
+from dsp_blocks._coding.soft_demapper import SoftDemapper
+from dsp_blocks._coding_parameters import HIGHEST_RATE, LOWEST_RATE
+from dsp_blocks._frame import Slot
+from dsp_blocks._link_parameters import BITS_PER_SYMBOL
+from dsp_blocks._modulation import Mapper
+from dsp_blocks._scenario import Scenario
+from dsp_blocks._sources import BitSource
+from flowgraphs._coded_link import slot_symbols
+from flowgraphs._link import add_link
+from flowgraphs._run import ScoredLink
+from flowgraphs._runtime.graph import Flowgraph
+from flowgraphs._studies.base import Own
+
+RATES = [steps / 200 for steps in range(round(200 * LOWEST_RATE), round(200 * HIGHEST_RATE) + 1)]
+_FIRST_TRIAL_FRAME = 2**24  # past any that is measured on: the best of many on the same draws would be too good
+
+
+def _trial(scenario: Scenario, own: Own, name: str, rates: Sequence[float]) -> list[tuple[float, float]]:
+    """The goodput at each rate that holds a packet, with that rate."""
+    graph = Flowgraph(scenario, first_frame=_FIRST_TRIAL_FRAME)
+    source, mapper = BitSource(scenario), Mapper(scenario)
+    demapper, probe = SoftDemapper(scenario), RateProbe(scenario, rates)
+    graph.connect(source, mapper)
+    receiver = add_link(graph, mapper.output, own_estimators=own).banks[0].receivers[name]
+    graph.connect(receiver, demapper, probe)
+    graph.connect(receiver.noise, demapper.noise)
+    graph.connect(source, probe.sent)
+    report = graph.run().report(probe)
+    symbols = scenario.frames * scenario.users * slot_symbols(scenario, Slot.DOWNLINK_DATA)
+    return [(8 * size / symbols, rate) for size, rate in zip(report["bytes"], report["rates"], strict=True)]
+
+
+def choose_code(scenario: Scenario, own: Own, name: str, modulations: Sequence[str], packets: int) -> Scenario:
+    """The scenario with the best of the modulations, and the best rate unless it has one. Ties go to the sturdier."""
+    rates = [scenario.code_rate] if scenario.code_rate else RATES
+    if len(modulations) == len(rates) == 1:
+        return scenario.replace(modulation=modulations[0])
+    best = (0.0, modulations[0], rates[-1])
+    for modulation in sorted(modulations, key=BITS_PER_SYMBOL.__getitem__, reverse=True):
+        if BITS_PER_SYMBOL[modulation] * rates[-1] < best[0]:
+            break
+        uncoded = scenario.replace(modulation=modulation, code_rate=0, frames=math.ceil(packets / scenario.users))
+        for goodput, rate in reversed(_trial(uncoded, own, name, rates)):
+            if goodput >= best[0]:
+                best = (goodput, modulation, rate)
+    return scenario.replace(modulation=best[1], code_rate=best[2])
+
+
+def measure_code(scenario: Scenario, own: Own, name: str, packets: int) -> dict[str, Any]:
+    """Run the coded link as ``pilotless run`` does, and count at least so many packets."""
+    link = ScoredLink(scenario.replace(frames=math.ceil(packets / scenario.users)), own)
+    figures = link.run()["estimators"][name]
+    return {
+        "modulation": scenario.modulation,
+        "code_rate": scenario.code_rate,
+        "packets": figures["blocks"],
+        "failed": round(figures["block_error_rate"] * figures["blocks"]),
+        "ceiling": link.most_goodput(Slot.DOWNLINK_DATA),
+    }

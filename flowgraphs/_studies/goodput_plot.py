@@ -1,0 +1,52 @@
+"""The plot of the goodput study."""
+
+import math
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from flowgraphs._plot_style import colour
+from flowgraphs._studies.base import Row
+from flowgraphs._studies.plot import _text, _titled, add_legend, curve, panels
+
+
+def draw_goodput(result: dict[str, Any]) -> Figure:
+    """Goodput under each bound: against the first swept number, with a panel for each value of the others; or bars."""
+    sweep = result["sweep"]
+    swept = sorted(sweep, key=lambda name: isinstance(sweep[name][0], str | bool))
+    others = [] if result["together"] else swept[1:]
+    families: dict[str, list[Row]] = {}
+    for row in result["rows"]:
+        families.setdefault(", ".join(f"{name.replace('_', ' ')} {row[name]}" for name in others), []).append(row)
+    columns = min(len(families), 3)
+    figure, grid = panels(math.ceil(len(families) / columns), columns, 7.5 if columns == 1 else 5.5, sharey=True)
+    for axes, (title, rows) in zip(grid, families.items(), strict=False):
+        if sweep:
+            _curves(axes, rows, swept[0])
+        else:
+            _bars(axes, rows)
+        axes.set(title=_text(title), ylabel="Goodput per user, bit/symbol")
+    grid[0].set_ylim(bottom=0)
+    for unused in grid[len(families) :]:
+        unused.remove()
+    add_legend(figure)
+    return _titled(figure, result)
+
+
+def _curves(axes: Axes, rows: list[Row], along: str) -> None:
+    for name in dict.fromkeys(row["estimator"] for row in rows):
+        own = [row for row in rows if row["estimator"] == name]
+        curve(axes, own, along, "goodput", color=colour(name), label=name)
+        curve(axes, own, along, "bound", color=colour(name), linestyle="--", linewidth=1, marker="")
+    axes.plot([], [], "--", color="grey", linewidth=1, label="its bound")
+
+
+def _bars(axes: Axes, rows: list[Row]) -> None:
+    for place, row in enumerate(rows):
+        axes.bar(place, row["goodput"], 0.6, color=colour(row["estimator"]), zorder=2)
+        axes.plot([place, place], [row["goodput_low"], row["goodput_high"]], "k_-", linewidth=1)
+        if row["bound"] is not None:
+            axes.plot([place - 0.4, place + 0.4], [row["bound"]] * 2, "--", color="grey", label="its bound")
+    labels = [_text("{estimator}\n{modulation} {code_rate:.3g}".format(**row)) for row in rows]
+    axes.set_xticks(range(len(rows)), labels)

@@ -1,0 +1,109 @@
+"""``pilotless study goodput``."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from dsp_blocks._errors import InputError
+from dsp_blocks._link_parameters import BITS_PER_SYMBOL
+from dsp_blocks._parameters import parameter
+from dsp_blocks._scenario import Scenario
+from flowgraphs._memory import check_memory
+from flowgraphs._studies.base import SECTIONS, Own, Row, Study, bracket, interval
+from flowgraphs._studies.bounded import Bounds
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_QAMS = tuple(name for name, bits in BITS_PER_SYMBOL.items() if bits)
+_ONE_WORKER = {"placement": "inline", "user_workers": "bank", "base_station_workers": 1, "symbol_rate": 0}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Goodput(Study):
+    """The best coded downlink goodput with each estimator, beside its capacity bound.
+
+    Both are bits a downlink symbol for each user, after any downlink pilots. A trial chooses among --modulations, and
+    the code rate unless --code-rate is given; the goodput is then measured on fresh frames. Users decide after the
+    whole slot, as the bound supposes.
+    """
+
+    modulations: tuple[str, ...] = parameter(",".join(_QAMS), str, "Those to choose among.", choices=_QAMS, many=True)
+    packets: int = parameter(1000, int, "Packets to measure on, over all users.", low=1, high=10**6)
+    trial_packets: int = parameter(100, int, "Packets that choose the modulation and rate.", low=1, high=10**6)
+    draws: int = parameter(20_000, int, "Coherence blocks to draw for the bound.", low=100, high=200_000)
+
+    figures: ClassVar = {"goodput": "Goodput, bit/symbol", "bound": "Bound, bit/symbol"}
+    fixed: ClassVar = {"modulation": "16qam", "decide": "slot"}
+
+    def prepare(self, scenario: Scenario, own: Own) -> Scenario:
+        from dsp_blocks._coding.slot_code import SlotCode
+        from dsp_blocks._coding_parameters import HIGHEST_RATE
+        from dsp_blocks._theory.estimates import estimator_kinds, sample_count
+
+        if scenario.uplink:
+            raise InputError("uplink: this study is of the downlink; use `pilotless run --uplink --code-rate R`")
+        scenario = super().prepare(scenario, own).replace(**_ONE_WORKER)
+        check_memory(scenario)
+        for kind in estimator_kinds(scenario, own).values():
+            sample_count(scenario, kind, True, False)
+        for modulation in self.modulations:  # each must hold a packet, and keep to the size limit
+            SlotCode(scenario.replace(modulation=modulation, code_rate=scenario.code_rate or HIGHEST_RATE))
+        return scenario
+
+    def parts(self, scenario: Scenario) -> int:
+        """One for each of the scenario's estimators, one for one's own, and one for the bounds."""
+        return len(scenario.estimator) + 2
+
+    def measure(self, scenario: Scenario, own: Own, part: int) -> Any:
+        if part < len(scenario.estimator):
+            name = scenario.estimator[part]
+            return {name: self._goodput(scenario.replace(estimator=name), (), name)}
+        if part == len(scenario.estimator):
+            framed = {kind: scenario.replace(estimator="pilot" if kind.needs_pilots else "mean") for kind in own}
+            return {kind.name: self._goodput(framed[kind], [kind], kind.name) for kind in own}
+        return self._bounds(scenario, own)
+
+    def _goodput(self, scenario: Scenario, own: Own, name: str) -> dict[str, Any]:
+        from flowgraphs._studies.best_code import choose_code, measure_code
+
+        coded = choose_code(scenario, own, name, self.modulations, self.trial_packets)
+        return measure_code(coded, own, name, self.packets)
+
+    def _bounds(self, scenario: Scenario, own: Own) -> dict[str, list[float]]:
+        """Each bound from all draws, then from each section. An estimator of samples may need a QAM, and has none."""
+        from dsp_blocks._theory.estimates import estimator_kinds
+
+        kinds = {name: kind for name, kind in estimator_kinds(scenario, own).items() if not kind.needs_samples}
+        listed = [name for name in scenario.estimator if name in kinds] or "blind"
+        gaussian = scenario.replace(estimator=listed, modulation="gaussian", code_rate=0)
+        bounds = Bounds(gaussian, [kind for kind in own if kind.name in kinds], self.draws, "goodput")
+        rates = [bounds.rates(), *(bounds.rates(slice(first, None, SECTIONS)) for first in range(SECTIONS))]
+        pilot_share = scenario.users / scenario.downlink_symbols
+        return {
+            name: [float(some[name].mean()) * (1 - pilot_share * kind.needs_pilots) for some in rates]
+            for name, kind in kinds.items()
+        }
+
+    def summarise(self, scenario: Scenario, parts: list[Any]) -> tuple[list[Row], dict[str, Any]]:
+        from scipy.stats import binomtest
+
+        rows, bounds = [], parts[-1]
+        for name, run in (item for part in parts[:-1] for item in part.items()):
+            delivered = binomtest(run["packets"] - run["failed"], run["packets"])
+            shares = (delivered.statistic, *delivered.proportion_ci())  # Clopper and Pearson's interval
+            rows.append(
+                {"estimator": name, "modulation": run["modulation"], "code_rate": run["code_rate"]}
+                | {"block_error_rate": run["failed"] / run["packets"]}
+                | bracket("goodput", *(share * run["ceiling"] for share in shares))
+                | (interval("bound", bounds[name][0], bounds[name][1:]) if name in bounds else bracket("bound", None))
+            )
+        return rows, {}
+
+    @classmethod
+    def draw(cls, result: dict[str, Any]) -> "Figure":
+        from flowgraphs._studies.goodput_plot import draw_goodput
+
+        return draw_goodput(result)
+
+
+STUDY = Goodput
