@@ -25,8 +25,8 @@ _BOOKKEEPING = ("__dict__", "__weakref__", "_abc_impl", "__slotnames__", "__abst
 
 @functools.cache
 def code_digest() -> str:
-    """Of the source that computes studies, and of the NumPy release whose generators it uses."""
-    files = sorted([*_ROOT.glob("dsp_blocks/**/*.py"), *_ROOT.glob("flowgraphs/_studies/**/*.py")])
+    """Of this program's source, and of the NumPy release whose generators it uses."""
+    files = sorted(path for package in _PACKAGES for path in (_ROOT / package).rglob("*.py"))
     return hashlib.sha256(np.__version__.encode() + b"".join(path.read_bytes() for path in files)).hexdigest()
 
 

@@ -20,7 +20,7 @@ def _plans(quick: bool) -> dict[str, Plan]:
     """The paper's text fixes the settings, but not the values along the figures' axes: those are chosen here."""
     both = {"channel": "rayleigh,keyhole", "precoder": "mr,zf"}
     link = Scenario(modulation="gaussian", snr_down=5, snr_up=0, estimator="mean,pilot,blind,bayes")
-    blind, errors = link.replace(estimator="blind"), {"draws": 5000 if quick else 40_000}
+    blind, errors = link.replace(estimator="blind"), {"draws": 5000 if quick else 20_000}
     by_snr, by_antennas = both | {"snr_down": "-10:20:5"}, {"precoder": "mr,zf", "antennas": "20,30,50,70,100,140,200"}
     improved = link.replace(estimator="blind,bayes")
     cell = link.replace(snr_up=-5, power_control="max-min", estimator="mean,pilot,blind,genie")
@@ -28,7 +28,7 @@ def _plans(quick: bool) -> dict[str, Plan]:
     frames = {"channel": "rayleigh,keyhole", "users": "5,20", "coherence_symbols": "50,100,200,400"}
 
     def drops(draws: int) -> dict[str, Any]:
-        return {"drops": 100, "draws": min(draws, 2000)} if quick else {"drops": 1000, "draws": draws}
+        return {"drops": 100, "draws": draws // 2} if quick else {"drops": 1000, "draws": draws}
 
     return {
         "nmse_by_snr": Plan("nmse", link, by_snr, errors),
@@ -36,10 +36,10 @@ def _plans(quick: bool) -> dict[str, Plan]:
         "nmse_endless_slot": Plan("nmse", blind, by_snr, errors | {"exact_power": True}),
         "nmse_by_antennas": Plan("nmse", improved, by_antennas | {"keyholes": "1,2,5"}, errors),
         "nmse_by_antennas_rayleigh": Plan("nmse", improved.replace(channel="rayleigh"), by_antennas, errors),
-        "throughput": Plan("throughput", cell, every_precoder, drops(10_000)),
+        "throughput": Plan("throughput", cell, every_precoder, drops(4000)),
         "throughput_low_snr": Plan("throughput", cell.replace(snr_down=-5, snr_up=-15), every_precoder, drops(2000)),
         "throughput_uniform_in_distance": Plan(
-            "throughput", cell, {"precoder": "mr,zf"}, drops(10_000) | {"uniform_in": "distance"}
+            "throughput", cell, {"precoder": "mr,zf"}, drops(4000) | {"uniform_in": "distance"}
         ),
         "throughput_by_coherence": Plan(
             "throughput", cell.replace(precoder="mr", estimator="mean,pilot,blind"), frames, drops(1000)

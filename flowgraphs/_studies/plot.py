@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter, ScalarFormatter
+from matplotlib.ticker import NullLocator, ScalarFormatter
 
 from flowgraphs._plot_style import colour
 from flowgraphs._studies.base import Row, Study
@@ -54,7 +54,7 @@ def curve(axes: Axes, rows: Sequence[Row], along: str, key: str, **style: Any) -
     if numeric and len(x) > 2 and x[0] > 0 and x[-1] >= 8 * x[0] and np.ptp(np.diff(np.log(x))) < np.log(1.6):
         axes.set_xscale("log")  # the values grow by steady factors
         axes.set_xticks(x if len(x) < 10 else x[:: len(x) // 5])
-        axes.xaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
+        axes.xaxis.set(major_formatter=ScalarFormatter(), minor_locator=NullLocator())
 
 
 def distribution(axes: Axes, quantiles: Sequence[float], **style: Any) -> None:
@@ -105,6 +105,8 @@ def _marks(axes: Axes, rows: Sequence[Row], label: str, key: str) -> None:
             axes.plot([place, place], [row[f"{key}_low"], row[f"{key}_high"]], "_-", color=colour(row[label]))
     axes.set_xticks(range(len(shown)), [_text(row[label]) for row in shown])
     axes.set_xlim(-0.5, max(len(shown), 1) - 0.5)
+    if axes.get_yscale() == "linear":
+        axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
 
 
 def _titled(figure: Figure, result: dict[str, Any]) -> Figure:
@@ -112,7 +114,7 @@ def _titled(figure: Figure, result: dict[str, Any]) -> Figure:
 
     forms = {"antennas": "M = {}", "users": "K = {}", "channel": "{}", "precoder": "{}", "modulation": "{}"}
     forms |= {"snr_down": "{:g} dB down", "snr_up": "{:g} dB up"}
-    hidden = [*result["sweep"], *find(result["study"]).fixed]
+    hidden = [*result["sweep"], *find(result["study"]).unused]
     words = [form.format(result["scenario"][name]) for name, form in forms.items() if name not in hidden]
     figure.suptitle(_text(", ".join(words)), fontsize=10)
     return figure

@@ -25,7 +25,7 @@ class Hardening(Study):
     label: ClassVar = "source"
     figures: ClassVar = {"hardening": "Hardening measure", "sum_capacity": "Sum capacity, bit/symbol"}
     logarithmic: ClassVar = True
-    fixed: ClassVar = {"precoder": "mr"}  # none is used, and this one allows any number of antennas
+    unused: ClassVar = {"precoder": "mr", "modulation": "16qam", "snr_up": 0}
 
     def prepare(self, scenario: Scenario, own: Own) -> Scenario:
         if own:
