@@ -34,7 +34,7 @@ class RadioParameters(ParameterGroup):
     sample_rate: float = parameter(1e6, float, "Samples a second of a radio.", low=1, high=1e10)
     frequency: float = parameter(2.45e9, float, "Carrier of a radio in Hz.", low=0, high=1e12)
     backoff_db: float = parameter(15.0, float, "Mean transmit power below full scale, in dB.", low=0, high=60)
-    calibration: str = parameter("auto", str, "Reciprocity calibration: auto, off, or a file that calibrate saved.")
+    calibration: str = parameter("auto", str, "Reciprocity calibration: auto, off, or a saved file.", file=True)
     impairments: str = parameter(
         "none", str, "Faults of the emulated radios; the next seven follow it.", choices=("none", "typical")
     )

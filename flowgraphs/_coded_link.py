@@ -7,6 +7,8 @@ from dsp_blocks._coding.packets import PacketDecoder, PacketSource
 from dsp_blocks._coding.soft_demapper import SoftDemapper
 from dsp_blocks._frame import Slot
 from dsp_blocks._modulation import Mapper
+from dsp_blocks._ofdm.layout import Layout
+from dsp_blocks._ofdm.turning import TrackingCombiner, Unturn
 from dsp_blocks._receiver import Receiver
 from dsp_blocks._scenario import Scenario
 from dsp_blocks._uplink import Combiner, UplinkTransmitter
@@ -23,7 +25,12 @@ def sending_group(scenario: Scenario, slot: Slot) -> str:
 
 
 def slot_symbols(scenario: Scenario, slot: Slot) -> int:
-    """The symbols that goodput is counted over in a frame: a data slot and the pilots before it, on all subbands."""
+    """The symbols that goodput is counted over in a frame: a data slot and the pilots before it, on all subbands.
+
+    With OFDM, the beacon or the ranging symbol counts too, and so does all silence but ``guard_symbols``.
+    """
+    if scenario.waveform == "ofdm":
+        return Layout(scenario).spent(slot)
     return (scenario.frame.lengths[slot] + scenario.frame.lengths[slot - 1]) * scenario.subbands
 
 
@@ -42,7 +49,8 @@ def add_uplink_transmitter(graph: Flowgraph, symbols: Output) -> Output:
 
 def add_combiner(graph: Flowgraph, link: Link) -> Combiner:
     """The base station's receiver of uplink data."""
-    combiner = graph.add(Combiner(graph.scenario), BASE_STATION)
+    kind = TrackingCombiner if graph.scenario.waveform == "ofdm" else Combiner
+    combiner = graph.add(kind(graph.scenario), BASE_STATION)
     graph.connect(link.uplink, combiner)
     graph.connect(join(graph, link.base_station.estimates, BASE_STATION), combiner.estimate)
     return combiner
@@ -57,11 +65,22 @@ def add_decoder(
 ) -> PacketDecoder:
     """Demap and decode what a receiver of some ``users`` (all) equalised, on its worker. See ``PacketDecoder``."""
     slot = Slot.UPLINK_DATA if isinstance(receiver, Combiner) else Slot.DOWNLINK_DATA
+    quarter_turns |= graph.scenario.waveform == "ofdm" and slot == Slot.DOWNLINK_DATA
     demapper = graph.add(SoftDemapper(graph.scenario, users), name=f"SoftDemapper {name}".strip())
     decoder = graph.add(PacketDecoder(graph.scenario, slot, users, quarter_turns), name=f"PacketDecoder {name}".strip())
     graph.connect(receiver, demapper, decoder)
     graph.connect(receiver.noise, demapper.noise)
     return decoder
+
+
+def add_unturned(graph: Flowgraph, receiver: Receiver | Combiner, decoder: PacketDecoder, name: str = "") -> Output:
+    """A receiver's equalised symbols, without the quarter-turn that an OFDM downlink leaves to its decoder."""
+    if graph.scenario.waveform != "ofdm" or isinstance(receiver, Combiner):
+        return receiver.output
+    unturn = graph.add(Unturn(*receiver.output.shape), name=f"Unturn {name}".strip())
+    graph.connect(receiver, unturn)
+    graph.connect(decoder.turns, unturn.turns)
+    return unturn.output
 
 
 def packet_scores(sums: list[dict[str, Any]], most_bits_per_symbol: float) -> dict[str, Any]:

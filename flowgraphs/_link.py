@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from dsp_blocks._beamforming import Beamformer
 from dsp_blocks._block import Output
@@ -9,16 +10,20 @@ from dsp_blocks._channel_estimation import ChannelEstimator
 from dsp_blocks._errors import InputError
 from dsp_blocks._estimators import BUILT_IN
 from dsp_blocks._estimators.base import Estimator
+from dsp_blocks._estimators.unaided import UnaidedEm
 from dsp_blocks._frame import Slot
 from dsp_blocks._modulation import Mapper
+from dsp_blocks._ofdm.learning import LearningBeamformer, LearningEstimator
 from dsp_blocks._pilots import PilotInserter, PilotSource
 from dsp_blocks._precoding import Precoder
 from dsp_blocks._probes import TrueGain
 from dsp_blocks._receiver import Receiver
 from dsp_blocks._routing import Join, Split, even_parts
+from dsp_blocks._scenario import Scenario
 from dsp_blocks._sources import BitSource, GaussianSource
 from flowgraphs._runtime.graph import Flowgraph
-from hw._blocks import Air
+from flowgraphs._runtime.outcome import Outcome
+from hw._blocks import Air, BurstAir
 from hw._ends import LinkRadios, link_radios
 
 BASE_STATION, AIR, USERS = "base station", "air", "users"
@@ -52,6 +57,13 @@ class Link:
     base_station: BaseStation
     banks: list[UserBank]
 
+    def radio_figures(self, outcome: Outcome) -> dict[str, Any]:
+        """Under ``radio``, what each end of an OFDM link counted and learned; nothing for bare symbols."""
+        array, users = (outcome.report(air).get("modems") for air in (self.downlink, self.uplink))
+        if not (array and users and (estimator := self.base_station.estimates[0].block)):
+            return {}
+        return {"radio": {"base_station": array[0] | outcome.report(estimator), "users": users}}
+
 
 def add_payload(graph: Flowgraph, slot: Slot = Slot.DOWNLINK_DATA, group: str = BASE_STATION) -> Output:
     """Add a source of random symbols in the scenario's modulation."""
@@ -81,6 +93,17 @@ def join(graph: Flowgraph, parts: list[Output], group: str) -> Output:
     return joiner.output
 
 
+def _add_beamforming(
+    graph: Flowgraph, scenario: Scenario
+) -> tuple[ChannelEstimator, Beamformer] | tuple[LearningEstimator, LearningBeamformer]:
+    """The paper's blocks, which are told the large-scale fading, or behind a radio those that learn it."""
+    if scenario.waveform != "ofdm":
+        return ChannelEstimator(scenario), Beamformer(scenario)
+    estimator, beamformer = LearningEstimator(scenario), LearningBeamformer(scenario)
+    graph.connect(estimator.large_scale, beamformer.large_scale)
+    return estimator, beamformer
+
+
 def add_base_station(graph: Flowgraph, uplink: Output, symbols: Output, radio_group: str = AIR) -> BaseStation:
     """From received uplink samples and the users' data symbols to the antennas' samples."""
     scenario = graph.scenario
@@ -93,7 +116,8 @@ def add_base_station(graph: Flowgraph, uplink: Output, symbols: Output, radio_gr
         zip(split(graph, uplink, 0, parts), split(graph, symbols, 0, parts), strict=True)
     ):
         share = scenario.replace(subbands=len(parts[number]), base_station_workers=1) if len(parts) > 1 else scenario
-        estimator, beamformer, precoder = ChannelEstimator(share), Beamformer(share), Precoder(share)
+        estimator, beamformer = _add_beamforming(graph, share)
+        precoder = Precoder(share)
         graph.group(f"{BASE_STATION} {number + 1}" if number else BASE_STATION, estimator, beamformer, precoder)
         graph.connect(heard, estimator, beamformer, precoder.weights)
         graph.connect(data, precoder)
@@ -104,18 +128,27 @@ def add_base_station(graph: Flowgraph, uplink: Output, symbols: Output, radio_gr
 
 
 def add_users(
-    graph: Flowgraph, downlink: Output, true_gain: Output | None, own_estimators: Sequence[type[Estimator]] = ()
+    graph: Flowgraph,
+    downlink: Output,
+    true_gain: Output | None,
+    own_estimators: Sequence[type[Estimator]] = (),
+    users: range | None = None,
 ) -> list[UserBank]:
-    """A receiver for each estimator, on one worker for all users or on one for each."""
+    """A receiver for each estimator, on one worker for all users or on one for each.
+
+    Give ``users`` if the ``downlink`` is that of some users alone; they share a worker.
+    """
     scenario = graph.scenario
     kinds = {name: BUILT_IN[name] for name in scenario.estimator}
+    if "em" in kinds and scenario.waveform == "ofdm":
+        kinds["em"] = UnaidedEm  # behind a radio, the constants are not known
     for kind in own_estimators:
         if not (isinstance(kind, type) and issubclass(kind, Estimator)):
             raise InputError(f"own_estimators: {kind!r} is not an estimator; give a subclass of Estimator")
         if kind.name in kinds or kind.name in BUILT_IN:
             raise InputError(f"own_estimators: the name {kind.name} is taken; rename the class")
         kinds[kind.name] = kind
-    parts = even_parts(scenario.users, scenario.users if scenario.user_workers == "each" else 1)
+    parts = [users] if users else even_parts(scenario.users, scenario.users if scenario.user_workers == "each" else 1)
     truths = split(graph, true_gain, 1, parts) if true_gain else [None] * len(parts)
     banks = []
     for users, heard, truth in zip(parts, split(graph, downlink, 1, parts), truths, strict=True):
@@ -141,8 +174,9 @@ def add_link(
     """Wire the whole TDD link for downlink ``symbols``. ``uplink`` is what the users send (their pilots alone)."""
     scenario = graph.scenario
     radios = radios or link_radios(scenario)
-    up = graph.add(Air(radios.users, radios.base_station, scenario.frame), AIR, "Uplink air")
-    down = graph.add(Air(radios.base_station, radios.users, scenario.frame), AIR, "Downlink air")
+    air = BurstAir if scenario.waveform == "ofdm" else Air
+    up = graph.add(air(radios.users, radios.base_station, scenario.frame), AIR, "Uplink air")
+    down = graph.add(air(radios.base_station, radios.users, scenario.frame), AIR, "Downlink air")
     if uplink is None:
         uplink = graph.add(PilotSource(scenario), USERS if scenario.user_workers == "bank" else "user 0").output
     graph.connect(uplink, up)

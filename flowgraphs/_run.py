@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from flowgraphs._coded_link import (
     add_combiner,
     add_decoder,
     add_packets,
+    add_unturned,
     add_uplink_transmitter,
     packet_scores,
     sending_group,
@@ -95,11 +97,14 @@ class ScoredLink:
         """Decide, decode if there is a code, and compare with what was sent."""
         graph, scenario = self.graph, self.graph.scenario
         errors = graph.add(ErrorProbe(scenario, users, slot), group, f"ErrorProbe {name}")
-        probes, decisions = _Probes(users, [errors]), receiver.output
-        self.receptions.append(Reception(name, receiver, users, group, sent))
+        decoder = add_decoder(graph, receiver, users, name) if scenario.code_rate else None
+        equalised = add_unturned(graph, receiver, decoder, name) if decoder else receiver.output
+        probes, decisions = _Probes(users, [errors]), equalised
+        shown = SimpleNamespace(**vars(receiver) | {"output": equalised})
+        self.receptions.append(Reception(name, shown, users, group, sent))
         if scenario.bits_per_symbol:
             demapper = graph.add(Demapper(scenario, users), name=f"Demapper {name}")
-            graph.connect(receiver, demapper)
+            graph.connect(equalised, demapper)
             decisions = demapper.output
         if timed:
             self._latency_probes.append(LatencyProbe(decisions))
@@ -107,9 +112,9 @@ class ScoredLink:
         if scenario.bits_per_symbol:
             graph.connect(decisions, errors.decided)
         graph.connect(sent, errors.sent)
-        graph.connect(receiver, errors.equalised)
-        if scenario.code_rate:
-            source, decoder = self._packets[slot], add_decoder(graph, receiver, users, name)
+        graph.connect(equalised, errors.equalised)
+        if decoder:
+            source = self._packets[slot]
             packets = graph.add(PacketProbe(scenario, source.payload_bytes, users), group, f"PacketProbe {name}")
             graph.connect(decoder, packets)
             graph.connect(decoder.valid, packets.valid)
@@ -143,6 +148,7 @@ class ScoredLink:
             "scenario": scenario.to_dict(),
             "estimators": estimators,
             **uplink,
+            **self.link.radio_figures(outcome),
             "frames": {"sent": sent, "received": min(received), "late": late, "lost": sent - late - min(received)},
             "latency_us": latency_us([outcome.report(probe) for probe in self._latency_probes]),
             "blocks_per_second": rate and rate * scenario.subbands,

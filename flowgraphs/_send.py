@@ -107,6 +107,7 @@ class FileLink:
             "version": 1,
             "scenario": scenario.to_dict(),
             **figures(users),
+            **self.link.radio_figures(outcome),
             "users": [user | figures([user]) for user in users],
             "frames": {"sent": outcome.frames_sent, "late": outcome.frames_late},
         }

@@ -1,6 +1,5 @@
 """The blocks through which a flowgraph touches symbol radios."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
@@ -36,7 +35,7 @@ class _OnRadio(Block):
         self._radio.close()
 
     def report(self) -> dict[str, Any]:
-        return dataclasses.asdict(self._radio.counters)
+        return self._radio.status()
 
     def _time(self, span: Span) -> int:
         return span.frame * self._period + self._starts[span.slot] + span.offset
@@ -65,6 +64,23 @@ class Air(_OnRadio):
     def work(self, chunk: Chunk) -> None:
         self._radio.transmit(chunk.samples, self._time(chunk))
         self._pass_on(self._receiver, chunk)
+
+
+class BurstAir(Air):
+    """An ``Air`` for radios that send a frame's symbols as one burst: it receives only once all have been given."""
+
+    def __init__(self, sender: Radio, receiver: Radio, frame: Frame) -> None:
+        super().__init__(sender, receiver, frame)
+        self._sent: list[Span] = []
+
+    def work(self, chunk: Chunk) -> None:
+        self._radio.transmit(chunk.samples, self._time(chunk))
+        self._sent.append(chunk)
+
+    def end_frame(self, frame: int) -> None:
+        for span in self._sent:
+            self._pass_on(self._receiver, span)
+        self._sent.clear()
 
 
 class RadioSource(_OnRadio, Source):

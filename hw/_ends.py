@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from dsp_blocks._fading import Fading
 from dsp_blocks._scenario import Scenario
 from hw._loopback import Loopback
+from hw._ofdm.emulated import EmulatedLink
 from hw._radio import Radio
 
 
@@ -19,5 +20,8 @@ class LinkRadios:
 
 def link_radios(scenario: Scenario) -> LinkRadios:
     """The emulated radios of a scenario."""
+    if scenario.waveform == "ofdm":
+        link = EmulatedLink(scenario)
+        return LinkRadios(link.base_station, link.users)
     loopback = Loopback(scenario)
     return LinkRadios(loopback.base_station, loopback.users, loopback.fading)

@@ -1,7 +1,7 @@
 """The one interface between a flowgraph and the air."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, Self
 
 from numpy.typing import NDArray
@@ -59,6 +59,10 @@ class Radio(ABC):
         Calls come in order and do not overlap; samples between them are skipped. Returns False if any sample was
         lost, with zeros in its place.
         """
+
+    def status(self) -> dict[str, Any]:
+        """The counters, and whatever else the radio can tell of itself, as plain data."""
+        return asdict(self.counters)
 
     def __enter__(self) -> Self:
         self.open()

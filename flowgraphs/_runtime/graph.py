@@ -33,6 +33,8 @@ class Flowgraph:
         if not 1 <= frames_in_flight <= MOST_FRAMES_IN_FLIGHT:
             raise InputError(f"frames_in_flight: {frames_in_flight} is out of range; give 1 to {MOST_FRAMES_IN_FLIGHT}")
         self.scenario = scenario
+        if scenario.waveform == "ofdm":
+            frames_in_flight = 1  # a modem's uplink follows from the downlink before it
         self._frames_in_flight, self._first_frame = frames_in_flight, first_frame
         self._names: dict[Block, str] = {}
         self._groups: dict[Block, str] = {}

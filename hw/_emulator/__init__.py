@@ -1,0 +1,1 @@
+"""The sample-level emulator of imperfect radios."""

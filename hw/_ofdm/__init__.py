@@ -1,0 +1,1 @@
+"""The OFDM modem: symbol radios round sampled ones."""

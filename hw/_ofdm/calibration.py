@@ -1,0 +1,169 @@
+"""Over-the-air reciprocity calibration of an array, and its file."""
+
+import math
+import os
+from dataclasses import dataclass
+from typing import Annotated, Self
+
+import msgspec
+import numpy as np
+
+from dsp_blocks._errors import InputError, RunError
+from dsp_blocks._kernel import Array
+from dsp_blocks._ofdm.layout import Layout
+from dsp_blocks._ofdm.reciprocity import chain_ratios, ratio_errors
+from dsp_blocks._scenario import Scenario
+from dsp_blocks._text_files import read_text
+from hw._ofdm.modem import FULL_SCALE, check_fit
+from hw._radio import Radio
+
+FORMAT, VERSION = "pilotless calibration", 1
+WORST_ERROR_DB = -10.0
+_MOST_BANDS = 16
+_REPEATS = 4  # of the sounding symbol, in each of two independent halves
+_ATTEMPTS = 5
+
+_Part = Annotated[float, msgspec.Meta(ge=-1e3, le=1e3)]
+_Decibels = Annotated[float, msgspec.Meta(ge=-300, le=30)]
+
+
+class Setup(msgspec.Struct, frozen=True):
+    """What a calibration belongs to."""
+
+    radio: str
+    antennas: int
+    sample_rate: float
+    frequency: float
+    fft_size: int
+    subcarriers: int
+
+    @classmethod
+    def of(cls, scenario: Scenario, name: str) -> Self:
+        layout = Layout(scenario)
+        return cls(
+            name, scenario.antennas, scenario.sample_rate, scenario.frequency, layout.fft_size, layout.subcarriers
+        )
+
+
+class _Header(msgspec.Struct):
+    format: str
+    version: Annotated[int, msgspec.Meta(ge=1)]
+
+
+class _File(_Header):
+    setup: Setup
+    antenna_error_db: list[_Decibels]
+    ratios: list[list[tuple[_Part, _Part]]]
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """``ratios[band, antenna]`` is the transmit over the receive response, in equal bands of the used subcarriers.
+
+    ``antenna_error_db`` is each antenna's error power relative to its ratio, from two independent measurements.
+    """
+
+    setup: Setup
+    ratios: Array
+    antenna_error_db: Array
+
+    @property
+    def error_db(self) -> float:
+        """The quality figure: the antennas' mean error power. About this share of a beam's power goes astray."""
+        return 10 * math.log10(np.mean(10 ** (self.antenna_error_db / 10)))
+
+    def at(self, frequencies: Array) -> Array:
+        """The ratios on the used subcarriers, ``(subcarriers, antennas)``: linear in level and phase between bands."""
+        centres = np.array([band.mean() for band in np.array_split(frequencies, len(self.ratios))])
+        logarithm = np.log(np.abs(self.ratios) + 1e-6) + 1j * np.unwrap(np.angle(self.ratios), axis=0)
+        below = np.clip(np.searchsorted(centres, frequencies) - 1, 0, len(centres) - 2)
+        share = ((frequencies - centres[below]) / np.diff(centres)[below])[:, None]
+        return np.exp(logarithm[below] * (1 - share) + logarithm[below + 1] * share).astype(np.complex64)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write it as JSON."""
+        pairs = np.stack([self.ratios.real, self.ratios.imag], axis=-1).round(7).tolist()
+        content = msgspec.json.encode(_File(FORMAT, VERSION, self.setup, self.antenna_error_db.tolist(), pairs))
+        try:
+            with open(path, "wb") as file:
+                file.write(content + b"\n")
+        except OSError as error:
+            raise InputError(f"{path}: cannot be written ({error.strerror}); give another name") from None
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], scenario: Scenario, name: str = "radio") -> Self:
+        """Read a file, and refuse it unless it was made for this scenario's array on the radio called ``name``."""
+        text, again = read_text(path, 2**22), "run `pilotless calibrate` again"
+        try:
+            header = msgspec.json.decode(text, type=_Header)
+            if header.format != FORMAT:
+                raise msgspec.ValidationError(f"its format is {header.format[:40]!r}")
+            if header.version > VERSION:
+                raise InputError(f"calibration: this release reads version {VERSION}, not {header.version}; upgrade")
+            saved = msgspec.json.decode(text, type=_File)
+        except (msgspec.DecodeError, RecursionError) as error:
+            raise InputError(f"calibration: {path} is no calibration file ({error}); {again}") from None
+        wanted = Setup.of(scenario, name)
+        for key, value in msgspec.structs.asdict(wanted).items():
+            if (found := getattr(saved.setup, key)) != value:
+                raise InputError(f"calibration: {path} was made with {key} {found!r}, not {value!r}; {again}")
+        lengths = {len(row) for row in (saved.antenna_error_db, *saved.ratios)}
+        if lengths != {wanted.antennas} or len(saved.ratios) != _bands(wanted.subcarriers):
+            raise InputError(f"calibration: {path} lacks some antennas or bands, or has too many; {again}")
+        return cls(wanted, np.array(saved.ratios).view(complex)[..., 0], np.array(saved.antenna_error_db))
+
+
+def calibrate(scenario: Scenario, radio: Radio, name: str = "radio", lead: float = 0.1) -> Calibration:
+    """Calibrate the open sampled ``radio`` of an array: each antenna sends in turn, and the others listen.
+
+    Bursts are handed over ``lead`` seconds ahead. ``RunError`` says so if the error is above −10 dB.
+    """
+    check_fit(scenario, radio, scenario.antennas)
+    layout, antennas = Layout(scenario), scenario.antennas
+    bands = np.array_split(np.arange(layout.subcarriers), _bands(layout.subcarriers))
+    heard, undo = np.empty((2, len(bands), antennas, antennas), np.complex64), None
+    for sender in range(antennas):
+        responses = _sound(layout, radio, sender, math.ceil(lead * radio.sample_rate))
+        if undo is None:  # the radio's own delay from sending to receiving would blur the sums over a band
+            slope = np.angle(np.vdot(responses[:, :-1], responses[:, 1:]))
+            undo = np.exp(-1j * slope * layout.frequencies)[:, None]
+        heard[..., sender] = np.add.reduceat(responses * undo, [band[0] for band in bands], axis=1)
+    errors = ratio_errors(chain_ratios(heard[0]), chain_ratios(heard[1]))
+    errors[~heard.any(axis=(0, 1, 2)) & (antennas > 1)] = 1  # digital silence agrees with itself
+    errors_db = (10 * np.log10(errors + 1e-15)).round(2)
+    calibration = Calibration(Setup.of(scenario, name), chain_ratios(heard.sum(axis=0)), errors_db)
+    if calibration.error_db > WORST_ERROR_DB:
+        raise RunError(
+            f"calibration: the error is {calibration.error_db:.0f} dB, and worst at antenna {errors.argmax()}; each "
+            "antenna must hear and be heard by another, so check the cables or raise the gains"
+        )
+    return calibration
+
+
+def _bands(subcarriers: int) -> int:
+    return min(_MOST_BANDS, subcarriers // 4)
+
+
+def _sound(layout: Layout, radio: Radio, sender: int, lead: int) -> Array:
+    """Two measurements of what the other antennas hear of one, ``(2, subcarriers, antennas)``.
+
+    The symbol is repeated with one to spare at each end, so the radio may be early or late by a whole FFT.
+    """
+    size, sequence, level = layout.fft_size, layout.sequence("sounding")[:, None], layout.unit
+    symbol = layout.modulate(sequence[None])[layout.prefix :, 0]
+    burst = np.zeros(((2 * _REPEATS + 2) * size, *radio.shape), np.complex64)
+    samples = np.empty_like(burst)
+    for _ in range(_ATTEMPTS):
+        burst[:, sender] = np.resize(level * symbol, len(burst))
+        time, late = radio.now() + lead, radio.counters.late
+        radio.transmit(burst, time)
+        whole = radio.receive(samples, time)
+        samples[:, sender] = 0
+        if not (whole and radio.counters.late == late and np.isfinite(samples).all()):
+            fault, lead = "is late or lost; lower sample_rate", 2 * lead + size
+        elif np.abs(samples.view(np.float32)).max() >= FULL_SCALE:
+            fault, level = "overloads its neighbours; lower the gains", level / 2
+        else:
+            halves = samples[size:-size].reshape(2, _REPEATS, size, -1).mean(axis=1)
+            return np.fft.fft(halves, axis=1)[:, layout.frequencies] * sequence.conj() / level
+    raise RunError(f"calibration: after {_ATTEMPTS} tries, the burst of antenna {sender} {fault}")
