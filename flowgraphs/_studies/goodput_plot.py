@@ -48,5 +48,5 @@ def _bars(axes: Axes, rows: list[Row]) -> None:
         axes.plot([place, place], [row["goodput_low"], row["goodput_high"]], "k_-", linewidth=1)
         if row["bound"] is not None:
             axes.plot([place - 0.4, place + 0.4], [row["bound"]] * 2, "--", color="grey", label="its bound")
-    labels = [_text("{estimator}\n{modulation} {code_rate:.3g}".format(**row)) for row in rows]
+    labels = [_text("{estimator}\n{modulation}\nrate {code_rate:.3g}".format(**row)) for row in rows]
     axes.set_xticks(range(len(rows)), labels)
