@@ -46,7 +46,7 @@ def study_command(name: str) -> click.Command:
             if options[key] is not None:
                 raise InputError(f"{key}: it is both set and swept; keep one")
         first = {key: values[0] for key, values in swept.items() if key in PARAMETERS}
-        with_scenario(sweep=swept, **options | kind.unused | first)
+        with_scenario(sweep=swept, **options | kind.fixed | first)
 
     command.callback = callback
     return command

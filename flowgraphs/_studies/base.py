@@ -37,7 +37,7 @@ class Study(ABC):
     label: ClassVar[str] = "estimator"  # the key that names a row
     figures: ClassVar[dict[str, str]]  # the keys of a row that have intervals, and their headings
     logarithmic: ClassVar[bool] = False
-    unused: ClassVar[dict[str, Any]] = {}  # scenario parameters that play no part, with values that suit any other
+    fixed: ClassVar[dict[str, Any]] = {}  # scenario parameters that the study sets itself, or has no use for
 
     def __post_init__(self) -> None:
         for name, declared in self.options().items():

@@ -53,7 +53,7 @@ class Plan:
             swept = {key: value for key, value in at.items() if key in kind.options()}
             measurement = kind(**{**options, **swept})
             changes = {key: value for key, value in at.items() if key not in swept}
-            prepared = measurement.prepare(scenario.replace(**kind.unused, **changes), own)
+            prepared = measurement.prepare(scenario.replace(**kind.fixed, **changes), own)
             parts = measurement.parts(prepared)
             if len(self.tasks) + parts > _MOST_TASKS:
                 raise InputError(f"sweep: the work has more than {_MOST_TASKS} parts; give fewer points or draws")

@@ -21,7 +21,7 @@ def read_sweep(kind: type[Study], sweep: Iterable[tuple[str, Any]]) -> dict[str,
         name = known_key(str(key), declared)
         if name in checked:
             raise InputError(f"sweep: {name} is given twice; join its values with commas")
-        if name in kind.unused or name == "estimator":
+        if name in kind.fixed or name == "estimator":
             raise InputError(f"sweep: {name} cannot be swept in this study; choose another parameter")
         if isinstance(values, str):
             values = [value for piece in values.split(",") if piece.strip() for value in _expand(name, piece, declared)]

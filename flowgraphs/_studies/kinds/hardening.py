@@ -25,7 +25,7 @@ class Hardening(Study):
     label: ClassVar = "source"
     figures: ClassVar = {"hardening": "Hardening measure", "sum_capacity": "Sum capacity, bit/symbol"}
     logarithmic: ClassVar = True
-    unused: ClassVar = {"precoder": "mr", "modulation": "16qam", "snr_up": 0}
+    fixed: ClassVar = {"precoder": "mr", "modulation": "16qam", "snr_up": 0}
 
     def prepare(self, scenario: Scenario, own: Own) -> Scenario:
         if own:
