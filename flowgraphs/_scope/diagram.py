@@ -1,6 +1,5 @@
 """The flowgraph as boxes and arrows. Blocks that do the same step share a box, so any number of users fits."""
 
-import os
 from collections import defaultdict
 from typing import Any
 
@@ -63,4 +62,4 @@ def _common(groups: list[str]) -> str:
     """One name for workers such as ``user 0`` and ``user 1``."""
     if len(set(groups)) == 1:
         return groups[0]
-    return f"{os.path.commonprefix(groups).rstrip('0123456789 ') or 'worker'} ×{len(set(groups))}"
+    return " and ".join(dict.fromkeys(group.rstrip("0123456789 ") for group in groups)) + f" ×{len(set(groups))}"

@@ -52,7 +52,12 @@ class LiveLink:
             scenario = self._start.replace(**_settings(self._wanted) | dict(settings))
             if scenario == self._wanted.graph.scenario:
                 return
-            link = ScoredLink(scenario, self._own_estimators)
+            try:
+                link = ScoredLink(scenario, self._own_estimators)
+            except InputError:
+                raise
+            except Exception as error:  # such as from an own estimator that this setting does not suit
+                raise InputError(f"settings: the link cannot be built so ({type(error).__name__}: {error})") from error
             with self._switching:
                 if self._over:
                     raise InputError("settings: the run is over; start another")
@@ -88,6 +93,7 @@ class LiveLink:
         return None if self._over else self._running
 
     def _report(self, results: list[dict[str, Any]]) -> dict[str, Any]:
+        results = [result for result in results if result["frames"]["sent"]] or results[-1:]
         for result in results:  # so that each scenario, run again, streams the frames that were scored
             result["scenario"]["frames"] = max(1, result["frames"]["sent"])
         return results[-1] | {"earlier": results[:-1]}

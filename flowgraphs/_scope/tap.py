@@ -18,7 +18,7 @@ from flowgraphs._scope.reception import Reception
 from flowgraphs._scope.trace import gain_trace, symbol_trace
 
 SHORTEST_PAUSE = 0.2  # seconds between the frames that a tap looks at
-_SHARE = 0.02  # of one core's time, for all taps together
+_SHARE = 0.025  # of one core's time, for all taps together
 _MOST_SUBBANDS, _MOST_SYMBOLS = 64, 8192  # that are looked at, for each user
 
 
@@ -49,7 +49,7 @@ class Tap:
         self.newest = self.chosen = -1  # frames: the latest that any lead has seen, and the one being gathered
         self._scenario, self._outlet, self._share, self._users = graph.scenario, outlet, share, bank[0].users
         most = max(1, min(_MOST_SUBBANDS, _MOST_SYMBOLS // max(self._scenario.frame.lengths)))
-        self._subbands = slice(None, None, math.ceil(bank[0].receiver.output.shape[0] / most))
+        stride = math.ceil(bank[0].receiver.output.shape[0] / most)
         leads: dict[Output, Lead] = {}
         self._columns: dict[str, dict[str, Lead]] = {}
         self._counters: dict[str, PacketCounter] = {}
@@ -60,14 +60,13 @@ class Tap:
             for role, port in ports.items():
                 if port is not None:
                     if port not in leads:
-                        leads[port] = graph.add(Lead(port, self), reception.group, f"Lead {self._users[0]} {name}")
+                        leads[port] = graph.add(Lead(port, self, stride), reception.group, f"Lead {self._users[0]}")
                         graph.connect(port, leads[port])
                     self._columns.setdefault(name, {})[role] = leads[port]
             if reception.decoder:
                 self._counters[name] = PacketCounter(reception.decoder.valid)
                 graph.connect(reception.decoder.valid, self._counters[name])
-        self._leads = len(leads)
-        self._kept: dict[Lead, list[Array]] = {}
+        self._leads = list(leads.values())
         self._socket: zmq.Socket[bytes] | None = None
         self._ended = 0
         self._spent = self._resume = 0.0
@@ -92,13 +91,13 @@ class Tap:
 
     def keep(self, lead: "Lead", chunk: Chunk) -> None:
         began = time.thread_time()
-        self._kept.setdefault(lead, []).append(chunk.samples[:, self._subbands].copy())
+        lead.keep(chunk, self._scenario.frame.lengths[chunk.slot])
         self._spent += time.thread_time() - began
 
     def end(self) -> None:
         """One more lead has ended the chosen frame."""
         self._ended += 1
-        if self._ended < self._leads:
+        if self._ended < len(self._leads):
             return
         began = time.thread_time()
         assert self._socket
@@ -106,17 +105,17 @@ class Tap:
             message = {"frame": self.chosen, "first_user": self._users[0], "traces": traces}
             with contextlib.suppress(zmq.Again):
                 self._socket.send(self._outlet.ticket + pack(message), zmq.DONTWAIT)
-        self._kept.clear()
+        for lead in self._leads:
+            lead.count = 0
         self._resume = time.monotonic() + max(SHORTEST_PAUSE, (self._spent + time.thread_time() - began) / self._share)
 
     def _traces(self) -> dict[str, dict[str, Any]]:
-        streams = {lead: np.concatenate(parts) for lead, parts in self._kept.items()}
         traces = {}
         for name, leads in self._columns.items():
-            kept = {role: streams[lead] for role, lead in leads.items() if lead in streams}
-            symbols = len(kept.get("symbols", ()))
-            if len(kept) < len(leads) or symbols != self._scenario.frame.lengths[leads["symbols"].slot]:
+            if not all(lead.count == len(lead.samples) > 0 for lead in leads.values()):
                 continue  # the frame was lost, or a part of it
+            kept = {role: lead.samples for role, lead in leads.items()}
+            symbols = len(kept["symbols"])
             trace = traces[name] = symbol_trace(kept["symbols"], kept.get("sent"), self._scenario.modulation)
             trace |= {role: gain_trace(kept[role], symbols) for role in ("gain", "true_gain") if role in kept}
             if name in self._counters:
@@ -125,11 +124,13 @@ class Tap:
 
 
 class Lead(Block):
-    """Brings a stream like ``port`` to a tap of its own group."""
+    """Brings every ``stride``-th subband of a stream like ``port`` to a tap of its own group."""
 
-    def __init__(self, port: Output, tap: Tap) -> None:
+    def __init__(self, port: Output, tap: Tap, stride: int) -> None:
         self.input = Input(*port.shape, dtype=port.dtype, per_frame=port.per_frame)
-        self._tap = tap
+        self.samples: Array = np.empty(0)
+        self.count = 0  # of the chosen frame's symbols, in ``samples``
+        self._tap, self._stride = tap, stride
 
     def start(self) -> None:
         self._tap.open()
@@ -139,8 +140,14 @@ class Lead(Block):
         if chunk.frame > tap.newest:
             tap.consider(chunk.frame)
         if chunk.frame == tap.chosen:
-            self.slot = chunk.slot
             tap.keep(self, chunk)
+
+    def keep(self, chunk: Chunk, slot_symbols: int) -> None:
+        part = chunk.samples[:, :: self._stride]
+        if not len(self.samples):
+            self.samples = np.empty((len(part) if self.input.per_frame else slot_symbols, *part.shape[1:]), part.dtype)
+        self.samples[self.count : self.count + len(part)] = part
+        self.count += len(part)
 
     def end_frame(self, frame: int) -> None:
         if frame == self._tap.chosen:

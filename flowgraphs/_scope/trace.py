@@ -42,7 +42,8 @@ def symbol_trace(equalised: Array, sent: Array | None, modulation: str) -> dict[
 
 def gain_trace(gain: Array, symbols: int) -> dict[str, Array]:
     """|α| by user, from ``(symbols or 1, subbands, users)``: ``last`` on each subband, ``running`` on the first."""
-    steps = np.linspace(0, len(gain) - 1, min(symbols, _STEPS)).round().astype(int)
+    count = min(symbols, _STEPS)
+    steps = (np.arange(1, count + 1) * len(gain) - 1) // count
     return {"last": np.abs(gain[-1]).T, "running": np.abs(gain[steps, 0]).T}
 
 

@@ -15,6 +15,7 @@ DRIVER = shutil.which("chromedriver")
 FLAGS = [
     "--headless",
     "--disable-gpu",
+    "--hide-scrollbars",
     "--disable-quic",
     "--no-first-run",
     "--disable-background-networking",

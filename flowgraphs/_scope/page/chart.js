@@ -2,7 +2,7 @@
 
 import { FAINT, GRID, short, surface } from "./tools.js";
 
-const MARGIN = { left: 44, right: 8, top: 8, bottom: 32 };
+const MARGIN = { left: 44, right: 12, top: 14, bottom: 32 };
 
 // An axis has a title, ticks as [value, label], and `place`, which takes a value to between 0 and 1.
 export function linearAxis(low, high, title) {
@@ -54,22 +54,26 @@ export class Chart {
     });
   }
 
-  dots(points, colour) {
+  dots(points, colour, size) {
     this.clipped((pen) => {
       pen.fillStyle = colour;
-      for (const [x, y] of points) if (y != null) pen.fillRect(this.x(x) - 1.5, this.y(y) - 1.5, 3, 3);
+      for (const [x, y] of points) if (y != null) pen.fillRect(this.x(x) - size / 2, this.y(y) - size / 2, size, size);
     });
   }
 
-  // An upright line with a label beside it, on one of three rows so that neighbours do not collide.
-  mark(x, label, row) {
-    this.clipped((pen) => {
-      pen.fillStyle = FAINT;
+  // Upright lines at [x, label], in order. Where labels would collide, the later one wins.
+  marks(marks) {
+    const { pen } = this;
+    let free = this.right + MARGIN.right;
+    Object.assign(pen, { textAlign: "left", fillStyle: FAINT });
+    for (const [x, label] of marks.toReversed()) {
       pen.fillRect(Math.round(this.x(x)), this.top, 1, this.bottom - this.top);
-      const fits = this.x(x) + pen.measureText(label).width + 4 < this.right;
-      Object.assign(pen, { textAlign: fits ? "left" : "right", fillStyle: "#e4e9f1" });
-      pen.fillText(label, this.x(x) + (fits ? 4 : -3), this.top + 7 + 12 * (row % 3));
-    });
+      const width = pen.measureText(label).width;
+      const start = Math.min(this.x(x) - width / 2, free - width);
+      if (start + width < this.x(x) - MARGIN.right) continue;
+      pen.fillText(label, start, this.top - 8);
+      free = start - 8;
+    }
   }
 
   clipped(draw) {

@@ -15,7 +15,7 @@ export class Constellation {
     [this.evm, this.errors, this.outside] = [element("span"), element("span"), element("span")];
     const name = element("b", { title: column.name }, column.name);
     name.style.color = css(column.colour);
-    const caption = element("figcaption", {}, name, element("small", {}, `user ${user}`), this.evm);
+    const caption = element("figcaption", {}, name, this.evm);
     this.element = element("figure", {}, caption, this.canvas, element("small", {}, this.errors, this.outside));
   }
 

@@ -32,13 +32,16 @@ export class Gains {
       : { ...linearAxis(-0.5, count - 0.5, "subbands, first to last"), ticks: [] };
     const chart = new Chart(byId("gains"), across, linearAxis(0, this.top));
     if (truth) chart.line([[0, 0], [this.top, this.top]], TRUTH, [4, 4]);
-    for (const { gain, colour } of series) chart.dots(gain.last.map((y, n) => [truth ? truth.last[n] : n, y]), colour);
+    series.forEach(({ gain, colour }, layer) => {
+      const size = Math.max(1.5, 4.5 - 0.75 * layer); // later dots are smaller, so that equal estimates all show
+      chart.dots(gain.last.map((y, n) => [truth ? truth.last[n] : n, y]), colour, size);
+    });
   }
 
   drawRunning(series, truth) {
     const across = linearAxis(0, 100, truth ? "% of the slot; the truth is dashed" : "% of the slot");
     const ends = series.map(({ gain }) => gain.running.at(-1)).concat(truth?.running ?? []);
-    const chart = new Chart(byId("slot"), across, linearAxis(0, Math.max(this.top * 0.6, 1.25 * Math.max(...ends))));
+    const chart = new Chart(byId("slot"), across, linearAxis(0, 1.4 * Math.max(...ends) || 1));
     const along = (values) => values.map((y, n) => [(100 * (n + 1)) / values.length, y]);
     for (const { gain, colour } of series) chart.line(along(gain.running), colour);
     if (truth) chart.line(along(truth.running), TRUTH, [4, 4]);

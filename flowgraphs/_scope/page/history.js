@@ -28,8 +28,8 @@ export class History {
     const plot = (id, field, up) => {
       if (!onScreen(byId(id))) return;
       const chart = new Chart(byId(id), linearAxis(-span, 0, "seconds"), up);
-      this.series.forEach((rows, n) => chart.line(withGaps(rows, field, seconds), css(columns[n].colour)));
-      marks.forEach(([time, label], n) => time > seconds - span && chart.mark(time - seconds, label, n));
+      this.series.forEach((rows, n) => chart.line(withGaps(rows, field, seconds, marks), css(columns[n].colour)));
+      chart.marks(marks.map(([time, label]) => [time - seconds, label]).filter(([time]) => time > -span));
     };
     const qam = setup.levels.length > 0;
     setText(byId("evm-title"), setup.knows_sent ? "Median EVM" : "Median EVM, from the nearest point");
@@ -48,11 +48,13 @@ export class History {
   }
 }
 
-// Points against the time from now, with the line broken where frames stopped coming for much longer than usual.
-function withGaps(rows, field, now) {
+// Points against the time from now, with the line broken at a change of settings and where frames stopped coming.
+function withGaps(rows, field, now, marks) {
   const usual = (rows.at(-1)?.[0] - rows[0]?.[0]) / rows.length;
   return rows.flatMap((row, n) => {
     const point = [row[0] - now, row[field]];
-    return n && row[0] - rows[n - 1][0] > 2 + 5 * usual ? [[0, null], point] : [point];
+    const before = rows[n - 1]?.[0];
+    const broken = row[0] - before > 2 + 5 * usual || marks.some(([time]) => before < time && time < row[0]);
+    return broken ? [[0, null], point] : [point];
   });
 }

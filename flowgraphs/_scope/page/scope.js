@@ -49,7 +49,11 @@ function take(fresh) {
   if (newSetting || usersOf(fresh) !== usersOf(state)) {
     gains = new Gains();
     constellations = fresh.rows.map(({ user }) => columns.map((column) => new Constellation(column, user, fresh.setup)));
-    byId("constellations").replaceChildren(...constellations.map((row) => element("div", {}, ...row.map((one) => one.element))));
+    const rows = constellations.map((row, n) => [
+      element("p", { hidden: constellations.length < 2 }, `User ${fresh.rows[n].user}`),
+      element("div", {}, ...row.map((one) => one.element)),
+    ]);
+    byId("constellations").replaceChildren(...rows.flat());
   }
   if (newProgram || fresh.rows[0]?.user !== state.rows[0]?.user) history = new History();
   if (!newProgram || !state) history.take(fresh);
