@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from dsp_blocks._channel_file import MeasuredChannels
 
 MODELS = ("rayleigh", "keyhole", "rician")
+_USUAL_USERS = 10
 MOST_TURNS = 2  # of Doppler phase in one frame
 
 
@@ -19,7 +20,10 @@ class ChannelParameters(ParameterGroup):
     """Channel."""
 
     channel: str = parameter(
-        AUTO, str, "Small-scale fading: rayleigh, keyhole, rician, or a .npy, .npz, .mat or HDF5 file (keyhole)."
+        AUTO,
+        str,
+        "Small-scale fading: rayleigh, keyhole, rician, or a .npy, .npz, .mat or HDF5 file (keyhole).",
+        file=True,
     )
     keyholes: int = parameter(AUTO, int, "Keyholes of each user (1, or as many as their gains).", low=1, high=1024)
     keyhole_gains: tuple[float, ...] = parameter(
@@ -77,7 +81,9 @@ class ChannelParameters(ParameterGroup):
         except InputError as error:
             if not (set(self.channel) & {".", os.sep} or os.path.exists(self.channel)):
                 raise InputError(f"{error}, or give a file of measured channels") from None
+        if self.channel_file:
             self._settle_file()
+        self._default("users", _USUAL_USERS)
         self._default("keyholes", len(self.keyhole_gains or [1]))
         self._default("keyhole_gains", (1.0,) * self.keyholes)
         self._default("user_angles", tuple(120 * (user + 0.5) / self.users - 60 for user in range(self.users)))
@@ -103,8 +109,7 @@ class ChannelParameters(ParameterGroup):
                 raise InputError(f"{name}: measured channels are used as they are; drop it, or choose a channel model")
         snapshots, users, antennas = measured_channels(self).snapshots.shape
         self._default("antennas", antennas)
-        if users > 1 and "users" not in self._given:
-            object.__setattr__(self, "users", users)
+        self._default("users", users if users > 1 else _USUAL_USERS)
         for name, count in (("antennas", antennas), ("users", self.users)):
             if count > (most := self.__dataclass_fields__[name].metadata["parameter"].high):
                 raise InputError(f"channel: {self.channel} has {count} {name}, over {most}; check channel_axes")

@@ -102,7 +102,7 @@ class Bayes(Estimator):
 def _axis(prior: Array, count: float) -> tuple[float, Array]:
     """The origin, and the values of log(ξ − origin) that cover every likely ξ."""
     spread = np.sqrt(prior["level_variance"] + 1 / count) + 1e-6
-    lowest = np.exp(prior["level"] - np.minimum(6 * spread, 8)).min()
+    lowest = np.exp(prior["level"][0] - min(3 * spread[0] + 3 / count**0.5, 8))
     highest = np.exp(prior["level"] + np.log1p(12 * spread)).max()
     origin = float(np.float32(lowest * max(1 - 4 * spread[0], 0)))
     return origin, np.linspace(np.log(lowest - origin), np.log(highest - origin), _POINTS)
