@@ -6,6 +6,8 @@ from ._runtime.hosts import Hosts as Hosts
 from ._runtime.outcome import Outcome as Outcome
 from ._scope.live import watch as watch
 from ._send import send as send
+from ._stations.base_station import BaseStationProgram as BaseStationProgram
+from ._stations.user import UserProgram as UserProgram
 from ._studies.files import save_study as save_study
-from ._studies.run import study as study
 from ._studies.paper import draw_figures as draw_figures
+from ._studies.run import study as study

@@ -1,3 +1,4 @@
+from ._air.server import AirServer as AirServer
 from ._blocks import Air as Air
 from ._blocks import RadioSink as RadioSink
 from ._blocks import RadioSource as RadioSource

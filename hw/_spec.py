@@ -1,6 +1,7 @@
 """From the text of ``--radio`` to a sampled radio."""
 
 import difflib
+import functools
 import importlib
 import math
 import runpy
@@ -15,20 +16,28 @@ _SWITCH = {"yes": True, "true": True, "on": True, "1": True, "no": False, "false
 
 
 def make_radio(
-    spec: str, *, channels: int, sample_rate: float, frequency: float, record: str | Path | None = None
+    spec: str,
+    *,
+    channels: int,
+    sample_rate: float,
+    frequency: float,
+    record: str | Path | None = None,
+    user: int | None = None,
 ) -> Radio:
     """The sampled radio that ``KIND:KEY=VALUE,...`` describes, not yet open. ``+`` joins the items of a list.
 
     The kinds are ``air``, ``soapy``, ``zmq``, ``srsran``, ``audio``, ``replay`` and ``python``; docs/radios.md has
-    their keys. ``record`` names a SigMF recording of all that the radio receives.
+    their keys. ``record`` names a SigMF recording of all that the radio receives. ``user`` says whose radio this is
+    (None: the base station's), which only ``air`` needs to know.
     """
     kind, _, text = spec.strip().partition(":")
     kind = kind.lower()
-    if kind not in _KINDS:
-        raise InputError(f"radio: the kind {kind!r} is unknown; begin with one of {', '.join(_KINDS)}, and a colon")
+    kinds = {"air": functools.partial(_air, user=user)} | _KINDS
+    if kind not in kinds:
+        raise InputError(f"radio: the kind {kind!r} is unknown; begin with one of {', '.join(kinds)}, and a colon")
     if channels < 1 or not 0 < sample_rate < math.inf:
         raise InputError(f"radio: {channels} channels at {sample_rate:g} Hz make no radio; give positive numbers")
-    radio = _KINDS[kind](text, channels, sample_rate, frequency)
+    radio = kinds[kind](text, channels, sample_rate, frequency)
     if record is None:
         return radio
     from hw._sigmf.recorder import Recorder
@@ -113,6 +122,15 @@ def zmq_address(text: str) -> str:
 def _addresses(text: str) -> list[str]:
     """ports on this host, or addresses such as tcp://HOST:PORT, joined by +"""
     return [zmq_address(item.strip()) for item in text.split("+")]
+
+
+def _air(text: str, channels: int, sample_rate: float, frequency: float, user: int | None) -> Radio:
+    from hw._air.client import AirRadio
+
+    options = _Options(text)
+    settings = options.take(address=zmq_address, timeout=_positive)
+    options.refuse_rest()
+    return AirRadio(user, channels, sample_rate, **settings)
 
 
 def _soapy(text: str, channels: int, sample_rate: float, frequency: float) -> Radio:

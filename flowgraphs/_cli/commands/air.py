@@ -1,0 +1,25 @@
+"""``pilotless air``."""
+
+import click
+
+from dsp_blocks._scenario import Scenario
+from flowgraphs._cli.options import scenario_options
+from flowgraphs._cli.output import announce_compiling, note
+
+
+@click.command("air")
+@click.option("--address", metavar="ADDRESS", default="5600", help="A port on this host, or tcp://… or ipc://… (5600).")
+@click.option("--insecure", is_flag=True, help="Allow an address beyond this host. Anyone who reaches it can join.")
+@scenario_options
+def command(scenario: Scenario, address: str, insecure: bool) -> None:
+    """Serve the emulated radios and channel to base-station and user programs, until Ctrl-C.
+
+    They join with --radio air, in any order, and may leave and come back. The channel holds still, and the air's clock
+    waits for a slow program.
+    """
+    from hw._air.server import AirServer
+
+    announce_compiling()
+    server = AirServer(scenario, address, insecure=insecure, log=note)
+    note(f"the air is ready for --radio air:address={server.address}")
+    server.serve()

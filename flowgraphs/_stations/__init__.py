@@ -1,0 +1,1 @@
+"""The two ends of the link as separate programs, each alone with its radio."""

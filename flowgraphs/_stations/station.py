@@ -1,0 +1,173 @@
+"""What the base station's program and a user's have in common."""
+
+import dataclasses
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from dsp_blocks._block import Output
+from dsp_blocks._coding.file_receiver import FileReceiver
+from dsp_blocks._coding.file_sender import FileSender
+from dsp_blocks._coding.packets import PacketSource
+from dsp_blocks._errors import InputError, RunError
+from dsp_blocks._frame import Slot
+from dsp_blocks._link_meter import LinkMeter
+from dsp_blocks._ofdm.layout import Layout
+from dsp_blocks._receiver import Receiver
+from dsp_blocks._scenario import PARAMETERS, Scenario
+from dsp_blocks._uplink import Combiner
+from flowgraphs._coded_link import add_decoder, add_packets
+from flowgraphs._memory import check_memory
+from flowgraphs._runtime.graph import Flowgraph
+from flowgraphs._scope.reception import Reception
+from flowgraphs._stations.timekeeper import Timekeeper
+from hw._blocks import RadioSink, RadioSource
+from hw._ofdm.modem import Modem
+from hw._radio import Radio
+from hw._sigmf.recorder import Recorder
+from hw._spec import make_radio
+
+PathName = str | os.PathLike[str]
+ENDLESS = int(PARAMETERS["frames"].high)
+
+
+def station_scenario(scenario: Scenario) -> Scenario:
+    """The scenario as one end runs it: OFDM in whole slots, on one thread, at the radio's pace.
+
+    Unless the scenario names them, the estimator is ``em`` and the frames never end.
+    """
+    given = vars(scenario)["_given"]
+    if given.get("waveform") == "symbols":
+        raise InputError("waveform: bare symbols cannot pass through a radio; choose ofdm, or leave it out")
+    defaults = {name: value for name, value in (("estimator", "em"), ("frames", ENDLESS)) if name not in given}
+    return scenario.replace(
+        waveform="ofdm", placement="inline", symbol_rate=0, chunk=scenario.coherence_symbols, **defaults
+    )
+
+
+class _Listener(RadioSource):
+    """What the radio hears. It ends the run when ``over`` says so."""
+
+    def __init__(
+        self, clock: Timekeeper, scenario: Scenario, slots: tuple[Slot, ...], over: Callable[[], bool]
+    ) -> None:
+        super().__init__(clock, scenario.frame, slots)
+        self._clock, self._over = clock, over
+
+    def end_frame(self, frame: int) -> None:
+        self._clock.end_frame()
+
+    @property
+    def finished(self) -> bool:  # type: ignore[override]
+        return self._over()
+
+
+class Station(ABC):
+    """One end of the link. ``graph`` is its flowgraph, to which more blocks may be connected before ``run``."""
+
+    name: str
+    _modem: Modem
+    _clock: Timekeeper
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario = station_scenario(scenario)
+        check_memory(scenario)
+        self.graph = Flowgraph(scenario.replace(frames=ENDLESS))
+        self.frame_seconds = Layout(scenario).period / scenario.sample_rate
+        self.receptions: list[Reception] = []
+        self._meters: dict[str, LinkMeter] = {}
+        self._inbox: FileReceiver | None = None
+        self._sends_files = self._stopped = False
+
+    def run(self, progress: Callable[[int], object] | None = None) -> dict[str, Any]:
+        """Open the radio, stream until the end, and return the ``result``. ``progress`` is called after each frame.
+
+        ``RunError`` and ``KeyboardInterrupt`` leave with the ``result`` so far.
+        """
+        with self._modem:
+            try:
+                self.graph.run(progress)
+                self._finish()
+                if failure := self._failure():
+                    raise RunError(failure)
+            except (RunError, KeyboardInterrupt) as error:
+                error.result = self.result()  # type: ignore[union-attr]
+                raise
+            return self.result()
+
+    def stop(self) -> None:
+        """End the run after the frame under way. Any thread may call this."""
+        self._stopped = True
+
+    def status(self) -> dict[str, Any]:
+        """The counts of frames and of the radio's faults, side by side."""
+        return self._clock.frames | dataclasses.asdict(self._clock.counters)
+
+    def result(self) -> dict[str, Any]:
+        """The report so far, as ``--json`` prints it."""
+        counters = {name: int(count) for name, count in dataclasses.asdict(self._clock.counters).items()}
+        return {
+            "version": 1,
+            "end": self.name,
+            "scenario": self.scenario.to_dict(),
+            "frame_seconds": self.frame_seconds,
+            "frames": dict(self._clock.frames),
+            "radio": counters,
+            "modem": {name: value for name, value in self._learned().items() if name not in counters},
+            "receivers": {name: meter.report()["users"] for name, meter in self._meters.items()},
+            "files": self._inbox.report()["users"] if self._inbox else [],
+        }
+
+    @abstractmethod
+    def _finish(self) -> None:
+        """What is left to do on the open radio after the last frame."""
+
+    def _learned(self) -> dict[str, Any]:
+        return self._modem.status()
+
+    def _over(self) -> bool:
+        frames = self._clock.frames
+        served = frames["heard"] + frames["lost"] >= self.scenario.frames
+        delivered = self._inbox is not None and self._inbox.done and not self._sends_files
+        return self._stopped or self._clock.exhausted or served or delivered
+
+    def _failure(self) -> str:
+        files = self._inbox.report()["users"] if self._inbox else []
+        return "; ".join(f"no file for user {file['user']}: {file['error']}" for file in files if file["error"])
+
+    def _sampled_radio(self, radio: str | Radio, user: int | None, record: PathName | None) -> Radio:
+        scenario = self.scenario
+        channels = scenario.antennas if user is None else 1
+        if isinstance(radio, str):
+            radio = make_radio(
+                radio, channels=channels, sample_rate=scenario.sample_rate, frequency=scenario.frequency, user=user
+            )
+        return radio if record is None else Recorder(radio, os.fspath(record), scenario.frequency)
+
+    def _add_radio(self, slots: tuple[Slot, ...]) -> tuple[Output, RadioSink]:
+        source = self.graph.add(_Listener(self._clock, self.scenario, slots, self._over), name="Radio in")
+        return source.output, self.graph.add(RadioSink(self._clock, self.scenario.frame), name="Radio out")
+
+    def _add_payload(self, slot: Slot, files: Sequence[PathName]) -> Output:
+        """Random packets, or files round and round: nothing comes back to say what arrived."""
+        self._sends_files = bool(files)
+        source = FileSender(self.scenario, files, slot, rounds=ENDLESS) if files else PacketSource(self.scenario, slot)
+        return add_packets(self.graph, source)
+
+    def _add_reception(self, name: str, receiver: Receiver | Combiner, users: range, out: PathName | None) -> None:
+        graph, slot = self.graph, Slot.UPLINK_DATA if isinstance(receiver, Combiner) else Slot.DOWNLINK_DATA
+        decoder = add_decoder(graph, receiver, users, name)
+        meter = self._meters[name] = graph.add(LinkMeter(self.scenario, slot, users), name=f"LinkMeter {name}")
+        graph.connect(receiver, meter)
+        graph.connect(receiver.noise, meter.noise)
+        graph.connect(decoder, meter.packets)
+        graph.connect(decoder.valid, meter.valid)
+        graph.connect(decoder.turns, meter.turns)
+        self.receptions.append(Reception(name, receiver, users, decoder=decoder))
+        if out is not None:
+            if not os.fspath(out):
+                raise InputError("out: the name is empty; name a folder")
+            self._inbox = FileReceiver(self.scenario, out, slot, users)
+            graph.connect(decoder, self._inbox)
+            graph.connect(decoder.valid, self._inbox.valid)

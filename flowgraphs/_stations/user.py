@@ -1,0 +1,78 @@
+"""A user, alone with its radio."""
+
+from typing import Any
+
+from dsp_blocks._errors import InputError
+from dsp_blocks._frame import Slot
+from dsp_blocks._pilots import PilotSource
+from dsp_blocks._routing import Split
+from dsp_blocks._scenario import Scenario
+from flowgraphs._coded_link import add_uplink_transmitter
+from flowgraphs._link import add_users
+from flowgraphs._stations.station import PathName, Station
+from flowgraphs._stations.timekeeper import UserTimekeeper
+from hw._ofdm.user import UserModem
+from hw._radio import Radio
+
+
+class UserProgram(Station):
+    """What ``pilotless user`` runs: number ``user``, on a ``radio`` given as a ``--radio`` text or as a sampled radio.
+
+    It finds the base station, joins it, and decodes with each of the scenario's estimators. A file that the last of
+    them receives appears as ``out/user-K/NAME``. With the scenario's ``uplink`` it sends random packets, or the file
+    ``send``. ``record`` names a SigMF recording. The run ends when the file has arrived and none is being sent, after
+    the scenario's ``frames`` if they are set, at ``stop``, or after ``patience`` seconds on the air without a frame.
+    """
+
+    _modem: UserModem
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        radio: str | Radio,
+        user: int = 0,
+        *,
+        send: PathName | None = None,
+        out: PathName | None = None,
+        record: PathName | None = None,
+        patience: float = 30.0,
+    ) -> None:
+        super().__init__(scenario)
+        scenario, graph = self.scenario, self.graph
+        if not patience > 0:
+            raise InputError(f"patience: {patience:g} s is no time to wait; give more than 0")
+        if send is not None and not scenario.uplink:
+            raise InputError("send: a user sends no data without the uplink; set uplink at both ends")
+        self.name, self._patience, users = f"user {user}", patience, range(user, user + 1)
+        self._modem = UserModem(scenario, self._sampled_radio(radio, user, record), user=user)
+        self._clock = UserTimekeeper(self._modem, scenario)
+        heard, sink = self._add_radio((Slot.DOWNLINK_DATA,))
+        if scenario.uplink:
+            payload = self._add_payload(Slot.UPLINK_DATA, [] if send is None else [send])
+            everyones = add_uplink_transmitter(graph, payload)
+        else:
+            everyones = graph.add(PilotSource(scenario)).output
+        graph.connect(everyones, own := Split(everyones, 1, [users]))
+        graph.connect(own.outputs[0], sink)
+        for name, receiver in add_users(graph, heard, None, users=users)[0].receivers.items():
+            self._add_reception(name, receiver, users, out if name == scenario.estimator[-1] else None)
+
+    def status(self) -> dict[str, Any]:
+        """The ``state`` of the link, and the counts of frames and of the radio's faults."""
+        state = "searching" if not self._modem.locked else "joined" if self._modem.ranged else "locked"
+        return {"state": state} | super().status()
+
+    def _finish(self) -> None:
+        pass
+
+    def _over(self) -> bool:
+        return self._clock.unheard * self.frame_seconds >= self._patience or super()._over()
+
+    def _failure(self) -> str:
+        if self._clock.frames["heard"] or self._stopped:
+            return super()._failure()
+        if self._clock.frames["silent"]:
+            return "the downlink does not rise above the noise; raise the gains, or lower code_rate"
+        if self._modem.status()["locks"]:
+            return "the base station does not answer this user; raise the user's transmit gain, or move it closer"
+        return "no beacon was heard; start the base station on the same scenario, and check gains and frequency"

@@ -1,0 +1,1 @@
+"""Emulated radios, served to other programs."""
