@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -100,8 +99,7 @@ class ScoredLink:
         decoder = add_decoder(graph, receiver, users, name) if scenario.code_rate else None
         equalised = add_unturned(graph, receiver, decoder, name) if decoder else receiver.output
         probes, decisions = _Probes(users, [errors]), equalised
-        shown = SimpleNamespace(**vars(receiver) | {"output": equalised})
-        self.receptions.append(Reception(name, shown, users, group, sent))
+        self.receptions.append(Reception(name, receiver, users, group, sent, decoder=decoder, equalised=equalised))
         if scenario.bits_per_symbol:
             demapper = graph.add(Demapper(scenario, users), name=f"Demapper {name}")
             graph.connect(equalised, demapper)
@@ -121,7 +119,6 @@ class ScoredLink:
             graph.connect(source.packets, packets.sent)
             probes.blocks.append(packets)
             self.decoders.setdefault(name, []).append(decoder)
-            self.receptions[-1].decoder = decoder
         return probes
 
     def run(self, progress: Callable[[int], object] | None = None) -> dict[str, Any]:

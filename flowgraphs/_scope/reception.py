@@ -22,3 +22,4 @@ class Reception:
     sent: Output | None = None
     true_gain: Output | None = None
     decoder: PacketDecoder | None = None
+    equalised: Output | None = None  # in place of the receiver's output, if a later block corrects that

@@ -55,7 +55,7 @@ class Tap:
         self._counters: dict[str, PacketCounter] = {}
         for reception in bank:
             receiver, name = reception.receiver, reception.name
-            ports = {"symbols": receiver.output, "gain": getattr(receiver, "gain", None)}
+            ports = {"symbols": reception.equalised or receiver.output, "gain": getattr(receiver, "gain", None)}
             ports |= {"sent": reception.sent, "true_gain": reception.true_gain}
             for role, port in ports.items():
                 if port is not None:
