@@ -41,7 +41,7 @@ def _expand(name: str, text: str, declared: Mapping[str, Parameter]) -> list[Any
     if ":" not in text or declared[name].kind is str:
         return [text]
     try:
-        first, last, step = (Fraction(part.replace("\N{MINUS SIGN}", "-")) for part in text.split(":"))
+        first, last, step = (Fraction(repr(float(part.replace("\N{MINUS SIGN}", "-")))) for part in text.split(":"))
         count = (last - first) // step + 1
     except (ValueError, ZeroDivisionError):
         count = 0
