@@ -16,11 +16,11 @@ from dsp_blocks._parameters import Parameter
 from dsp_blocks._scenario import Scenario
 from flowgraphs._latency_probe import LatencyProbe, merged_delays
 from flowgraphs._run import ScoredLink
-from flowgraphs._runtime.graph import MOST_FRAMES_IN_FLIGHT
+from flowgraphs._runtime.clock import WARM_UP_FRAMES
 from flowgraphs._runtime.outcome import Outcome
 
 DEFAULT_SYMBOL_RATE = 5_000.0
-_WARM_UP_FRAMES, _MOST_FRAMES = MOST_FRAMES_IN_FLIGHT, 10**6
+_MOST_FRAMES = 10**6
 _TIMELINE_POINTS = 400
 _STEP, _STEPS_DOWN, _STEPS_UP, _HALVINGS = 1.25, 12, 4, 3
 
@@ -116,10 +116,10 @@ def search_rates(holds: Callable[[float], bool], start: float, lowest: float) ->
 
 
 def _check_frames(scenario: Scenario) -> None:
-    if not _WARM_UP_FRAMES < scenario.frames <= _MOST_FRAMES:
+    if not WARM_UP_FRAMES < scenario.frames <= _MOST_FRAMES:
         raise InputError(
-            f"frames: {scenario.frames} is out of range for a latency test, whose first {_WARM_UP_FRAMES} frames "
-            f"warm up; give {_WARM_UP_FRAMES + 1} to {_MOST_FRAMES}"
+            f"frames: {scenario.frames} is out of range for a latency test, whose first {WARM_UP_FRAMES} frames "
+            f"warm up; give {WARM_UP_FRAMES + 1} to {_MOST_FRAMES}"
         )
 
 
@@ -148,10 +148,10 @@ def _trial(
 def _result(link: ScoredLink, outcome: Outcome, probes: list[LatencyProbe], limits: _Limits) -> dict[str, Any]:
     scenario, scored, figures = link.graph.scenario, link.result(outcome), outcome.figures()
     reports = [outcome.report(probe) for probe in probes]
-    worst_us = np.zeros(max(outcome.frames_sent, _WARM_UP_FRAMES))  # 0 for a frame that brought no decision
+    worst_us = np.zeros(max(outcome.frames_sent, WARM_UP_FRAMES))  # 0 for a frame that brought no decision
     for report in filter(None, reports):
         np.maximum.at(worst_us, report["worst"][:, 0], report["worst"][:, 1] / 1000)
-    worst_us = worst_us[_WARM_UP_FRAMES:]
+    worst_us = worst_us[WARM_UP_FRAMES:]
     deadline_us = limits.deadline_us or 1e6 * scenario.coherence_symbols / scenario.symbol_rate
     edges, counts = merged_delays(reports).distribution()
     result = {
@@ -179,7 +179,7 @@ def _timeline(worst_us: Array) -> dict[str, list[Any]]:
     starts = range(0, len(worst_us), max(1, math.ceil(len(worst_us) / _TIMELINE_POINTS)))
     stretches = [worst_us[start : start + starts.step] for start in starts]
     return {
-        "frame": [_WARM_UP_FRAMES + start for start in starts],
+        "frame": [WARM_UP_FRAMES + start for start in starts],
         "worst_us": [float(stretch.max()) or None for stretch in stretches],
         "missing": [int(np.count_nonzero(stretch == 0)) for stretch in stretches],
     }
@@ -196,7 +196,7 @@ def broken_limits(result: dict[str, Any], max_p99_us: float | None, max_late: in
         )
     if max_p99_us is not None:
         edges, counts = (np.array(result["distribution"][key]) for key in ("latency_us", "chunks"))
-        arrived = max(0, frames["sent"] - _WARM_UP_FRAMES - absent)
+        arrived = max(0, frames["sent"] - WARM_UP_FRAMES - absent)
         in_time = counts[edges <= max_p99_us].sum() / max(1, counts.sum()) * arrived / max(1, arrived + absent)
         if in_time < 0.99 - 1e-12:
             failures.append(

@@ -7,6 +7,8 @@ from flowgraphs._runtime.group import UNPACED, WARMING_UP
 from flowgraphs._runtime.outcome import Outcome
 from flowgraphs._runtime.plan import Plan
 
+WARM_UP_FRAMES = 3  # as many as can be in flight, so that every buffer has been touched
+
 
 class FrameClock:
     """Grants frames while fewer than ``window`` are in flight, and keeps the counts in ``outcome``.
@@ -19,7 +21,7 @@ class FrameClock:
         scenario = plan.scenario
         self._first, self._total, self._window = plan.first_frame, scenario.frames, window
         self._period_ns = 1e9 * scenario.coherence_symbols / scenario.symbol_rate if scenario.symbol_rate else 0.0
-        self._warm_up = max(1, min(plan.frames_in_flight, scenario.frames - 1))
+        self._warm_up = max(1, min(WARM_UP_FRAMES, scenario.frames - 1))
         self._outcome, self._progress = outcome, progress
         self._next = 0  # counted from the first frame
         self._in_flight = 0

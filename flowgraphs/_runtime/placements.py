@@ -12,6 +12,7 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections import deque
+from collections.abc import Callable
 
 import zmq
 
@@ -73,17 +74,35 @@ class Threads(Placement):
         return {n: "ended without a report" for n, thread in enumerate(self._threads) if not thread.is_alive()}
 
     def close(self, seconds: float) -> None:
-        deadline, stuck = time.monotonic() + seconds, set()
-        for number, (thread, worker) in enumerate(self._threads.items()):
-            thread.join(max(0, deadline - time.monotonic()))
-            if thread.is_alive():  # a thread cannot be ended; it stops its blocks when it comes back
-                worker.abort("the run is over")
-                stuck.add(number)
-        for number, sockets in enumerate([*self._sockets, self.sockets]):
-            if number not in stuck:
+        def clear_up() -> None:
+            for sockets in (*self._sockets, self.sockets):
                 sockets.close()
-        if not stuck:
             self.sockets.context.term()
+
+        finish_threads(self._threads, seconds, "the run is over", clear_up)
+
+
+def finish_threads(
+    threads: dict[threading.Thread, Worker], seconds: float, cause: str, clear_up: Callable[[], None]
+) -> None:
+    """Wait for workers' threads, then clear up. One that is stuck cannot be ended: both follow when it comes back."""
+
+    def when_back() -> None:
+        for thread in threads:
+            thread.join()
+        clear_up()
+
+    deadline = time.monotonic() + seconds
+    try:
+        for thread in threads:
+            thread.join(max(0, deadline - time.monotonic()))
+    finally:
+        if stuck := [worker for thread, worker in threads.items() if thread.is_alive()]:
+            for worker in stuck:
+                worker.abort(cause)
+            threading.Thread(target=when_back, daemon=True).start()
+        else:
+            clear_up()
 
 
 class Processes(Placement):
@@ -113,8 +132,8 @@ class Processes(Placement):
         environment |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
         for name in self._parcels:
             command = [sys.executable, "-P", "-m", "flowgraphs._runtime.process", self._folder, name]
-            # A session of its own keeps Ctrl-C for the conductor, which then stops the workers in order.
-            process = subprocess.Popen(command, stdin=subprocess.PIPE, env=environment, start_new_session=True)
+            # Ctrl-C is for the conductor alone. A new session would do that too, but Linux would schedule it apart.
+            process = subprocess.Popen(command, stdin=subprocess.PIPE, env=environment, process_group=0)
             self._processes.append(process)
         for process, parcel in zip(self._processes, self._parcels.values(), strict=True):
             assert process.stdin

@@ -13,7 +13,7 @@ from dsp_blocks._errors import InputError, RunError
 from dsp_blocks._scenario import PARAMETERS
 from flowgraphs._runtime.hosts import Hosts, same_group
 from flowgraphs._runtime.messages import Hello, Leave
-from flowgraphs._runtime.placements import Placement
+from flowgraphs._runtime.placements import Placement, finish_threads
 from flowgraphs._runtime.plan import GroupPlan
 from flowgraphs._runtime.tcp import TcpSockets
 from flowgraphs._runtime.worker import Worker
@@ -135,7 +135,8 @@ def serve(groups: list[GroupPlan], name: str, hosts: Hosts) -> None:
             over.set()
 
     cause = f"worker {plan.name} was interrupted"
-    threading.Thread(target=work, name=plan.name, daemon=True).start()
+    thread = threading.Thread(target=work, name=plan.name, daemon=True)
+    thread.start()
     try:
         while not over.wait(0.1):
             if failures := lookout.failures():  # the conductor is first, if it is among them
@@ -144,8 +145,7 @@ def serve(groups: list[GroupPlan], name: str, hosts: Hosts) -> None:
     finally:
         if not over.is_set():
             worker.abort(cause)
-        if over.wait(_STOP_SECONDS):  # or else a block is stuck, and keeps the sockets
-            lookout.sockets.close()
+        finish_threads({thread: worker}, _STOP_SECONDS, cause, lookout.sockets.close)
     ending = endings[0] if endings else Leave(cause, False)
     if ending.cause is not None:
         raise (InputError if ending.bad_input else RunError)(ending.cause)
