@@ -89,6 +89,8 @@ def draw_estimates(
     counts = {name: sample_count(scenario, kind, leave_one_out, exact_power) for name, kind in kinds.items()}
     if scenario.doppler:
         raise InputError("doppler: these draws are of block fading; leave it out, or stream the link to see ageing")
+    if scenario.waveform == "ofdm":
+        raise InputError("waveform: these draws are of an ideal radio; leave it out, or stream the link to see ofdm")
     heard = [kind for kind in kinds.values() if kind not in _DEAF]
     sampled = not exact_power and any(scenario.bits_per_symbol or kind.needs_samples for kind in heard)
     users, constants = scenario.users, constants or slow_constants(scenario)

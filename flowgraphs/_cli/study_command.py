@@ -8,7 +8,7 @@ import click
 from dsp_blocks._errors import InputError
 from dsp_blocks._scenario import PARAMETERS, Scenario
 from flowgraphs._cli.options import _flag, json_option, scenario_options
-from flowgraphs._cli.output import console, number, print_json
+from flowgraphs._cli.output import console, note, number, print_json
 from flowgraphs._cli.study_options import execution, execution_options
 from flowgraphs._plot_style import check_plot_path, save
 from flowgraphs._studies import kinds
@@ -45,6 +45,9 @@ def study_command(name: str) -> click.Command:
         for key in swept:
             if options[key] is not None:
                 raise InputError(f"{key}: it is both set and swept; keep one")
+        for key, value in kind.fixed.items():
+            if options[key] is not None and PARAMETERS[key].convert(key, options[key]) != value:
+                note(f"{key} is ignored: this study sets it itself, or has no use for it")
         first = {key: values[0] for key, values in swept.items() if key in PARAMETERS}
         with_scenario(sweep=swept, **options | kind.fixed | first)
 
@@ -74,6 +77,8 @@ def _run(
         check_path("csv", csv)
     given = {key: value for key, value in options.items() if value is not None}
     plan, show = Plan(name, scenario, sweep, given, (), together), print_json if as_json else _print_table
+    if vars(scenario)["_given"].get("modulation") not in (None, used := plan.tasks[0].scenario.modulation):
+        note(f"modulation is ignored: this study uses {used} symbols")
     try:
         with execution(workers, scheduler, checkpoint) as runner:
             (result,) = runner.run([plan])

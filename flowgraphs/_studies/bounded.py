@@ -27,7 +27,7 @@ class BoundStudy(Study):
 
 
 class Bounds:
-    """Draws of one scenario, and from any stretch of them the bound of each estimator, and ``unf`` for ``blind``."""
+    """Draws of one scenario, and from them the bound of each estimator, and ``unf`` for ``blind``."""
 
     def __init__(
         self, scenario: Scenario, own: Own, draws: int, purpose: str, constants: "SlowConstants | None" = None
@@ -37,12 +37,16 @@ class Bounds:
             _with_blind(scenario), draws, own, leave_one_out=True, purpose=purpose, constants=constants
         )
 
-    def rates(self, stretch: slice = slice(None)) -> dict[str, np.ndarray]:
+    def rates(self) -> dict[str, np.ndarray]:
         """Bits a data symbol, ``(users,)``, by name."""
-        scenario, estimates = self._scenario, self._estimates
-        draws = dsp_blocks.GainDraws(self._draws.gain[stretch], self._draws.interference[stretch])
-        rates = {name: dsp_blocks.capacity_bound(scenario, draws, estimates[name][stretch]) for name in self._names}
-        return rates | {"unf": dsp_blocks.use_and_forget_bound(scenario, draws, estimates["blind"][stretch])}
+        return {name: self.rate(name) for name in (*self._names, "unf")}
+
+    def rate(self, name: str, some: slice | np.ndarray = slice(None)) -> np.ndarray:
+        """One of those, from some of the draws."""
+        draws = dsp_blocks.GainDraws(self._draws.gain[some], self._draws.interference[some])
+        if name == "unf":
+            return dsp_blocks.use_and_forget_bound(self._scenario, draws, self._estimates["blind"][some])
+        return dsp_blocks.capacity_bound(self._scenario, draws, self._estimates[name][some])
 
 
 def _with_blind(scenario: Scenario) -> Scenario:

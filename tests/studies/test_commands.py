@@ -52,6 +52,14 @@ def test_table_csv_and_plot(pilotless, tmp_path, name, sweep):
     assert {row.get("snr_down") for row in rows} == ({"-0.1", "0.0", "0.1", "0.2"} if sweep else {None})
 
 
+@pytest.mark.parametrize(
+    ("line", "field"), [("rate --modulation qpsk", "modulation"), ("hardening --snr-up 3", "snr_up")]
+)
+def test_a_flag_that_a_study_ignores_gets_a_note(pilotless, line, field):
+    status, _, error = pilotless(f"study {line} {SMALL}")
+    assert status == 0 and f"{field} is ignored" in error
+
+
 def test_sweeps_can_go_together_and_past_the_defaults(pilotless):
     line = "study hardening --users 3 --sweep antennas=1,2 --sweep seed=5,6 --together"
     result = json.loads(pilotless(f"{line} --sweep draws=100,101 --json")[1])
@@ -70,6 +78,7 @@ def test_sweeps_can_go_together_and_past_the_defaults(pilotless):
         ("estimator", "nmse --estimator em --exact-power"),
         ("downlink_symbols", "rate --downlink-symbols 1 --estimator mean"),
         ("doppler", "nmse --doppler 0.001"),
+        ("waveform", "nmse --waveform ofdm"),
         ("beta_db", "throughput --beta-db 3"),
         ("inner_radius", "throughput --inner-radius 5000"),
         ("'snr-dwn'", "nmse --sweep snr-dwn=1,2"),

@@ -29,11 +29,14 @@ class Rate(BoundStudy):
     def measure(self, scenario: Scenario, own: Own, part: int) -> Any:
         count = share(self.draws, self.parts(scenario), part)
         bounds = Bounds(scenario, own, count, f"rate {part}")
-        sections = [bounds.rates(slice(first, None, SECTIONS)) for first in range(SECTIONS)]
-        return {
-            name: {"users": rate, "sections": [section[name].mean() for section in sections]}
-            for name, rate in bounds.rates().items()
-        }
+        member, measured = np.arange(count) % SECTIONS == np.arange(SECTIONS)[:, None], {}
+        for name, rate in bounds.rates().items():
+            if name == "unf":  # a single deep fade can decide it, which only the jackknife's pseudo-values show
+                sections = [SECTIONS * rate - (SECTIONS - 1) * bounds.rate(name, ~some) for some in member]
+            else:
+                sections = [bounds.rate(name, some) for some in member]
+            measured[name] = {"users": rate, "sections": np.mean(sections, axis=1)}
+        return measured
 
     def summarise(self, scenario: Scenario, parts: list[Any]) -> tuple[list[Row], dict[str, Any]]:
         rates = {name: np.mean([part[name]["users"] for part in parts], axis=0) for name in parts[0]}

@@ -29,7 +29,7 @@ class Throughput(BoundStudy, Cell):
     """
 
     drops: int = parameter(200, int, "Random placements of the users.", low=2, high=100_000)
-    draws: int = parameter(4000, int, "Coherence blocks to draw in each drop.", low=100, high=200_000)
+    draws: int = parameter(4000, int, "Coherence blocks to draw in each drop.", low=100, high=100_000)
     bandwidth: float = parameter(20e6, float, "Bandwidth in Hz.", low=1, high=1e12)
 
     figures: ClassVar = {"p5_mbps": "95%-likely throughput, Mbit/s", "mean_mbps": "Mean throughput, Mbit/s"}
