@@ -36,6 +36,7 @@ from ._modulation import Mapper as Mapper
 from ._modulation import constellation as constellation
 from ._modulation import demap_symbols as demap_symbols
 from ._modulation import map_symbols as map_symbols
+from ._ofdm.phase import track_phase as track_phase
 from ._pilots import PilotInserter as PilotInserter
 from ._pilots import PilotSource as PilotSource
 from ._pilots import orthogonal_pilots as orthogonal_pilots

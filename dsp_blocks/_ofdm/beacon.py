@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp_blocks._coding.crc import CRC16, crc, without_crc
+from dsp_blocks._coding.ldpc import LdpcCode
 from dsp_blocks._kernel import Array
 from dsp_blocks._ofdm.layout import SYNC_SYMBOLS, Layout
 from dsp_blocks._ofdm.timing import Arrival, correlation_power, measure_arrival
@@ -38,16 +39,16 @@ class Beacon:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self._known = layout.sequence("beacon", layout.beacon_rows * layout.subcarriers).reshape(layout.beacon_rows, -1)
-        self._bit_at = np.arange(2 * self._known[SYNC_SYMBOLS:].size) % _BITS  # on each axis of each subcarrier
+        self._code = LdpcCode(_BITS, 2 * self._known[SYNC_SYMBOLS:].size)
         self._step = layout.symbol / _STEPS_IN_A_SYMBOL
 
     def grid(self, message: Message) -> Array:
-        """The beacon at unit power, for one port. The message's 40 bits are repeated all over its symbols."""
+        """The beacon at unit power, for one port. The message's 40 bits are LDPC-coded to fill its symbols as QPSK."""
         fields = _FIELDS.pack(
             message.user, _UNHEARD if message.advance is None else round(message.advance / self._step)
         )
         bits = np.unpackbits(np.frombuffer(fields + crc(fields, CRC16), np.uint8))
-        axes = ((1 - 2.0 * bits[self._bit_at]) * math.sqrt(0.5)).astype(np.float32)
+        axes = ((1 - 2.0 * self._code.encode(bits)) * math.sqrt(0.5)).astype(np.float32)
         grid = self._known.copy()
         grid[SYNC_SYMBOLS:] *= axes.view(np.complex64).reshape(-1, grid.shape[1])
         return grid[..., None]
@@ -59,13 +60,14 @@ class Beacon:
         if arrival is None:
             return None
         responses *= layout.delayed(-arrival.delay)[:, 0]
-        first, second = (np.convolve(row, np.ones(5), "same") for row in responses[:SYNC_SYMBOLS])
+        first, second = (np.convolve(row, np.ones(7), "same") for row in responses[:SYNC_SYMBOLS])
         step = float(np.angle(np.vdot(first, second)))
         later = np.arange(1, len(responses) - 1)[:, None]
         channel = (first * np.exp(1j * step) + second) * np.exp(1j * step * later)
-        sums = np.bincount(self._bit_at, (responses[SYNC_SYMBOLS:] * channel.conj()).ravel().view(float))
-        fields, message = without_crc(np.packbits(sums < 0).tobytes(), CRC16), None
-        if fields is not None:
+        soft = (responses[SYNC_SYMBOLS:] * channel.conj()).ravel().view(float)
+        bits, valid = self._code.decode(2 * soft / (soft.std() + 1e-300))
+        fields, message = without_crc(np.packbits(bits).tobytes(), CRC16), None
+        if valid and fields is not None:
             user, steps = _FIELDS.unpack(fields)
             message = Message(user, None if steps == _UNHEARD else steps * self._step)
         return Reception(arrival, step / (2 * np.pi) * layout.fft_size / layout.symbol, message)

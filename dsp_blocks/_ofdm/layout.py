@@ -11,7 +11,7 @@ from dsp_blocks._radio_parameters import fft_size
 from dsp_blocks._scenario import Scenario
 
 SYNC_SYMBOLS = 2
-_CONTROL_SUBCARRIERS = 144  # at least, which repeats each bit of the beacon's message seven times
+_CONTROL_SUBCARRIERS = 144  # at least, which codes the beacon's message at a rate under 1/7
 
 
 class Layout:

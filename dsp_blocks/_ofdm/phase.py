@@ -10,9 +10,9 @@ from dsp_blocks._kernel import Array
 from dsp_blocks._modulation import bits_of, level_scale
 from dsp_blocks._ofdm.layout import phasors
 
-_FOURTH_POWERS = 600  # that are pooled for one phase
-_DECISIONS = 100  # likewise
-_ROUNDS = 3
+_POOLED_SNR = (30, 15)  # that the fourth power is summed to, for the phase of a subband and of an OFDM symbol
+_POOLED_DECISIONS = (300, 32)  # likewise
+_ROUNDS = {2: 2, 4: 3, 6: 6, 8: 12}  # of decisions, by bits a symbol: wrong ones make the steps short
 
 
 def track_phase(samples: ArrayLike, modulation: str, width: int = 1) -> Array:
@@ -33,12 +33,18 @@ def track_phase(samples: ArrayLike, modulation: str, width: int = 1) -> Array:
     cube /= amplitude
 
     phase = _from_fourth_power(cube, weight)
-    for _ in range(_ROUNDS):
-        phase = phase + _from_decisions(cube * phasors(-phase), weight, bits)
+    top, filled = 2 ** (bits // 2) - 1, cube != 0
+    cube *= level_scale(bits)
+    for _ in range(_ROUNDS[bits]):
+        turned = cube * phasors(-phase)
+        decided = np.clip(2 * np.floor(turned.view(np.float32) / 2) + 1, -top, top).view(np.complex64) * filled
+        errors = turned * decided.conj()
+        phase = phase + _from_decisions(errors * weight)
+        cube *= ((np.abs(decided) ** 2).sum(axis=(0, 1)) + 1) / (errors.real.sum(axis=(0, 1)) + 1)
     return samples * phasors(-phase).reshape(-1, subbands)[:count]
 
 
-def _pooled(values: Array, each: int, wanted: int) -> Array:
+def _pooled(values: Array, each: int, wanted: float) -> Array:
     """Triangular sums over enough neighbours to hold ``wanted`` symbols, where a value holds ``each``."""
     reach = min(math.ceil(wanted / each), len(values)) - 1
     return np.convolve(values, 1 - np.abs(np.arange(-reach, reach + 1)) / (reach + 1))[reach : reach + len(values)]
@@ -47,31 +53,31 @@ def _pooled(values: Array, each: int, wanted: int) -> Array:
 def _from_fourth_power(cube: Array, weight: Array) -> Array:
     rows, width, subbands = cube.shape
     squared = cube * cube
-    squared /= np.maximum(np.abs(squared) / 2, 1)  # no QAM point lies much beyond: noise does
-    fourth = -(squared * squared).sum(axis=1) * weight
+    power = np.abs(squared) + np.float32(1e-9)
+    stripped = -((squared / power) ** 2) * np.minimum(power, 2.3) ** 4 * np.sqrt(weight)  # the corners say the most
+    fourth = stripped.sum(axis=1)
     spectrum = np.abs(np.fft.fft2(fourth, (4 * rows, 4 * subbands)))
+    snr = (float(spectrum.max()) / stripped.size) ** 2 / (float(np.mean(np.abs(stripped) ** 2)) + 1e-30) + 1e-9
     drift, slope = np.unravel_index(int(spectrum.argmax()), spectrum.shape)
     turns = np.fft.fftfreq(4 * rows)[drift] * np.arange(rows)[:, None]
     phase = 2 * np.pi * (turns + np.fft.fftfreq(4 * subbands)[slope] * np.arange(subbands))
     for axis in (0, 1):
         sums = (fourth * phasors(-phase)).sum(axis=axis)
-        pooled = _pooled(sums, width * fourth.shape[axis], _FOURTH_POWERS)
+        pooled = _pooled(sums, width * fourth.shape[axis], _POOLED_SNR[axis] / snr)
         pooled += 0.2 * pooled.mean()  # carries the phase through a fade
         phase += np.expand_dims(np.unwrap(np.angle(pooled)), axis)
     return phase[:, None] / 4
 
 
-def _from_decisions(cube: Array, weight: Array, bits: int) -> Array:
-    rows, width, subbands = cube.shape
-    top = 2 ** (bits // 2) - 1
-    decided = np.clip(2 * np.floor(cube.view(np.float32) * (level_scale(bits) / 2)) + 1, -top, top).view(np.complex64)
-    errors = cube * decided.conj() * weight
+def _from_decisions(errors: Array) -> Array:
+    """The phase that is left in the samples times their conjugate decisions."""
+    rows, width, subbands = errors.shape
     by_place, errors = errors.sum(axis=(0, 2)), errors.sum(axis=1)
     common = np.angle(by_place.sum())
-    by_row = _pooled(errors.sum(axis=1), width * subbands, _DECISIONS)
-    by_subband = _pooled(errors.sum(axis=0), width * rows, 3 * _DECISIONS)
+    by_row = _pooled(errors.sum(axis=1), width * subbands, _POOLED_DECISIONS[1])
+    by_subband = _pooled(errors.sum(axis=0), width * rows, _POOLED_DECISIONS[0])
     # A sample clock that is off tilts the phase more with each OFDM symbol.
-    saddle = np.outer(np.linspace(-1, 1, rows), np.arange(subbands) - np.average(np.arange(subbands), weights=weight))
+    saddle = np.outer(np.linspace(-1, 1, rows), np.linspace(-1, 1, subbands))
     twist = (saddle * errors.imag).sum() / ((saddle**2 * np.abs(errors)).sum() + 1e-30)
     plane = np.angle(by_row)[:, None] + np.angle(by_subband) + twist * saddle
     return plane[:, None] + np.angle(by_place)[:, None] - 2 * common

@@ -52,6 +52,7 @@ def print_run(result: dict[str, Any]) -> None:
         for user in range(scenario["users"]):
             by_user.add_row(str(user), *(number(figures["users"][user][key], form) for figures in estimators.values()))
         out.print(by_user, "")
+    _print_radio(result)
     out.print("Frames: {sent} sent, {received} received, {late} late, {lost} lost".format(**result["frames"]))
     latency = ", ".join(f"{name} {number(value, ',.0f')}" for name, value in result["latency_us"].items())
     out.print(f"Latency in µs{'' if scenario['symbol_rate'] else ' (flat out, so mostly queueing)'}: {latency}")
@@ -71,3 +72,21 @@ def print_send(result: dict[str, Any]) -> None:
         table.add_row(str(user["user"]), f"{user['bytes']:,}", f"{user['blocks']:,}", *figures, path)
     table.add_row("all", "", "", *(number(result[key], form) for key, (_, form) in _CODED_FIGURES.items()))
     out.print(table)
+    _print_radio(result)
+
+
+def _print_radio(result: dict[str, Any]) -> None:
+    """What the two ends of an OFDM link learned and counted."""
+    if "radio" not in result:
+        return
+    array, users = result["radio"]["base_station"], result["radio"]["users"]
+    headings = ["user", "β in dB", "carrier offset", "timing advance", "beacons missed", "clipped", "saturated"]
+    table = _table("Radios", headings)
+    for index, (user, level) in enumerate(zip(users, array["beta_db"], strict=True)):
+        advance = "no lock" if user["timing_advance"] is None else number(user["timing_advance"], ".1f")
+        counts = (f"{user[key]:,}" for key in ("beacons_missed", "clipped", "saturated"))
+        table.add_row(str(index), number(level, ".1f"), number(user["carrier_offset"], "+.3f"), advance, *counts)
+    table.add_row("array", "", "", "", "", f"{array['clipped']:,}", f"{array['saturated']:,}")
+    error = array["calibration_error_db"]
+    console().print(table)
+    console().print("The array is not calibrated" if error is None else f"Calibration error: {error:.1f} dB")

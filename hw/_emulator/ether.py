@@ -1,10 +1,11 @@
 """The emulated air: sampled radios for an array and its users, on one sample clock."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
+from dsp_blocks._errors import InputError
 from dsp_blocks._kernel import Array
 from dsp_blocks._matrix import to_antennas, to_users
 from dsp_blocks._ofdm.layout import Layout
@@ -16,6 +17,7 @@ from hw._samples import check_shape, full_scale_copy
 
 _COUPLING_DB = -20  # of full scale: what an antenna hears of its neighbour at the usual transmit power
 _KEPT_FRAMES = 4
+_MOST_ENTRIES = 2**25  # of a frame's samples at the array, or of the channel
 
 
 @dataclass
@@ -23,7 +25,7 @@ class _Burst:
     sender: "_End"
     time: int
     samples: Array
-    arrivals: dict[bool, Array] = field(default_factory=dict)  # at the array (True) or the users, once worked out
+    at_users: Array | None = None  # worked out for all when the first of them listens
 
 
 class Ether:
@@ -31,14 +33,20 @@ class Ether:
 
     The clock is the latest time that any end has received; a burst for an earlier time is late. The array hears the
     users and itself, and the users hear the array. Levels are such that the modem meets the scenario's SNRs when no
-    chain has a gain of its own. With ``fades`` the channel is drawn anew for bursts that start in each ``Layout.period``
-    of the clock; otherwise it holds still. An end that listens over four frames behind the clock has an overflow.
+    chain has a gain of its own. With ``fades`` the channel is drawn anew for bursts that start in each frame's
+    period of the clock; otherwise it holds still. An end that listens over four frames behind has an overflow.
     """
 
     def __init__(self, scenario: Scenario, fades: bool = False) -> None:
         self.time = 0
         self.name = f"emulator with seed {scenario.seed} and chains within {scenario.chain_spread_db:g} dB"
         self._layout, self._propagation, self._fades = Layout(scenario), Propagation(scenario), fades
+        entries = scenario.antennas * max(self._layout.period, len(self._propagation.frequencies) * scenario.users)
+        if entries > _MOST_ENTRIES:
+            raise InputError(
+                f"antennas: the emulator would work on {entries:,} numbers a frame, over its limit of "
+                f"{_MOST_ENTRIES:,}; lower antennas, subbands, users or coherence_symbols"
+            )
         self._bursts: list[_Burst] = []
         self._channel: tuple[int, Array] | None = None
 
@@ -67,11 +75,17 @@ class Ether:
             user = burst.sender.user if at_array else end.user
             start = burst.time - PRECURSOR + (0 if user is None else self._propagation.delays[user])
             first, last = max(start, time), min(start + len(burst.samples) + self._propagation.taps - 1, stop)
-            if first < last:
-                if at_array not in burst.arrivals:
-                    burst.arrivals[at_array] = self._carry(burst, at_array)
-                arrival = burst.arrivals[at_array][first - start : last - start]
-                out[first - time : last - time] += arrival if at_array else arrival[:, user, None]
+            if first >= last:
+                continue
+            if at_array:
+                skipped = max(first - start - self._propagation.taps, 0)
+                part = _Burst(burst.sender, burst.time, burst.samples[skipped : last - start])
+                arrival = self._carry(part, True)[first - start - skipped :]
+            else:
+                if burst.at_users is None:
+                    burst.at_users = self._carry(burst, False)
+                arrival = burst.at_users[first - start :, user, None]
+            out[first - time : last - time] += arrival[: last - first]
         return time >= self.time - len(out) - _KEPT_FRAMES * self._layout.period
 
     def _carry(self, burst: _Burst, to_array: bool) -> Array:

@@ -83,7 +83,7 @@ class Hardware:
         return walk[below] + (place - below) * (walk[below + 1] - walk[below])
 
     def _walk(self, segment: int) -> Array:
-        """A Wiener process over one segment, as a bridge between independent ends, so that any time can be asked for."""
+        """A Wiener process over one segment: a bridge between independent ends, so that no past is needed."""
         step = math.radians(self._scenario.phase_noise) / math.sqrt(_KNOTS)
         own, following = (generator(self._scenario, f"{self._name} phase noise", n) for n in (segment, segment + 1))
         start, end = (each.normal(0, step * math.sqrt(_SEGMENT / 2)) for each in (own, following))

@@ -1,4 +1,4 @@
-"""The reciprocal channel between antennas, at sample level: fading with echoes, travel time, and the array's coupling."""
+"""The reciprocal channel at sample level: fading with echoes, travel time, and the array's coupling."""
 
 import math
 
@@ -29,6 +29,8 @@ class Propagation:
         distance = lags[:, None] - (travel - self.delays)
         sinc = np.sinc(distance) * np.cos(np.pi * distance / (len(lags) + 1)) ** 2
         self._fractions = (self._delayed(lags) @ sinc).astype(np.complex64)[..., None]
+        self._scattered = scenario.replace(channel="rayleigh", antennas=scenario.antennas, users=scenario.users)
+        self._at_user = self._scattered.replace(antennas=1, precoder="mr", combiner="mr", beta_db=0)
 
     def channel(self, frame: int) -> Array:
         """``(frequencies, users, antennas)``. At each frequency it follows the scenario's model, with ``E|h|² = β``.
@@ -38,12 +40,10 @@ class Propagation:
         """
         scenario = self._scenario
         if scenario.channel == "keyhole":
-            scattered = scenario.replace(channel="rayleigh")
-            at_user = scattered.replace(antennas=1, precoder="mr", combiner="mr", beta_db=0)
             channel = sum(
                 math.sqrt(share)
-                * self._taps(at_user, self._echoes // 2, f"keyhole {number} at the user", frame)
-                * self._taps(scattered, self._echoes // 2, f"keyhole {number} at the array", frame)
+                * self._taps(self._at_user, self._echoes // 2, f"keyhole {number} at the user", frame)
+                * self._taps(self._scattered, self._echoes // 2, f"keyhole {number} at the array", frame)
                 for number, share in enumerate(keyhole_shares(scenario))
             )
         elif scenario.channel == "rician":
@@ -52,7 +52,7 @@ class Propagation:
             head = self._taps(
                 scenario.replace(k_factor_db=min(10 * math.log10(factor / first), 60)), 0, "direct", frame
             )
-            tail = self._taps(scenario.replace(channel="rayleigh"), self._echoes, "channel", frame, skip=1)
+            tail = self._taps(self._scattered, self._echoes, "channel", frame, skip=1)
             channel = (math.sqrt(factor + first) * head + tail) / math.sqrt(factor + 1)
         else:
             channel = self._taps(scenario, self._echoes, "channel", frame)

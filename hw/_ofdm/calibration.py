@@ -14,11 +14,11 @@ from dsp_blocks._ofdm.layout import Layout
 from dsp_blocks._ofdm.reciprocity import chain_ratios, ratio_errors
 from dsp_blocks._scenario import Scenario
 from dsp_blocks._text_files import read_text
-from hw._ofdm.modem import FULL_SCALE, check_fit
+from hw._ofdm.modem import FULL_SCALE, MOST_MISSED, check_fit
 from hw._radio import Radio
 
 FORMAT, VERSION = "pilotless calibration", 1
-WORST_ERROR_DB = -10.0
+_DOUBTFUL_ERROR_DB, _WORST_ERROR_DB = -25, -10
 _MOST_BANDS = 16
 _REPEATS = 4  # of the sounding symbol, in each of two independent halves
 _ATTEMPTS = 5
@@ -119,25 +119,36 @@ def calibrate(scenario: Scenario, radio: Radio, name: str = "radio", lead: float
     Bursts are handed over ``lead`` seconds ahead. ``RunError`` says so if the error is above −10 dB.
     """
     check_fit(scenario, radio, scenario.antennas)
-    layout, antennas = Layout(scenario), scenario.antennas
+    if not 0 <= lead <= 10:
+        raise InputError(f"lead: {lead:g} is out of range; give 0 to 10 seconds")
+    layout, setup, ahead = Layout(scenario), Setup.of(scenario, name), math.ceil(lead * radio.sample_rate)
+    calibration = _measure(layout, radio, setup, ahead)
+    if calibration.error_db > _DOUBTFUL_ERROR_DB:  # users of an earlier run send on until they miss the beacon
+        for _ in range(MOST_MISSED + 3):
+            radio.receive(np.empty((1, *radio.shape), np.complex64), radio.now() + layout.period)
+        calibration = min(calibration, _measure(layout, radio, setup, ahead), key=lambda each: each.error_db)
+    if calibration.error_db > _WORST_ERROR_DB:
+        raise RunError(
+            f"calibration: the error is {calibration.error_db:.0f} dB, and worst at antenna "
+            f"{calibration.antenna_error_db.argmax()}; each antenna must hear and be heard by another, "
+            "so check the cables or raise the gains"
+        )
+    return calibration
+
+
+def _measure(layout: Layout, radio: Radio, setup: Setup, lead: int) -> Calibration:
+    antennas = setup.antennas
     bands = np.array_split(np.arange(layout.subcarriers), _bands(layout.subcarriers))
     heard, undo = np.empty((2, len(bands), antennas, antennas), np.complex64), None
     for sender in range(antennas):
-        responses = _sound(layout, radio, sender, math.ceil(lead * radio.sample_rate))
+        responses = _sound(layout, radio, sender, lead)
         if undo is None:  # the radio's own delay from sending to receiving would blur the sums over a band
             slope = np.angle(np.vdot(responses[:, :-1], responses[:, 1:]))
             undo = np.exp(-1j * slope * layout.frequencies)[:, None]
         heard[..., sender] = np.add.reduceat(responses * undo, [band[0] for band in bands], axis=1)
     errors = ratio_errors(chain_ratios(heard[0]), chain_ratios(heard[1]))
     errors[~heard.any(axis=(0, 1, 2)) & (antennas > 1)] = 1  # digital silence agrees with itself
-    errors_db = (10 * np.log10(errors + 1e-15)).round(2)
-    calibration = Calibration(Setup.of(scenario, name), chain_ratios(heard.sum(axis=0)), errors_db)
-    if calibration.error_db > WORST_ERROR_DB:
-        raise RunError(
-            f"calibration: the error is {calibration.error_db:.0f} dB, and worst at antenna {errors.argmax()}; each "
-            "antenna must hear and be heard by another, so check the cables or raise the gains"
-        )
-    return calibration
+    return Calibration(setup, chain_ratios(heard.sum(axis=0)), (10 * np.log10(errors + 1e-15)).round(2))
 
 
 def _bands(subcarriers: int) -> int:

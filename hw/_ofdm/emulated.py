@@ -36,13 +36,11 @@ class EmulatedLink:
         scenario, frame = self._scenario, self._scenario.frame
         for modem in (self._array, *self._users):
             modem.open()
-        uplink = [Slot.UPLINK_PILOTS, Slot.UPLINK_DATA][: 1 + scenario.uplink]
         heard = np.empty((1, scenario.subbands, scenario.antennas), np.complex64)
         while self._next_frame < 4 * scenario.users + 20 and not all(user.ranged for user in self._users):
             start = self._next_frame * frame.symbols
             for user in self._users:
-                for slot in uplink * (not user.ranged or self._next_frame % scenario.users == user.number):
-                    user.transmit(np.zeros((frame.lengths[slot], *user.shape), np.complex64), start + frame.start(slot))
+                user.send_ranging(self._next_frame)
             self._array.receive(heard, start)
             self._array.send_beacon(self._next_frame)
             for user in self._users:

@@ -14,6 +14,7 @@ from dsp_blocks._scenario import Scenario
 from hw._radio import Radio
 
 FULL_SCALE = 0.999
+MOST_MISSED = 8  # beacons in a row, before a user gives up its lock
 _QUIETEST = 1e-10  # of full scale: a digital cable has no noise at all
 
 
@@ -116,7 +117,7 @@ class Modem(Radio):
         return samples
 
     def _learn_noise(self, quiet: Array) -> None:
-        """Take in each port's power in a silent OFDM symbol. One loud symbol raises the floor by a tenth at most."""
+        """Take in each port's power in a silent OFDM symbol. A loud one counts as 6 dB over the floor at most."""
         power = np.maximum((np.abs(quiet) ** 2).mean(axis=0, dtype=float), _QUIETEST)
         if self._noise.count and np.median(power / self._noise.value) < 0.25:  # the earlier ones were not silent
             self._noise = Average(32)

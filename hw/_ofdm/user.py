@@ -12,10 +12,8 @@ from dsp_blocks._ofdm.beacon import Message
 from dsp_blocks._ofdm.phase import track_phase
 from dsp_blocks._ofdm.timing import FrameTimes
 from dsp_blocks._scenario import Scenario
-from hw._ofdm.modem import Average, Modem
+from hw._ofdm.modem import MOST_MISSED, Average, Modem
 from hw._radio import Radio
-
-MOST_MISSED = 8  # beacons in a row, before the lock is given up
 
 
 class UserModem(Modem):
@@ -51,6 +49,11 @@ class UserModem(Modem):
     def now(self) -> int:
         return math.floor((self._radio.now() - self._times.start(0)) * self._frame.symbols / self._times.period)
 
+    def send_ranging(self, frame: int) -> None:
+        """Send the ranging symbol and no pilots, if the frame is this user's turn. It is never advanced."""
+        if self.locked and (frame - self._turn) % self._scenario.users == 0:
+            self._burst(self._ranging * np.float32(self._layout.unit), self._times.start(frame) + self._layout.ranging)
+
     def status(self) -> dict[str, Any]:
         """Also the lock and its history, the carrier offset in subcarriers, and the timing advance in samples."""
         return super().status() | {
@@ -67,14 +70,10 @@ class UserModem(Modem):
         self._advance: float | None = None
 
     def _send(self, frame: int, grid: Array) -> None:
-        if not self.locked:
-            return
-        start, layout = self._times.start(frame), self._layout
-        if (frame - self._turn) % self._scenario.users == 0:
-            self._burst(self._ranging * np.float32(layout.unit), start + layout.ranging)
+        self.send_ranging(frame)
         if self._advance is not None:
-            grid *= self._scrambling * np.float32(layout.user_unit)
-            if self._burst(grid, start + layout.pilots - self._advance):
+            grid *= self._scrambling * np.float32(self._layout.user_unit)
+            if self._burst(grid, self._times.start(frame) + self._layout.pilots - self._advance):
                 self._piloted = [*self._piloted[-7:], frame]
 
     def _burst(self, grid: Array, start: float) -> bool:

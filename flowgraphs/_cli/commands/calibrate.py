@@ -1,0 +1,50 @@
+"""``pilotless calibrate``."""
+
+import os
+
+import click
+
+from dsp_blocks._errors import InputError
+from dsp_blocks._scenario import Scenario
+from flowgraphs._cli.options import json_option, scenario_options
+from flowgraphs._cli.output import print_json
+
+
+@click.command("calibrate")
+@click.option("--out", metavar="FILE", required=True, help="Where to save it, for --calibration FILE.")
+@click.option("--radio", "spec", metavar="KIND:KEY=VALUE,…", help="The array, as for base-station (the emulator).")
+@click.option("--lead", metavar="X", type=float, default=0.1, help="Seconds by which bursts are sent ahead (0.1).")
+@scenario_options
+@json_option
+def command(scenario: Scenario, out: str, spec: str | None, lead: float, as_json: bool) -> None:
+    """Calibrate an array's reciprocity over the air, and save the result.
+
+    Each antenna sends in turn while the others listen; no user takes part. The result holds until the radio is
+    retuned or restarted. If its error is above -10 dB, nothing is saved and the exit status is 1.
+    """
+    if os.path.isdir(out) or not os.path.basename(out) or not os.access(os.path.dirname(out) or ".", os.W_OK):
+        raise InputError(f"out: {out!r} cannot be written; name a file in a folder that exists")
+    scenario = scenario.replace(waveform="ofdm")
+
+    from hw._emulator.ether import Ether
+    from hw._ofdm.calibration import calibrate
+    from hw._radio import Radio
+    from hw._spec import make_radio
+
+    radio: Radio
+    if spec is None:
+        ether = Ether(scenario)
+        radio, spec = ether.base_station, ether.name
+    else:
+        radio = make_radio(
+            spec, channels=scenario.antennas, sample_rate=scenario.sample_rate, frequency=scenario.frequency
+        )
+    with radio:
+        calibration = calibrate(scenario, radio, spec, lead)
+    calibration.save(out)
+    errors = calibration.antenna_error_db
+    if as_json:
+        print_json({"version": 1, "path": out, "error_db": calibration.error_db, "antenna_error_db": errors.tolist()})
+    else:
+        click.echo(f"Error {calibration.error_db:.1f} dB; worst at antenna {errors.argmax()}, {errors.max():.1f} dB")
+        click.echo(f"Saved to {out}")

@@ -1,0 +1,124 @@
+"""Calibration against the emulator's own chains, and its file."""
+
+import json
+
+import numpy as np
+import pytest
+
+from dsp_blocks import InputError, RunError, Scenario
+from dsp_blocks._ofdm.layout import Layout
+from dsp_blocks._ofdm.reciprocity import chain_ratios
+from flowgraphs import run
+from flowgraphs._cli import main
+from hw._emulator.ether import Ether
+from hw._ofdm.calibration import Calibration, calibrate
+from tests.ofdm.rig import SMALL, Own
+
+ARRAY = Scenario(**SMALL | {"antennas": 11, "impairments": "typical", "snr_up": 5})
+
+
+def true_error_db(calibration, ether, scenario=ARRAY):
+    layout, chains = Layout(scenario), ether.base_station.hardware
+    frequencies = layout.frequencies / layout.fft_size
+    left = calibration.at(layout.frequencies) * chains.response("receive", frequencies)
+    left /= chains.response("transmit", frequencies)
+    return 10 * np.log10(np.mean(np.abs(left / left.mean(axis=1, keepdims=True) - 1) ** 2))
+
+
+def test_the_ratios_are_exact_without_noise():
+    random = np.random.default_rng(0)
+    send, hear, coupling = (random.normal(size=(*shape, 2)) @ [1, 1j] for shape in [(3, 7), (3, 7), (3, 7, 7)])
+    left = chain_ratios(hear[..., None] * (coupling + coupling.swapaxes(1, 2)) * send[:, None]) * hear / send
+    np.testing.assert_allclose(left / left[:, :1], 1, atol=1e-9)
+
+
+@pytest.mark.parametrize("delay", [0, 37])
+def test_the_quality_figure_is_the_true_error_whatever_the_radio_s_own_delay(delay):
+    ether = Ether(ARRAY)
+    calibration = calibrate(ARRAY, Own(ether.base_station, delay))
+    assert calibration.error_db < -30
+    assert true_error_db(calibration, ether) == pytest.approx(calibration.error_db, abs=3)
+
+
+def test_late_and_lost_bursts_are_sent_again():
+    class Shaky(Own):
+        bursts = 0
+
+        def transmit(self, samples, time):
+            self.bursts += 1
+            self.stall, self.lose = self.bursts % 3 == 1, self.bursts % 3 == 2
+            super().transmit(samples, time)
+
+    ether = Ether(ARRAY)
+    assert true_error_db(calibrate(ARRAY, Shaky(ether.base_station)), ether) < -30
+
+
+def test_overloaded_receivers_get_a_quieter_burst():
+    scenario = ARRAY.replace(receive_gain_db=0)
+    ether = Ether(scenario)
+    ether._coupling *= 12
+    assert true_error_db(calibrate(scenario, ether.base_station), ether) < -30
+
+
+def test_an_unplugged_antenna_is_named():
+    ether = Ether(ARRAY)
+    ether._coupling[6] = ether._coupling[:, 6] = 0
+    with pytest.raises(RunError, match="antenna 6"):
+        calibrate(ARRAY, ether.base_station)
+
+
+@pytest.fixture
+def saved(tmp_path):
+    calibrate(ARRAY, Ether(ARRAY).base_station, "bench").save(tmp_path / "array.json")
+    return tmp_path / "array.json"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_file_reads_back_however_it_was_saved(saved, encoding):
+    saved.write_text(json.dumps(json.loads(saved.read_text()), indent=2), encoding, newline="\r\n")
+    ether = Ether(ARRAY)
+    loaded, made = Calibration.load(saved, ARRAY, "bench"), calibrate(ARRAY, ether.base_station)
+    np.testing.assert_allclose(loaded.ratios, made.ratios, atol=1e-6)
+    assert loaded.error_db == made.error_db
+
+
+@pytest.mark.parametrize(
+    "change, name, cause",
+    [
+        ({"antennas": 12}, "bench", "antennas 11, not 12"),
+        ({"frequency": 9e8}, "bench", "frequency"),
+        ({"sample_rate": 2e6}, "bench", "sample_rate"),
+        ({"subbands": 14}, "bench", "subcarriers"),
+        ({}, "roof", "radio 'bench', not 'roof'"),
+    ],
+)
+def test_a_file_of_another_setup_is_refused(saved, change, name, cause):
+    with pytest.raises(InputError, match=cause):
+        Calibration.load(saved, ARRAY.replace(**change), name)
+
+
+@pytest.mark.parametrize(
+    "change, cause",
+    [
+        ({"version": 2}, "upgrade"),
+        ({"format": "other"}, "no calibration file"),
+        ({"ratios": [[[1, 0]]]}, "lacks"),
+        ({"ratios": [[[float("nan"), 0]]]}, "no calibration file"),
+    ],
+)
+def test_a_damaged_or_newer_file_is_refused(saved, change, cause):
+    saved.write_text(json.dumps(json.loads(saved.read_text()) | change))
+    with pytest.raises(InputError, match=cause):
+        Calibration.load(saved, ARRAY, "bench")
+
+
+def test_the_command_saves_what_a_run_uses(tmp_path, capsys):
+    (tmp_path / "link.toml").write_text("".join(f"{key} = {value!r}\n" for key, value in SMALL.items()))
+    path = str(tmp_path / "array.json")
+    assert main(["calibrate", str(tmp_path / "link.toml"), "--impairments", "typical", "--out", path, "--json"]) == 0
+    scenario = Scenario(**SMALL, impairments="typical", calibration=path, frames=3, placement="inline")
+    result = run(scenario)
+    assert result["radio"]["base_station"]["calibration_error_db"] == json.loads(capsys.readouterr().out)["error_db"]
+    assert result["estimators"]["em"]["block_error_rate"] == 0
+    with pytest.raises(InputError, match="seed 0"):
+        run(scenario.replace(seed=1))
