@@ -67,10 +67,8 @@ class Output(Port):
         """An array for ``count`` symbols to fill and send. It holds old samples, and is yours until the frame ends."""
         pool, index = self._pools[0], self._taken
         self._taken = index + 1
-        if index == len(pool):
-            pool.append(aligned_zeros((count, *self.shape), self.dtype))
-        elif len(pool[index]) != count:
-            pool[index] = aligned_zeros((count, *self.shape), self.dtype)
+        if index == len(pool) or len(pool[index]) != count:
+            pool[index : index + 1] = [aligned_zeros((count, *self.shape), self.dtype)]
         return pool[index]
 
     def send(self, samples: Array, at: Span) -> None:
@@ -80,9 +78,10 @@ class Output(Port):
         if samples.dtype != self.dtype or not samples.flags.carray:
             given, samples = samples, self.buffer(len(samples))
             np.copyto(samples, given, casting="same_kind")
-        chunk = Chunk(at.frame, at.slot, at.offset, len(samples), at.stamp_ns, samples)
-        for listener in self.listeners:
-            listener(chunk)
+        if self.listeners:
+            chunk = Chunk(at.frame, at.slot, at.offset, len(samples), at.stamp_ns, samples)
+            for listener in self.listeners:
+                listener(chunk)
 
     def _end_frame(self, frames_in_flight: int) -> None:
         """Turn to the buffers of the oldest frame, which every reader has finished by the time they are taken."""

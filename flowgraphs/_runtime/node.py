@@ -3,12 +3,14 @@
 from collections import deque
 from collections.abc import Callable
 from functools import partial
+from operator import itemgetter
 from typing import Any
 
 from dsp_blocks._block import Block, Chunk, Input, Output, Source
 from dsp_blocks._errors import InputError, RunError
 
 Listeners = tuple[Callable[[Chunk], None], Callable[[int], None]]  # for a chunk, and for the end of a frame
+_head = itemgetter(0)
 
 
 class BlockError(RunError):
@@ -33,6 +35,7 @@ class Node:
         self.lines_up = len(self.inputs) > 1 and not isinstance(block, Source)
         self.lead = self._consumed_numbers[0] if self.lines_up else 0  # the argument of work that gives its span
         self._ends_queued = [0] * len(self.inputs)
+        self._any_end_queued = False
 
     def listeners(self, port: Input) -> Listeners:
         """What the output that feeds ``port`` should call."""
@@ -79,14 +82,15 @@ class Node:
 
     def _arrive_at_end(self, number: int, frame: int) -> None:
         self._ends_queued[number] += 1
+        self._any_end_queued = True
         self._arrive(self.queues[number], frame)
 
     def _arrive(self, queue: deque[Any], item: Chunk | int) -> None:
         queue.append(item)
         queues = self.queues
         while all(queues):
-            heads = [queue[0] for queue in queues]
-            if int in map(type, heads):
+            heads = [*map(_head, queues)]
+            if self._any_end_queued and int in map(type, heads):
                 if not self._finish_frame():
                     return
                 continue
@@ -109,5 +113,6 @@ class Node:
             return False
         frame, *_ = [queue.popleft() for queue in self.queues]
         self._ends_queued = [ends - 1 for ends in self._ends_queued]
+        self._any_end_queued = any(self._ends_queued)
         self.end_frame(frame)
         return True

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 import zmq
+import zmq.backend
 
 from dsp_blocks._block import Chunk
 from dsp_blocks._frame import Slot
@@ -36,6 +37,7 @@ Loans = dict[int, deque[Chunk]]
 
 _SLOTS, _MORE = tuple(Slot), int(zmq.SNDMORE)
 _EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
+_send = zmq.backend.Socket.send  # without the Python wrapper, whose options are for other socket types
 _CONTROL_BYTES = 2**12
 _PER_FRAME_BYTES = 2**28  # a per-frame chunk may have this size, or a row for each symbol of the frame
 
@@ -53,7 +55,6 @@ class Outbox(Sender):
     def chunk(self, stream: int, chunk: Chunk) -> None:
         if stream in self._streams:
             self.flush()
-        self._streams.add(stream)
         self.pieces.append(
             RECORD.pack(CHUNK, chunk.slot, stream, chunk.offset, chunk.count, chunk.frame, chunk.stamp_ns)
         )
@@ -65,6 +66,8 @@ class Outbox(Sender):
             self._parts.append(chunk.samples)
         if self._eager:
             self.flush()
+        else:
+            self._streams.add(stream)
 
     def end(self, stream: int, frame: int) -> None:
         self.pieces.append(RECORD.pack(END, 0, stream, 0, 0, frame, 0))
@@ -72,7 +75,7 @@ class Outbox(Sender):
     def flush(self) -> None:
         pieces, parts = self.pieces, self._parts
         try:
-            self._socket.send(b"".join([self._envelope(RECORDS), *pieces]), _MORE if parts else 0)
+            _send(self._socket, b"".join([self._envelope(RECORDS), *pieces]), _MORE if parts else 0)
             while parts:
                 self._socket.send(parts.pop(0), _MORE if parts else 0, copy=False)
         except zmq.Again:  # the peer is gone, and whoever watches it will say so

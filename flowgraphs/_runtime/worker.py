@@ -18,6 +18,7 @@ from flowgraphs._runtime.sockets import Sockets
 from flowgraphs._runtime.streams import Delivery, Inbox, Loans, Outbox, largest_part
 from flowgraphs._runtime.wire import Sender, WireError
 
+_LAST_LOOK_NS = 10_000  # a look at the inbox any closer to a due time would delay the source
 _DRIFT = 2e-4  # how fast two hosts' clocks may part
 
 
@@ -79,31 +80,28 @@ class Worker:
     def _stream(self, group: Group, start: Start) -> None:
         """Until told to stop: deal with what has come in, or else make what is due."""
         inbox, outboxes, finished = self._inbox, list(self._outboxes.values()), self._finished
-        backlog: deque[list[Delivery]] = deque()
+        backlog: deque[list[Delivery]] = deque()  # only meters need the whole queue in sight
         while True:
             due_ns = group.next_due()
-            if backlog and not (start.measured and inbox.readable()):  # meters need the whole queue in sight
-                for arrivals, item in backlog.popleft():
-                    if type(item) is int:
-                        for end_listener in arrivals.end_listeners:
-                            end_listener(item)
-                    else:
-                        arrivals.waiting -= 1
-                        for listener in arrivals.port.listeners:
-                            listener(item)  # type: ignore[arg-type]
-            elif due_ns is None or inbox.readable():
+            if (due_ns is None and not backlog) or inbox.readable():
                 heard = inbox.receive()
-                if type(heard) is list:
-                    for arrivals, item in heard:
-                        arrivals.waiting += type(item) is not int
-                    backlog.append(heard)
-                elif not self._obey(heard, group, start):  # type: ignore[arg-type]
+                if not isinstance(heard, list):
+                    if self._obey(heard, group, start):
+                        continue
                     return
-                continue
-            elif (wait_ns := due_ns - monotonic_ns()) > 0:  # also while spinning, since it lets other threads run
+                if start.measured:
+                    backlog.append(_count_waiting(heard, 1))
+                    continue
+                _deliver(heard)
+            elif backlog:
+                _deliver(_count_waiting(backlog.popleft(), -1))
+            elif due_ns and (wait_ns := due_ns - monotonic_ns()) > _LAST_LOOK_NS:
+                # Also while spinning, since it lets the other threads run.
                 select.select([self._socket.fileno()], [], [], max(0, wait_ns - SPIN_NS) / 1e9)
                 continue
             else:
+                while due_ns and monotonic_ns() < due_ns:
+                    pass
                 group.step()
             for outbox in outboxes:
                 if outbox.pieces:
@@ -130,11 +128,28 @@ class Worker:
     def _wait_for_leave(self) -> Leave | None:
         """Stay until the report has arrived; after ``abort``, only briefly."""
         self._inbox.envelopes.gaps_allowed = True
-        while self._socket.poll(300 if self._aborted else None):
+        while self._socket.poll(1000 if self._aborted else None):
             with contextlib.suppress(WireError, IndexError):  # a refused message may have left a loan out of step
                 if isinstance(heard := self._inbox.receive(), Leave):
                     return heard
         return None
+
+
+def _deliver(deliveries: list[Delivery]) -> None:
+    for arrivals, item in deliveries:
+        if isinstance(item, int):
+            for end_listener in arrivals.end_listeners:
+                end_listener(item)
+        else:
+            for listener in arrivals.port.listeners:
+                listener(item)
+
+
+def _count_waiting(deliveries: list[Delivery], change: int) -> list[Delivery]:
+    for arrivals, item in deliveries:
+        if not isinstance(item, int):
+            arrivals.waiting += change
+    return deliveries
 
 
 def _describe(fault: BaseException | None, group: str) -> tuple[str, str] | None:
