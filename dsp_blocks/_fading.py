@@ -138,7 +138,8 @@ def _fill_terms(out: Array, scenario: Scenario, frame: int) -> None:
     if scenario.channel == "keyhole":
         # The user moves, so the a_j age and the b_j stay. The triangular factor mixes few vectors to the same effect.
         gains = [_user_draws(scenario, blocks, scenario.keyholes, f"{purpose} keyholes", frame) for purpose in purposes]
-        mix = np.linalg.qr(np.stack(gains, axis=-1) * np.sqrt(keyhole_shares(scenario))[:, None], mode="r")
+        paths = np.stack(gains, axis=-1) * np.sqrt(keyhole_shares(scenario))[:, None]
+        mix = np.asarray(np.linalg.qr(paths, mode="r"))
         mix = (mix * np.sign(mix[..., :1, :1].real)).astype(np.complex64)
         np.einsum("skvt,vskm->tskm", mix, out[:vectors].copy(), out=out)
     if scenario.channel == "rician":

@@ -45,13 +45,13 @@ class ConstellationEstimator(Estimator):
         samples, gain = seen.samples.reshape(end, -1), gain.reshape(steps, -1)
         if gain.shape[1] != self._noise.shape[1]:
             self._fit = Fit(self.scenario.modulation, np.resize(self.constants.power**-0.5, gain.shape[1]))
-            self.reset()
-        if gain.shape[1] != self._noise.shape[1] or steps > len(self._noise):
+            self._noise, self._done = np.empty(gain.shape, np.float32), 0
+        elif steps > len(self._noise):
             self._noise = np.empty(gain.shape, np.float32)
         first = done = end - steps
         if first != self._done:
             self.reset()
-        while done < end:
+        while done < end:  # a stretch at a time, each beginning with a fresh fit or where the last call ended
             count, passes = done + 1, 0
             whole = count == self._length or done != self._done
             if whole or count.bit_count() == 1:
