@@ -99,6 +99,7 @@ class Scope:
             "levels": sorted(set(constellation(scenario.modulation).real.tolist())) if scenario.bits_per_symbol else [],
             "point_scale": POINT_SCALE,
             "knows_sent": any(reception.sent for reception in receptions),
+            "has_gains": any(hasattr(reception.receiver, "gain") for reception in receptions),
             "coded": any(reception.decoder for reception in receptions),
             "diagram": diagram.layout,
         }

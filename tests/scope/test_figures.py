@@ -11,7 +11,11 @@ from flowgraphs._run import ScoredLink
 from flowgraphs._scope.diagram import Diagram
 from flowgraphs._scope.scope import Scope
 from flowgraphs._scope.trace import POINT_SCALE, gain_trace, symbol_trace
+from flowgraphs._stations.base_station import BaseStationProgram
+from flowgraphs._stations.user import UserProgram
 from hw._blocks import Air
+from tests.adapters.stations import SMALL as ON_THE_AIR
+from tests.adapters.stations import air, on_the_air
 from tests.scope.browser import wait_for
 from tests.scope.rig import SMALL, Page
 
@@ -130,3 +134,16 @@ def test_the_diagram_does_not_grow_with_the_users_and_shows_the_worst_of_a_box()
     )
     box = [box["label"] for box in boxes].index("Receiver ×24")
     assert figures[box] == {"symbols_per_second": 5, "busy": 0.75, "queue": 3, "latency_us": 20}
+
+
+def test_both_ends_show_themselves_on_the_air():
+    scenario = ON_THE_AIR.replace(uplink=True, frames=10**6)
+    with air(scenario) as radio, Scope(0, lambda _: None) as first, Scope(0, lambda _: None) as second:
+        ends = {first: BaseStationProgram(scenario, radio), second: UserProgram(scenario, radio, 1)}
+        for scope, end in ends.items():
+            scope.attach(end.graph, end.receptions, end.name, end.status)
+        with on_the_air(*ends.values()):
+            for page in (Page(scope.address) for scope in ends):
+                wait_for(lambda page=page: page.live("user=1")["rows"][0]["panels"][0]["block_errors"] == 0)
+                state = page.live("user=1")
+                assert state["rows"][0]["panels"][0]["evm"] < 0.2 and state["status"]["heard"] > 0

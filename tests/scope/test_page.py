@@ -91,7 +91,7 @@ def test_128_gaussian_users_an_own_estimator_and_a_refusal_in_a_narrow_window(br
         wait_for(lambda: browser.value("document.querySelector('figure canvas').ariaLabel") == f"mean, user {user}")
         assert 40 < user < 64
         browser.click("#rows option:last-child")
-        wait_for(lambda: browser.texts("#constellations > p") == [f"User {user + n}" for n in range(4)])
+        wait_for(lambda: browser.texts("#constellations p") == [f"User {user + n}" for n in range(4)])
         assert browser.texts("figcaption b")[:3] == ["mean", "blind", MARKUP]
         assert browser.value("document.images.length") == 0 and browser.value(OVERFLOW) == 0
 

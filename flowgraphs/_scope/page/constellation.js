@@ -29,7 +29,8 @@ export class Constellation {
     const recent = this.frames.filter(({ seconds }) => seconds > panel.seconds - PERSISTENCE_SECONDS);
     this.frames = recent.slice(-Math.ceil((2 * MOST_POINTS) / points.length));
     this.drawn = null;
-    setText(this.evm, "evm" in panel ? `EVM ${percent(panel.evm)}` : "");
+    const evm = "evm" in panel ? `EVM ${percent(panel.evm)}` : "";
+    setText(this.evm, points.some(Boolean) ? evm : "no signal");
     const ser = "ser" in panel ? `SER ${panel.ser ? panel.ser.toExponential(1) : 0}` : "";
     setText(this.errors, "block_errors" in panel ? `BLER ${percent(panel.block_errors)}` : ser);
   }

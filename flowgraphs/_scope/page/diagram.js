@@ -82,7 +82,7 @@ export class Diagram {
 
   build(room) {
     const count = this.columns.length;
-    const sideways = room >= 0.8 * count * (WIDTH + 22);
+    const sideways = room >= Math.min(1000, 0.7 * count * (WIDTH + 22));
     const [along, across] = sideways ? [WIDTH, HEIGHT] : [HEIGHT, WIDTH];
     const gap = sideways ? Math.max(22, Math.min(60, (room - count * WIDTH - 2) / (count - 1))) : 26;
     const point = (distance, middle) => (sideways ? [distance, middle] : [middle, distance]);

@@ -10,11 +10,7 @@ export class Gains {
     const series = columns.map(({ colour }, n) => ({ colour: css(colour), ...panels[n] })).filter(({ gain }) => gain);
     const truth = series.find(({ true_gain }) => true_gain)?.true_gain;
     setText(byId("gains-title"), truth ? "Estimated |α| against the truth" : "Estimated |α| on each subband");
-    setText(byId("slot-title"), "Estimated |α| within one slot");
-    if (!series.length) {
-      const message = panels.some(Boolean) ? "This receiver gives no gain estimate" : "Waiting for a frame";
-      return ["gains", "slot"].forEach((id) => say(byId(id), message));
-    }
+    if (!series.length) return ["gains", "slot"].forEach((id) => say(byId(id), "Waiting for a frame"));
     this.rescale(Math.max(...(truth ? truth.last : series.flatMap(({ gain }) => gain.last))));
     if (onScreen(byId("gains"))) this.drawLast(series, truth);
     if (onScreen(byId("slot"))) this.drawRunning(series, truth);

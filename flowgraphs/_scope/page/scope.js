@@ -33,6 +33,9 @@ function meet({ setup, controls: described }) {
   for (const part of document.querySelectorAll(".receivers")) part.hidden = !setup.columns.length;
   byId("everyone").hidden = setup.users.length < 2;
   for (const id of ["user", "rows"]) byId(id).parentElement.hidden = setup.users.length < 2;
+  for (const id of ["gains", "slot"]) byId(id).parentElement.hidden = !setup.has_gains;
+  byId("constellations").classList.toggle("side-by-side", setup.columns.length === 1);
+  byId("rows").value = setup.columns.length === 1 ? 4 : 1;
   const gaussian = setup.knows_sent ? "Error of the equalised Gaussian symbols" : "Equalised Gaussian symbols";
   setText(byId("symbols-title"), setup.levels.length ? "Equalised symbols" : gaussian);
   setText(byId("summary"), setup.summary.join(" · "));
@@ -49,11 +52,11 @@ function take(fresh) {
   if (newSetting || usersOf(fresh) !== usersOf(state)) {
     gains = new Gains();
     constellations = fresh.rows.map(({ user }) => columns.map((column) => new Constellation(column, user, fresh.setup)));
-    const rows = constellations.map((row, n) => [
-      element("p", { hidden: constellations.length < 2 }, `User ${fresh.rows[n].user}`),
-      element("div", {}, ...row.map((one) => one.element)),
-    ]);
-    byId("constellations").replaceChildren(...rows.flat());
+    const rows = constellations.map((row, n) => {
+      const label = element("p", { hidden: constellations.length < 2 }, `User ${fresh.rows[n].user}`);
+      return element("div", {}, label, element("div", { className: "side-by-side" }, ...row.map((one) => one.element)));
+    });
+    byId("constellations").replaceChildren(...rows);
   }
   if (newProgram || fresh.rows[0]?.user !== state.rows[0]?.user) history = new History();
   if (!newProgram || !state) history.take(fresh);
