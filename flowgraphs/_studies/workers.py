@@ -2,8 +2,10 @@
 
 import concurrent.futures
 import contextlib
+import os
 import signal
 import sys
+import threading
 import time
 from collections.abc import Generator, Sequence
 
@@ -33,9 +35,8 @@ def run_locally(tasks: Sequence[Task], workers: int | None) -> Results:
         return
     pool = loky.ProcessPoolExecutor(
         min(cores, len(tasks) - done),
-        timeout=30,  # an idle worker leaves, so none outlives a parent that was killed
-        initializer=signal.signal,
-        initargs=(signal.SIGINT, signal.SIG_IGN),
+        initializer=_follow,
+        initargs=(os.getpid(),),
         env={"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
     )
     try:
@@ -46,6 +47,18 @@ def run_locally(tasks: Sequence[Task], workers: int | None) -> Results:
         raise RunError("workers: one was killed, perhaps for lack of memory; run again with fewer") from None
     finally:
         pool.shutdown(kill_workers=True)
+
+
+def _follow(parent: int) -> None:
+    """Make this worker leave Ctrl-C to its parent, and end when the parent does, however that ends."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def run_on_cluster(tasks: Sequence[Task], scheduler: str) -> Results:

@@ -107,18 +107,26 @@ def test_a_changed_estimator_reuses_nothing(tmp_path):
     assert parts(NOTEBOOK) == 0
 
 
-def test_a_script_without_a_main_guard_resumes_with_its_own_estimator(tmp_path):
+def test_a_killed_script_leaves_no_workers_and_resumes_with_its_own_estimator(tmp_path):
+    """The script has no main guard. Its pipes close, and so ``run`` returns, only once its workers are gone."""
     (tmp_path / "weights.txt").write_text("0.5")
     ending = """
+        import os
         from dsp_blocks import Scenario
         from flowgraphs import study
         WEIGHTS = "weights.txt"
-        study("nmse", Scenario(estimator="mean", users=2), [Mine], sweep={"seed": [1, 2]}, draws=100, workers=2,
-              checkpoint="parts", progress=lambda done, total: print(done, end=" "))
+        def progress(done, total):
+            print(done, end=" ", flush=True)
+            if done == 2 and not os.path.exists("killed"):
+                os.mkdir("killed")
+                os.kill(os.getpid(), 9)
+        scenario = Scenario(estimator="mean", users=2)
+        study("nmse", scenario, [Mine], sweep={"seed": "1:3:1"}, draws=100, workers=2,
+              checkpoint="parts", progress=progress)
     """
     (tmp_path / "script.py").write_text(NOTEBOOK + textwrap.dedent(ending))
     runs = [subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True) for _ in "12"]
-    assert [(done.stdout, done.stderr) for done in runs] == [("0 1 2 ", ""), ("2 ", "")]
+    assert [(done.stdout, done.returncode) for done in runs] == [("0 1 2 ", -signal.SIGKILL), ("2 3 ", 0)]
 
 
 def test_a_killed_local_worker_fails_the_run():
