@@ -16,7 +16,7 @@ class LinkParameters(ParameterGroup):
     """Link."""
 
     antennas: int = parameter(AUTO, int, "Base-station antennas, M (100, or the channel file's).", low=1, high=4096)
-    users: int = parameter(10, int, "Single-antenna users, K.", low=1, high=256)
+    users: int = parameter(AUTO, int, "Single-antenna users, K (10, or the channel file's).", low=1, high=256)
     coherence_symbols: int = parameter(200, int, "Symbols in a frame, τc.", low=2, high=20_000)
     downlink_symbols: int = parameter(
         AUTO, int, "Downlink symbols, any pilots included, τd (τc/2).", low=1, high=20_000

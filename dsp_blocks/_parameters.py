@@ -2,10 +2,11 @@
 
 import dataclasses
 import difflib
+import functools
 import math
 import numbers
 import os
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -91,8 +92,10 @@ def choose(name: str, text: str, choices: Iterable[str]) -> str:
     raise InputError(f"{name}: {text!r} is unknown; choose from {', '.join(by_spelling.values())}")
 
 
-def known_key(key: str, names: Iterable[str]) -> str:
+def known_key(key: str, names: Collection[str]) -> str:
     """The parameter that ``key`` spells, or an error that suggests the nearest."""
+    if key in names:
+        return key
     by_spelling = {_plain(name): name for name in names}
     if _plain(key) in by_spelling:
         return by_spelling[_plain(key)]
@@ -101,6 +104,7 @@ def known_key(key: str, names: Iterable[str]) -> str:
     raise InputError(f"{key!r}: no such parameter; {fix}")
 
 
+@functools.lru_cache(maxsize=1024)
 def _plain(text: str) -> str:
     return "".join(letter for letter in text.lower() if letter not in "-_ ")
 

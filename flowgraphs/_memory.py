@@ -3,6 +3,7 @@
 import os
 
 from dsp_blocks._errors import InputError
+from dsp_blocks._frame import Slot
 from dsp_blocks._scenario import Scenario
 
 LIMIT_BYTES = 16 * 2**30
@@ -11,8 +12,10 @@ LIMIT_BYTES = 16 * 2**30
 def stream_bytes(scenario: Scenario) -> int:
     """About how much memory the link's buffers take, over all workers."""
     antennas, users, symbols = scenario.antennas, scenario.users, scenario.downlink_symbols
-    array_side = antennas * (scenario.pilot_symbols + symbols + 3 * users)
-    user_side = users * symbols * (3 + 4 * len(scenario.estimator))
+    uplink = scenario.frame.lengths[Slot.UPLINK_DATA] if scenario.uplink else 0
+    receiver = 4 + (0.7 * scenario.bits_per_symbol if scenario.code_rate else 0)  # soft bits, and the decoder's copy
+    array_side = antennas * (scenario.pilot_symbols + uplink + symbols + 3 * users)
+    user_side = users * (symbols * (3 + receiver * len(scenario.estimator)) + uplink * (3 + receiver))
     frames = {"inline": 1.5, "threads": 3.5, "processes": 6.5}[scenario.placement]
     return int(8 * scenario.subbands * (array_side + user_side) * frames * min(scenario.base_station_workers, 2))
 
