@@ -70,6 +70,19 @@ def test_streamed_nmse_is_no_worse_than_the_reference(channel, precoder, modulat
         assert nmse["em"] < nmse["blind"] / 20
 
 
+@pytest.mark.parametrize(("precoder", "modulation", "down", "up"), [("mr", "qpsk", 5, 0), ("zf", "16qam", 15, 10)])
+def test_bayes_on_qam_has_the_error_of_a_regression_on_the_true_gains(precoder, modulation, down, up):
+    """Expected: E{α | ξ} with no model at all, as a straight line in each of 50 equal-count bins of ξ."""
+    scenario = dsp.Scenario(precoder=precoder, modulation=modulation, snr_down=down, snr_up=up)
+    draws, _, seen = downlink(scenario, 2000)
+    power, truth = seen.power[-1].ravel(), draws.gain.ravel()
+    bins = np.argsort(power).reshape(50, -1)
+    lines = [np.polynomial.Polynomial.fit(power[rows], truth[rows].real, 1)(power[rows]) for rows in bins]
+    gain, _ = estimate("bayes", scenario, power_alone(seen.power[-1], 100))
+    expected = np.mean(np.abs(lines - truth[bins]) ** 2)
+    assert np.mean(np.abs(gain.ravel() - truth) ** 2) == pytest.approx(expected, rel=0.02)
+
+
 @pytest.mark.parametrize("count", [1, 7, 100])
 @pytest.mark.parametrize(("channel", "precoder"), [("keyhole", "mr"), ("keyhole", "zf"), ("rayleigh", "zf")])
 def test_bayes_is_the_posterior_mean(channel, precoder, count):
