@@ -37,12 +37,12 @@ class Bounds:
             _with_blind(scenario), draws, own, leave_one_out=True, purpose=purpose, constants=constants
         )
 
-    def rates(self) -> dict[str, np.ndarray]:
-        """Bits a data symbol, ``(users,)``, by name."""
-        return {name: self.rate(name) for name in (*self._names, "unf")}
+    def rates(self, some: slice = slice(None)) -> dict[str, np.ndarray]:
+        """Bits a data symbol, ``(users,)``, by name, from some of the draws (all)."""
+        return {name: self.rate(name, some) for name in (*self._names, "unf")}
 
     def rate(self, name: str, some: slice | np.ndarray = slice(None)) -> np.ndarray:
-        """One of those, from some of the draws."""
+        """One of those."""
         draws = dsp_blocks.GainDraws(self._draws.gain[some], self._draws.interference[some])
         if name == "unf":
             return dsp_blocks.use_and_forget_bound(self._scenario, draws, self._estimates["blind"][some])

@@ -19,7 +19,7 @@ _PRINTED_GAINS = {("mr", "mean"): 0.60, ("zf", "mean"): 0.66, ("mr", "pilot"): 0
 def _plans(quick: bool) -> dict[str, Plan]:
     """The paper's text fixes the settings, but not the values along the figures' axes: those are chosen here."""
     both = {"channel": "rayleigh,keyhole", "precoder": "mr,zf"}
-    link = Scenario(modulation="gaussian", snr_down=5, snr_up=0, estimator="mean,pilot,blind,bayes")
+    link = Scenario(modulation="gaussian", snr_down=5, snr_up=0, estimator=("mean", "pilot", "blind", "bayes"))
     blind, errors = link.replace(estimator="blind"), {"draws": 5000 if quick else 20_000}
     by_snr, by_antennas = both | {"snr_down": "-10:20:5"}, {"precoder": "mr,zf", "antennas": "20,30,50,70,100,140,200"}
     improved = link.replace(estimator="blind,bayes")

@@ -39,16 +39,16 @@ def add_legend(figure: Figure) -> None:
     figure.legend(named.values(), named, loc="outside right center", fontsize=9, frameon=False)
 
 
-def curve(axes: Axes, rows: Sequence[Row], along: str, key: str, **style: Any) -> None:
+def curve(axes: Axes, rows: Sequence[Row], along: str, key: str, marker: str = "o", **style: Any) -> None:
     """One figure of some rows against a swept parameter, with its confidence band."""
     numeric = all(isinstance(row[along], int | float) for row in rows)
     rows = sorted(rows, key=lambda row: row[along]) if numeric else rows
-    x = [row[along] if numeric else _text(row[along]) for row in rows]
+    x: list[Any] = [row[along] if numeric else _text(row[along]) for row in rows]
     value, low, high = (np.array([row.get(key + end) for row in rows], float) for end in ("", "_low", "_high"))
     if axes.get_yscale() == "log":
         value, low = np.where(value > 0, value, np.nan), np.where(low > 0, low, value)
     if np.isfinite(value).any():
-        (line,) = axes.plot(x, value, **{"marker": "o", "markersize": 3} | style)
+        (line,) = axes.plot(x, value, marker=marker, markersize=3, **style)
         axes.fill_between(x, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
     axes.set_xlabel(_AXES.get(along, along.replace("_", " ")))
     if numeric and len(x) > 2 and x[0] > 0 and x[-1] >= 8 * x[0] and np.ptp(np.diff(np.log(x))) < np.log(1.6):
