@@ -80,12 +80,12 @@ class Beacon:
         layout, symbol = self._layout, self._layout.symbol
         length = layout.beacon_rows * symbol
         lags = len(samples) - length + 1
-        patterns = layout.modulate(self._known[:SYNC_SYMBOLS, :, None]).reshape(SYNC_SYMBOLS, symbol, 1)
+        patterns = layout.modulate(self._known[:SYNC_SYMBOLS].T[None])
         running = np.concatenate([[0], np.cumsum(np.abs(samples[:, 0]) ** 2, dtype=float)])
         energy = running[symbol:] - running[:-symbol] + 1e-9 * running[-1] + 1e-30
         best, thirds = (0.0, 0, 0.0), round(3 * reach)
         for offset in np.arange(-thirds, thirds + 1) / 3:
-            first, second = (correlation_power(samples, layout.shifted(each, offset)) / energy for each in patterns)
+            first, second = correlation_power(samples, layout.shifted(patterns, offset)).T / energy
             match = first[:lags] * second[symbol : symbol + lags]
             best = max(best, (match.max(), int(match.argmax()), float(offset)))
         _, start, offset = best

@@ -12,7 +12,7 @@ from dsp_blocks._ofdm.layout import phasors
 
 _POOLED_SNR = (30, 15)  # that the fourth power is summed to, for the phase of a subband and of an OFDM symbol
 _POOLED_DECISIONS = (300, 32)  # likewise
-_ROUNDS = {2: 2, 4: 3, 6: 6, 8: 12}  # of decisions, by bits a symbol: wrong ones make the steps short
+_ROUNDS = {2: 2, 4: 3, 6: 6, 8: 9}  # of decisions, by bits a symbol: wrong ones make the steps short
 
 
 def track_phase(samples: ArrayLike, modulation: str, width: int = 1) -> Array:
@@ -33,11 +33,13 @@ def track_phase(samples: ArrayLike, modulation: str, width: int = 1) -> Array:
     cube /= amplitude
 
     phase = _from_fourth_power(cube, weight)
-    top, filled = 2 ** (bits // 2) - 1, cube != 0
+    top = 2 ** (bits // 2) - 1
     cube *= level_scale(bits)
-    for _ in range(_ROUNDS[bits]):
+    for done in range(_ROUNDS[bits]):
+        if done in (3, 6):
+            phase = phase + _out_of_false_locks(cube * phasors(-phase), top)
         turned = cube * phasors(-phase)
-        decided = np.clip(2 * np.floor(turned.view(np.float32) / 2) + 1, -top, top).view(np.complex64) * filled
+        decided = _nearest(turned, top)
         errors = turned * decided.conj()
         phase = phase + _from_decisions(errors * weight)
         cube *= ((np.abs(decided) ** 2).sum(axis=(0, 1)) + 1) / (errors.real.sum(axis=(0, 1)) + 1)
@@ -67,6 +69,24 @@ def _from_fourth_power(cube: Array, weight: Array) -> Array:
         pooled += 0.2 * pooled.mean()  # carries the phase through a fade
         phase += np.expand_dims(np.unwrap(np.angle(pooled)), axis)
     return phase[:, None] / 4
+
+
+def _nearest(cube: Array, top: int) -> Array:
+    """The nearest points with odd parts up to ``top``. Empty places stay empty."""
+    return np.clip(2 * np.floor(cube.view(np.float32) / 2) + 1, -top, top).view(np.complex64) * (cube != 0)
+
+
+def _out_of_false_locks(cube: Array, top: int) -> Array:
+    """Decisions on a dense QAM can settle a point or so askew. Turn each OFDM symbol or subband that fits far better
+    at another phase nearby."""
+    steps = np.arange(-5, 6) * 0.5 / top
+    tried = (cube * phasors(-step) for step in steps[:, None])
+    misses = np.array([(np.abs(turned - _nearest(turned, top)) ** 2).sum(axis=1) for turned in tried])
+    by_row, by_subband = (
+        steps[sums.argmin(axis=0)] * (sums.min(axis=0) < 0.7 * sums[len(steps) // 2])
+        for sums in (misses.sum(axis=2), misses.sum(axis=1))
+    )
+    return by_row[:, None, None] + by_subband
 
 
 def _from_decisions(errors: Array) -> Array:

@@ -36,15 +36,15 @@ def measure_arrival(layout: Layout, responses: Array) -> Arrival | None:
 
 
 def correlation_power(samples: Array, pattern: Array) -> Array:
-    """``|Σ_n samples[lag + n] conj(pattern[n])|²`` summed over ports, at each lag for which the pattern fits."""
+    """``|Σ_n samples[lag + n] conj(pattern[n])|²`` up to a factor, at each lag where it fits; the ports broadcast."""
     size = 1 << (len(samples) - 1).bit_length()
-    product = np.fft.fft(samples, size, axis=0) * np.fft.fft(pattern, size, axis=0).conj()
-    return (np.abs(np.fft.ifft(product, axis=0)[: len(samples) - len(pattern) + 1]) ** 2).sum(axis=1)
+    product = np.fft.fft(samples, size, 0, "ortho") * np.fft.fft(pattern, size, 0, "ortho").conj()
+    return np.abs(np.fft.ifft(product, axis=0)[: len(samples) - len(pattern) + 1]) ** 2
 
 
 def find_symbol(layout: Layout, samples: Array, sequence: Array) -> Arrival | None:
     """Where in ``samples``, ``(count, ports)``, the one OFDM symbol that holds ``sequence`` begins."""
-    start = int(correlation_power(samples, layout.modulate(sequence[None, :, None])).argmax())
+    start = int(correlation_power(samples, layout.modulate(sequence[None, :, None])).sum(axis=1).argmax())
     grid = layout.demodulate(samples[start : start + layout.symbol])
     arrival = measure_arrival(layout, grid * sequence.conj()[:, None])
     return arrival and Arrival(start + arrival.delay, arrival.variance)

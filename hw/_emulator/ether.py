@@ -92,22 +92,25 @@ class Ether:
         """A burst through its chains, the channel and the far chains, by overlap-add."""
         size, tail = len(self._propagation.frequencies), self._propagation.taps - 1
         step, sender = size - tail, burst.sender
-        count, ports = math.ceil(len(burst.samples) / step), burst.samples.shape[1]
-        padded = np.zeros((count * step, ports), np.complex64)
-        padded[: len(burst.samples)] = burst.samples
-        spectrum = np.ascontiguousarray(np.fft.fft(padded.reshape(count, step, ports), size, axis=1))
-        spectrum *= sender.transmit_response
+        coupled = to_array and sender.user is None
+        active = np.flatnonzero(burst.samples.any(axis=0)) if coupled else np.arange(*sender.shape)
+        count = math.ceil(len(burst.samples) / step)
+        padded = np.zeros((count * step, len(active)), np.complex64)
+        padded[: len(burst.samples)] = burst.samples[:, active] if coupled else burst.samples
+        spectrum = np.zeros((count, size, len(active)), np.complex64)
+        spectrum[:, :step] = padded.reshape(count, step, len(active))
+        np.fft.fft(spectrum, axis=1, norm="ortho", out=spectrum)  # only a scaled transform stays in single precision
+        spectrum *= sender.transmit_response[:, active]
         receive = self.base_station.receive_response if to_array else self._users_receive
         heard = np.empty((count, *receive.shape), np.complex64)
         if sender.user is not None:
             to_antennas(spectrum, np.ascontiguousarray(self._channel_at(burst.time)[:, sender.user, None]), heard)
-        elif to_array:
-            active = np.flatnonzero(burst.samples.any(axis=0))
-            np.matmul(spectrum[..., active], self._coupling[active], out=heard)
+        elif coupled:
+            np.matmul(spectrum, self._coupling[active], out=heard)
         else:
             to_users(spectrum, self._channel_at(burst.time), heard)
         heard *= receive
-        pieces = np.fft.ifft(heard, axis=1)
+        pieces = np.fft.ifft(heard, axis=1, norm="ortho", out=heard)
         out = np.zeros((count + 1, step, pieces.shape[2]), np.complex64)
         out[:-1] = pieces[:, :step]
         out[1:, :tail] += pieces[:, step:]

@@ -93,6 +93,10 @@ class Calibration:
     @classmethod
     def load(cls, path: str | os.PathLike[str], scenario: Scenario, name: str = "radio") -> Self:
         """Read a file, and refuse it unless it was made for this scenario's array on the radio called ``name``."""
+        if not os.path.exists(path):
+            raise InputError(
+                f"calibration: there is no file {path}; give auto, off, or what `pilotless calibrate` saved"
+            )
         text, again = read_text(path, 2**22), "run `pilotless calibrate` again"
         try:
             header = msgspec.json.decode(text, type=_Header)
