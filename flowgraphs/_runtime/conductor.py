@@ -18,7 +18,7 @@ from flowgraphs._runtime.wire import WireError
 
 _LARGEST_REPORT = 2**30
 _SILENCE_MS = 200  # after which the workers are looked at
-_REPORT_SECONDS, _LEAVE_SECONDS = 1.5, 0.7  # after a fault
+_REPORT_SECONDS, _LEAVE_SECONDS = 1.5, 0.5  # after a fault
 _CLEAN_LEAVE_SECONDS = 5.0
 
 

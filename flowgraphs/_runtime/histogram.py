@@ -47,4 +47,4 @@ class Histogram:
             return dict.fromkeys([*_POINTS, "max"])
         below = np.cumsum(counts)
         points = {name: edges[np.searchsorted(1000 * below, share * below[-1])] for name, share in _POINTS.items()}
-        return {name: float(edge) for name, edge in points.items()} | {"max": self._longest / 1000}
+        return {**{name: float(edge) for name, edge in points.items()}, "max": self._longest / 1000}

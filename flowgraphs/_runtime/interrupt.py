@@ -21,6 +21,8 @@ def frames_finish_first(outcome: Outcome) -> Iterator[None]:
 
     def hold_back(number: int, frame: object) -> None:
         signal.signal(signal.SIGINT, signal.default_int_handler)
+        if not outcome.frames_sent:  # the first frame may be compiling kernels, and there is nothing to keep
+            raise KeyboardInterrupt
         outcome._stop_wanted = True
         insist.start()
 

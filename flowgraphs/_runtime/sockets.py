@@ -38,7 +38,7 @@ class Sockets:
         try:
             socket.bind(address)
         except zmq.ZMQError as error:
-            raise RunError(f"cannot listen on {address} ({zmq.strerror(error.errno)})") from None
+            raise RunError(f"cannot listen on {address} ({zmq.strerror(error.errno or 0)})") from None
         return socket
 
     def connect(self, group: str | None) -> Socket:

@@ -77,7 +77,7 @@ class Outbox(Sender):
         try:
             _send(self._socket, b"".join([self._envelope(RECORDS), *pieces]), _MORE if parts else 0)
             while parts:
-                self._socket.send(parts.pop(0), _MORE if parts else 0, copy=False)
+                self._socket.send(parts.pop(0).data, _MORE if parts else 0, copy=False)
         except zmq.Again:  # the peer is gone, and whoever watches it will say so
             parts.clear()
         pieces.clear()
@@ -167,7 +167,7 @@ class Inbox:
             samples = port.buffer(count)
             length = samples.nbytes
             if length >= OWN_PART_BYTES:
-                if not self._socket.rcvmore or self._socket.recv_into(samples) != length:
+                if not self._socket.rcvmore or self._socket.recv_into(samples.data) != length:
                     raise WireError(f"the samples of {arrivals.name} are not the {length} bytes announced")
             elif position + length > size:
                 raise WireError("it is cut short")
