@@ -78,7 +78,7 @@ class Station(ABC):
         self.receptions: list[Reception] = []
         self._meters: dict[str, LinkMeter] = {}
         self._inbox: FileReceiver | None = None
-        self._sends_files = self._stopped = False
+        self._stays = self._stopped = False
 
     def run(self, progress: Callable[[int], object] | None = None) -> dict[str, Any]:
         """Open the radio, stream until the end, and return the ``result``. ``progress`` is called after each frame.
@@ -129,7 +129,7 @@ class Station(ABC):
     def _over(self) -> bool:
         frames = self._clock.frames
         served = frames["heard"] + frames["lost"] >= self.scenario.frames
-        delivered = self._inbox is not None and self._inbox.done and not self._sends_files
+        delivered = self._inbox is not None and self._inbox.done and not self._stays
         return self._stopped or self._clock.exhausted or served or delivered
 
     def _failure(self) -> str:
@@ -151,7 +151,7 @@ class Station(ABC):
 
     def _add_payload(self, slot: Slot, files: Sequence[PathName]) -> Output:
         """Random packets, or files round and round: nothing comes back to say what arrived."""
-        self._sends_files = bool(files)
+        self._stays |= bool(files)
         source = FileSender(self.scenario, files, slot, rounds=ENDLESS) if files else PacketSource(self.scenario, slot)
         return add_packets(self.graph, source)
 

@@ -61,7 +61,7 @@ class Timekeeper(Radio):
 
 
 class UserTimekeeper(Timekeeper):
-    """A user's view of its modem. The uplink is handed over a frame ahead, before the downlink that precedes it is read.
+    """A user's view of its modem. Each uplink is handed over a frame ahead, before the previous downlink is read.
 
     A frame may also be spent ``searching``, until the first one after a lock is heard, or be ``silent``: the base
     station sent nothing, or nothing that is strong enough. Its SNR is then below −3 dB, and also 3 dB below what

@@ -20,8 +20,9 @@ class UserProgram(Station):
 
     It finds the base station, joins it, and decodes with each of the scenario's estimators. A file that the last of
     them receives appears as ``out/user-K/NAME``. With the scenario's ``uplink`` it sends random packets, or the file
-    ``send``. ``record`` names a SigMF recording. The run ends when the file has arrived and none is being sent, after
-    the scenario's ``frames`` if they are set, at ``stop``, or after ``patience`` seconds on the air without a frame.
+    ``send``. ``record`` names a SigMF recording. The run ends after the scenario's ``frames`` if they are set, at
+    ``stop``, after ``patience`` seconds on the air without a frame, or when the file has arrived, unless it is sending
+    one or is told to ``stay``.
     """
 
     _modem: UserModem
@@ -36,6 +37,7 @@ class UserProgram(Station):
         out: PathName | None = None,
         record: PathName | None = None,
         patience: float = 30.0,
+        stay: bool = False,
     ) -> None:
         super().__init__(scenario)
         scenario, graph = self.scenario, self.graph
@@ -44,6 +46,7 @@ class UserProgram(Station):
         if send is not None and not scenario.uplink:
             raise InputError("send: a user sends no data without the uplink; set uplink at both ends")
         self.name, self._patience, users = f"user {user}", patience, range(user, user + 1)
+        self._stays = stay
         self._modem = UserModem(scenario, self._sampled_radio(radio, user, record), user=user)
         self._clock = UserTimekeeper(self._modem, scenario)
         heard, sink = self._add_radio((Slot.DOWNLINK_DATA,))

@@ -1,5 +1,6 @@
 """The radio of a program that shares an emulated air with others."""
 
+import contextlib
 from typing import Any
 
 import msgspec
@@ -9,9 +10,11 @@ from numpy.typing import NDArray
 
 from dsp_blocks._errors import InputError, RunError
 from hw._air import protocol
-from hw._air.protocol import Join, Joined, Receive, Refused, Reply, Request, Samples, Transmit, Waiting
+from hw._air.protocol import Join, Joined, Leave, Receive, Refused, Reply, Request, Samples, Transmit, Waiting
 from hw._radio import Radio
 from hw._samples import check_shape, full_scale_copy
+
+_LEAVE_MILLISECONDS = 2000
 
 
 class AirRadio(Radio):
@@ -50,12 +53,21 @@ class AirRadio(Radio):
             if not isinstance(reply, Joined):
                 raise InputError(f"radio: {getattr(reply, 'reason', 'the peer is not `pilotless air`')}")
         except BaseException:
-            self._release(0)
+            self._release()
             raise
         self._origin = reply.time
 
     def close(self) -> None:
-        self._release(500)
+        if self._context is None:
+            return
+        self._socket.rcvtimeo = self._socket.sndtimeo = _LEAVE_MILLISECONDS
+        try:
+            with contextlib.suppress(RunError):  # the air has gone first
+                self._send(Leave())
+                while isinstance(self._await_reply()[0], Samples):  # owed to a receive that was interrupted
+                    pass
+        finally:
+            self._release()
 
     def now(self) -> int:
         return self._clock
@@ -85,9 +97,9 @@ class AirRadio(Radio):
             whole &= reply.whole
         return whole
 
-    def _release(self, linger: int) -> None:
+    def _release(self) -> None:
         if self._context:
-            self._context.destroy(linger)
+            self._context.destroy(linger=0)
             self._context = None
 
     def _send(self, request: Request, samples: bytes = b"") -> None:

@@ -28,6 +28,10 @@ class Receive(_Message):
     count: int
 
 
+class Leave(_Message):
+    """The air sends it back once another program may take the end."""
+
+
 class Joined(_Message):
     time: int  # the air's clock
 
@@ -47,5 +51,5 @@ class Refused(_Message):
     reason: str
 
 
-Request = Join | Transmit | Receive
-Reply = Joined | Samples | Waiting | Refused
+Request = Join | Transmit | Receive | Leave
+Reply = Joined | Samples | Waiting | Refused | Leave

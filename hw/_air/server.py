@@ -13,7 +13,7 @@ import zmq
 from dsp_blocks._errors import InputError
 from dsp_blocks._scenario import Scenario
 from hw._air import protocol
-from hw._air.protocol import Join, Joined, Receive, Refused, Reply, Samples, Transmit, Waiting
+from hw._air.protocol import Join, Joined, Leave, Receive, Refused, Reply, Samples, Transmit, Waiting
 from hw._emulator.ether import Ether
 from hw._radio import Radio
 from hw._spec import zmq_address
@@ -114,6 +114,9 @@ class AirServer:
             request = msgspec.msgpack.decode(header, type=protocol.Request)
             if isinstance(request, Join):
                 self._join(identity, request)
+            elif isinstance(request, Leave):
+                self._forget(identity)
+                self._reply(identity, request)
             elif identity not in self._clients:
                 raise ValueError("the air has restarted; start this program again")
             else:

@@ -1,6 +1,5 @@
 """A room on JACK's loopback device: its first N channels, times the matrix in a .npy file, go to the next N."""
 
-import os
 import sys
 
 import numpy as np
@@ -16,7 +15,6 @@ def mix(heard, output, count, times, status):
     output[:, ports:] = heard @ matrix.T + 1e-4 * random.standard_normal((count, ports), np.float32)
 
 
-sounddevice.Stream(device="loopback", channels=(ports, 2 * ports), dtype="float32", callback=mix).start()
-print("running", flush=True)
-sys.stdin.read()
-os._exit(0)
+with sounddevice.Stream(device="loopback", channels=(ports, 2 * ports), dtype="float32", callback=mix):
+    print("running", flush=True)
+    sys.stdin.read()

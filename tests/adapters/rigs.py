@@ -34,12 +34,15 @@ def faults(results):
 
 @contextlib.contextmanager
 def running(*command, **options):
-    """A program that prints a line when it is ready."""
+    """A program that prints a line when it is ready, and ends when its input does."""
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, **options) as process:
         try:
             assert process.stdout.readline(), f"{command[:2]} did not start"
             yield process
         finally:
+            process.stdin.close()
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(10)  # jackd is slow to get over a client that was killed
             process.kill()
 
 

@@ -64,7 +64,7 @@ def test_each_user_gets_its_own_file_and_sends_one_back(tmp_path):
         with on_the_air(base_station, *users, progress=stop_when_all_have_arrived) as runs:
             results = [run.result() for run in runs]
     assert all(arrived(tmp_path / "down", k, down[k]) and arrived(tmp_path / "up", k, up[k]) for k in range(2))
-    assert [user["crc_failures"] for user in results[0]["receivers"]["uplink zf"]] == [0, 0]  # absence is no failure
+    assert all(user["sinr_db"] > 10 for user in results[0]["receivers"]["uplink zf"])
 
 
 def test_a_user_that_starts_late_or_restarts_locks_on_and_disturbs_nobody(tmp_path):

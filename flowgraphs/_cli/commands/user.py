@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 @radio_option
 @click.option("--user", metavar="K", type=int, default=0, help="Which of the scenario's users this is, from 0 (0).")
 @click.option("--out", metavar="DIR", help="Wait for a file, which appears as DIR/user-K/FILE.")
+@click.option("--stay", is_flag=True, help="Go on after the file has arrived.")
 @click.option("--send", metavar="FILE", help="With --uplink, send a file round and round.")
 @click.option(
     "--patience", metavar="X", type=float, default=30.0, help="End after this many seconds with no frame (30)."
@@ -30,6 +31,7 @@ def command(
     radio: str,
     user: int,
     out: str | None,
+    stay: bool,
     send: str | None,
     patience: float,
     record: str | None,
@@ -43,4 +45,5 @@ def command(
     """
     from flowgraphs._stations.user import UserProgram
 
-    operate(UserProgram(scenario, radio, user, send=send, out=out, record=record, patience=patience), scope, as_json)
+    program = UserProgram(scenario, radio, user, send=send, out=out, record=record, patience=patience, stay=stay)
+    operate(program, scope, as_json)
