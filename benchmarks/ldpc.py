@@ -22,7 +22,7 @@ from dsp_blocks._kernel import Array
 
 ITERATIONS = 20
 CODES = ((1024, 2048), (2000, 2400))
-MORE_CODES = ((200, 400), (400, 2000), (1000, 3000), (4224, 6336), (8448, 16896), (8448, 9504))
+MORE_CODES = ((200, 400, 1000), (400, 2000, 400), (1000, 3000, 300), (8448, 16896, 100), (8448, 9504, 100))
 Decoder = Callable[[Array], Array]
 
 
@@ -133,8 +133,10 @@ def main(thorough: bool = False) -> None:
         for graph in (1, 2):
             same = [encodes_as_sionna(code, order, f"bg{graph}") for code, order in code_for_each_lifting(graph)]
             print(f"  base graph {graph}: bit-exact at {sum(same)} of {len(same)} lifting sizes", flush=True)
-        for bits, coded in (*CODES, *MORE_CODES):
-            gap(LdpcCode(bits, coded), min(1000, 4_000_000 // coded), 2)
+        for bits, coded in CODES:
+            gap(LdpcCode(bits, coded), 1000, 2)
+        for bits, coded, words in MORE_CODES:
+            gap(LdpcCode(bits, coded), words, 2)
         return
     for sizes in CODES:
         speed(LdpcCode(*sizes), with_sionna)
