@@ -59,15 +59,18 @@ def _from_fourth_power(cube: Array, weight: Array) -> Array:
     stripped = -((squared / power) ** 2) * np.minimum(power, 2.3) ** 4 * np.sqrt(weight)  # the corners say the most
     fourth = stripped.sum(axis=1)
     spectrum = np.abs(np.fft.fft2(fourth, (4 * rows, 4 * subbands)))
-    snr = (float(spectrum.max()) / stripped.size) ** 2 / (float(np.mean(np.abs(stripped) ** 2)) + 1e-30) + 1e-9
+    energy = float(np.mean(np.abs(stripped) ** 2)) + 1e-30
+    plane_snr = (float(spectrum.max()) / stripped.size) ** 2 / energy + 1e-9  # of one fourth power
     drift, slope = np.unravel_index(int(spectrum.argmax()), spectrum.shape)
     turns = np.fft.fftfreq(4 * rows)[drift] * np.arange(rows)[:, None]
     phase = 2 * np.pi * (turns + np.fft.fftfreq(4 * subbands)[slope] * np.arange(subbands))
-    for axis in (0, 1):
-        sums = (fourth * phasors(-phase)).sum(axis=axis)
-        pooled = _pooled(sums, width * fourth.shape[axis], _POOLED_SNR[axis] / snr)
-        pooled += 0.2 * pooled.mean()  # carries the phase through a fade
-        phase += np.expand_dims(np.unwrap(np.angle(pooled)), axis)
+    for axis in (1, 0):
+        sums, each = (fourth * phasors(-phase)).sum(axis=axis), width * fourth.shape[axis]
+        own_snr = (np.mean(np.abs(sums) ** 2) / (each * energy) - 2) / each  # higher, where the phase wanders far
+        pooled = _pooled(sums, each, _POOLED_SNR[axis] / max(plane_snr, own_snr))
+        guide = pooled if axis else _pooled(pooled, 1, 4)  # one subband may stray, where its pilot was noisy
+        guide = np.unwrap(np.angle(guide + 0.2 * guide.mean()))  # the mean carries the phase through a fade
+        phase += np.expand_dims(guide + np.angle(pooled * phasors(-guide)), axis)
     return phase[:, None] / 4
 
 

@@ -1,6 +1,7 @@
 """What the two ends of the modem share."""
 
 import math
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -89,12 +90,13 @@ class Modem(Radio):
         floor = 10 * math.log10(np.median(self._noise.value)) if self._noise.count else None
         return super().status() | {"saturated": self._saturated, "noise_floor_db": floor}
 
+    @abstractmethod
     def _send(self, frame: int, grid: Array) -> None:
-        raise NotImplementedError
+        """Send a frame's slots, which are one grid."""
 
+    @abstractmethod
     def _hear(self, frame: int, slot: Slot) -> Array | None:
         """A whole slot's symbols, or None if they are lost."""
-        raise NotImplementedError
 
     def _place(self, samples: Array, time: int) -> tuple[int, Slot, int]:
         frame, position = divmod(time, self._frame.symbols)
