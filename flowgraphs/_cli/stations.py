@@ -37,6 +37,7 @@ def operate(station: "Station", scope: "Scope | None", as_json: bool) -> None:
     announce_compiling()
     if scope:
         scope.attach(station.graph, station.receptions, station.name.capitalize(), station.status)
+    note(f"{station.name} is opening its radio")
     try:
         show(station.run(_commentary(station)))
     except (RunError, KeyboardInterrupt) as error:

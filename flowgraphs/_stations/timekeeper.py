@@ -81,13 +81,12 @@ class UserTimekeeper(Timekeeper):
 
     def receive(self, out: Array, time: int) -> bool:
         """``out`` is a whole slot."""
-        self._joined &= self._modem.ranged
-        if super().receive(out, time):
-            self._joined = True
-            if np.vdot(out, out).real < self._silence * out.size:
-                self._fate = "silent"
-        elif not self._joined:
+        whole = super().receive(out, time)
+        self._joined = whole or (self._joined and self._modem.ranged)
+        if not self._joined:
             self._fate = "searching"
+        elif whole and np.vdot(out, out).real < self._silence * out.size:
+            self._fate = "silent"
         return self._fate == "heard"
 
     def _frames_to_skip(self, behind: int) -> int:

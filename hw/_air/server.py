@@ -4,6 +4,7 @@ import contextlib
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from time import monotonic
 
 import msgspec
@@ -79,6 +80,8 @@ class AirServer:
     def serve(self) -> None:
         """Run until ``stop`` or Ctrl-C, and release everything."""
         with contextlib.ExitStack() as stack:
+            if self.address.startswith("ipc://"):
+                stack.callback(Path(self.address.removeprefix("ipc://")).unlink, missing_ok=True)
             stack.callback(self._context.destroy, linger=0)
             for radio in self._ends.values():
                 stack.enter_context(radio)

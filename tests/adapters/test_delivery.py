@@ -9,8 +9,10 @@ import json
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pytest
 
 from flowgraphs import BaseStationProgram, UserProgram
 from hw import make_radio
@@ -35,27 +37,46 @@ def test_through_soapysdr_with_two_devices_and_their_faults(tmp_path):
     assert all(result["radio"]["overflows"] for result in results) and run.result()["radio"]["late"]
 
 
-def test_through_a_channel_of_gnu_radio_blocks(tmp_path):
-    files, channels = [a_file(tmp_path, 2000, seed) for seed in range(2)], [4, 1, 1]
-    with gnuradio_channel(room(4, 2), channels, noise=0.001, delay=5) as addresses, contextlib.ExitStack() as stack:
+def through_gnu_radio(scenario, files, out, kind="zmq", **settings):
+    """The users' runs, once the base station has sent 16 frames."""
+    channels = [4, 1, 1]
+    with (
+        gnuradio_channel(room(4, 2), channels, noise=0.001, delay=5, **settings) as addresses,
+        contextlib.ExitStack() as stack,
+    ):
         array, *radios = [
-            stack.enter_context(falling_silent(f"zmq:{each},timeout=100", count))
+            stack.enter_context(falling_silent(f"{kind}:{each},timeout=100", count))
             for each, count in zip(addresses, channels, strict=True)
         ]
-        users = [UserProgram(ARRAY, radio, k, out=tmp_path, patience=1) for k, radio in enumerate(radios)]
-        base_station = BaseStationProgram(ARRAY, array, send=files)
-        with on_the_air(*users) as runs:
-            base_station.run(lambda _: all(user.result()["files"][0]["path"] for user in users) and base_station.stop())
-            results = [user.result() for user in runs]
+        users = [UserProgram(scenario.replace(frames=10), radio, k, out=out) for k, radio in enumerate(radios)]
+        with ThreadPoolExecutor(2) as threads:
+            runs = [threads.submit(user.run) for user in users]
+            BaseStationProgram(scenario.replace(frames=16), array, send=files).run()
+    return runs
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"kind": "srsran", "pattern": "rep", "separate": True}], ids=["zmq", "srsran"]
+)
+def test_through_a_channel_of_gnu_radio_blocks(tmp_path, settings):
+    files = [a_file(tmp_path, 2000, seed) for seed in range(2)]
+    runs = through_gnu_radio(ARRAY, files, tmp_path, **settings)
+    assert [run.result()["receivers"]["em"][0]["crc_failures"] for run in runs] == [0, 0]
     assert all(arrived(tmp_path, k, files[k]) for k in range(2))
-    assert [result["receivers"]["em"][0]["crc_failures"] for result in results] == [0, 0]
+
+
+def test_without_calibration_that_channel_delivers_nothing(tmp_path):
+    runs = through_gnu_radio(ARRAY.replace(calibration="off"), a_file(tmp_path, 2000), tmp_path)
+    for run in runs:
+        figures = run.exception().result["receivers"]["em"][0]
+        assert figures["crc_failures"] >= 8  # of ten: until the other user joins, even a stray beam will do
 
 
 @contextlib.contextmanager
 def falling_silent(spec, channels):
     """GNU Radio waits for every end, so a radio that is done sends a long silence for the others to finish in."""
     radio = make_radio(spec, channels=channels, sample_rate=ARRAY.sample_rate, frequency=0)
-    close, radio.close = radio.close, lambda: radio.transmit(np.empty((0, channels)), radio.now() + 150_000)
+    close, radio.close = radio.close, lambda: radio.transmit(np.empty((0, channels)), radio.now() + 120_000)
     try:
         yield radio
     finally:
