@@ -12,18 +12,18 @@ from flowgraphs._studies.plot import _text, _titled, add_legend, curve, panels
 
 
 def draw_goodput(result: dict[str, Any]) -> Figure:
-    """Goodput under each bound: against the first swept number, with a panel for each value of the others; or bars."""
+    """Goodput under each bound: curves against the first swept number, or else bars. Other sweeps make panels."""
     sweep = result["sweep"]
-    swept = sorted(sweep, key=lambda name: isinstance(sweep[name][0], str | bool))
-    others = [] if result["together"] else swept[1:]
+    along = next((name for name in sweep if not isinstance(sweep[name][0], str | bool)), None)
+    others = [] if along and result["together"] else [name for name in sweep if name != along]
     families: dict[str, list[Row]] = {}
     for row in result["rows"]:
         families.setdefault(", ".join(f"{name.replace('_', ' ')} {row[name]}" for name in others), []).append(row)
-    columns = min(len(families), 3)
-    figure, grid = panels(math.ceil(len(families) / columns), columns, 7.5 if columns == 1 else 5.5, sharey=True)
+    columns = math.ceil(len(families) ** 0.5)
+    figure, grid = panels(math.ceil(len(families) / columns), columns, 7.5 if columns == 1 else 6, sharey=True)
     for axes, (title, rows) in zip(grid, families.items(), strict=False):
-        if sweep:
-            _curves(axes, rows, swept[0])
+        if along:
+            _curves(axes, rows, along)
         else:
             _bars(axes, rows)
         axes.set(title=_text(title), ylabel="Goodput per user, bit/symbol")

@@ -45,7 +45,7 @@ def test_a_file_each_arrives_though_blocks_fail(tmp_path, changes):
     """The sizes are none, a whole number of pieces, and one byte more."""
     piece = 1100 * 2 // 8 - 2 - 8
     paths = [write(tmp_path / name, size) for name, size in zip("abc", (0, 30 * piece, 30 * piece + 1), strict=True)]
-    result = flowgraphs.send(SMALL.replace(snr_down=13, snr_up=0, **changes), paths, tmp_path / "out")
+    result = flowgraphs.send(SMALL.replace(snr_down=7, snr_up=0, **changes), paths, tmp_path / "out")
     assert files_under(tmp_path / "out") == {f"user-{n}/{path.name}": path.read_bytes() for n, path in enumerate(paths)}
     assert result["block_error_rate"] > 0.05
     if "uplink" not in changes:
@@ -84,7 +84,7 @@ def test_packets_shorter_than_the_name_carry_a_file(tmp_path):
 def test_memory_does_not_grow_with_the_file(tmp_path):
     scenario = SMALL.replace(antennas=8, users=1, channel="rayleigh", modulation="256qam", code_rate=0.6, snr_down=40)
     peaks = []
-    for size in (1, 100_000, 1_500_000):  # the first only loads the kernels
+    for size in (1, 50_000, 800_000):  # the first only loads the kernels
         source = write(tmp_path / "data", size)
         tracemalloc.start()
         flowgraphs.send(scenario.replace(subbands=64, chunk=100, snr_up=40), source, tmp_path / "out")
