@@ -47,7 +47,7 @@ def _columns(names: list[str], streams: list[dict[str, str]]) -> dict[str, int]:
         feeders[stream["to"]].append(stream["from"])
         readers[stream["from"]].append(stream["to"])
     columns: dict[str, int] = {}
-    chains = set()
+    chains: set[str] = set()
     for name in names:
         columns[name] = max((columns[feeder] + 1 for feeder in feeders[name]), default=0)
         if len(feeders[name]) <= 1 and chains.issuperset(feeders[name]):

@@ -76,7 +76,8 @@ class Tap:
             nothing = np.ones((1, 1, 1), np.complex64)
             symbol_trace(nothing, None, self._scenario.modulation)  # loading kernels is no reason for a long pause
             self._socket = zmq.Context.instance().socket(zmq.PUSH)
-            self._socket.sndhwm, self._socket.linger = 2, 0
+            self._socket.setsockopt(zmq.SNDHWM, 2)
+            self._socket.setsockopt(zmq.LINGER, 0)
             self._socket.connect(self._outlet.address)
 
     def close(self) -> None:
