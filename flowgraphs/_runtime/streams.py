@@ -4,8 +4,10 @@ A message holds at most one chunk of each stream, and any number of frame ends. 
 where they are: the record crosses ZeroMQ, and the chunk is lent through a queue.
 """
 
+import select
 from collections import deque
 from collections.abc import Callable
+from time import monotonic_ns
 from typing import Any
 
 import zmq
@@ -15,6 +17,7 @@ from dsp_blocks._block import Chunk
 from dsp_blocks._frame import Slot
 from dsp_blocks._kernel import Array
 from flowgraphs._runtime import messages
+from flowgraphs._runtime.group import SPIN_NS
 from flowgraphs._runtime.plan import GroupPlan, Stream
 from flowgraphs._runtime.wire import (
     CHUNK,
@@ -36,7 +39,9 @@ Loans = dict[int, deque[Chunk]]
 """The chunks on their way between threads, by stream."""
 
 _SLOTS, _MORE = tuple(Slot), int(zmq.SNDMORE)
-_EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
+_EVENTS, _READABLE, _TIMEOUT = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.RCVTIMEO)
+_COARSE_NS = 3_000_000
+_LAST_LOOK_NS = 10_000  # a look at the inbox any closer to a due time would delay the source
 _send = zmq.backend.Socket.send  # without the Python wrapper, whose options are for other socket types
 _CONTROL_BYTES = 2**12
 _PER_FRAME_BYTES = 2**28  # a per-frame chunk may have this size, or a row for each symbol of the frame
@@ -125,12 +130,36 @@ class Inbox:
         senders = {stream.sender: f"the worker of {stream.name}" for stream in plan.incoming.values()}
         self.envelopes = Envelopes(senders | {CONDUCTOR: "the conductor"})
         self._space = memoryview(bytearray(_first_part_bytes(plan)))
+        self._descriptor, self._found_empty, self._timeout_ms = [socket.fileno()], False, -1
 
-    def readable(self) -> int:
-        return self._socket.get(_EVENTS) & _READABLE  # type: ignore[operator]
+    def receive_before(self, due_ns: int | None) -> list[Delivery] | messages.Message | None:
+        """One message, or None at ``due_ns`` sharp. A message that is already there comes first."""
+        if due_ns is None:
+            return self.receive()
+        wait_ns = due_ns - monotonic_ns()
+        while wait_ns > _COARSE_NS:  # the quickest way to wake, but good only to a millisecond
+            try:
+                return self.receive(min(wait_ns, 10**10) // 1_000_000 - 1)
+            except zmq.Again:
+                wait_ns = due_ns - monotonic_ns()
+        # The descriptor signals changes only, so it can be trusted once the socket has been found empty.
+        self._found_empty &= wait_ns > _LAST_LOOK_NS
+        while self._found_empty or not self._socket.get(_EVENTS) & _READABLE:  # type: ignore[operator]
+            self._found_empty = True
+            if (wait_ns := due_ns - monotonic_ns()) <= _LAST_LOOK_NS:
+                while monotonic_ns() < due_ns:
+                    pass
+                return None
+            # Also while spinning, since it lets the other threads run.
+            self._found_empty = not select.select(self._descriptor, (), (), max(0, wait_ns - SPIN_NS) / 1e9)[0]
+        return self.receive(self._timeout_ms)
 
-    def receive(self) -> list[Delivery] | messages.Message:
-        """Wait for one message."""
+    def receive(self, timeout_ms: int = -1) -> list[Delivery] | messages.Message:
+        """Wait for one message. Raises ``zmq.Again`` after the timeout, if there is one."""
+        if timeout_ms != self._timeout_ms:
+            self._socket.set(_TIMEOUT, timeout_ms)
+            self._timeout_ms = timeout_ms
+        self._found_empty = False
         space = self._space
         size = self._socket.recv_into(space)
         content, sender = self.envelopes.open(space, size)

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import select
 import traceback
 from collections import deque
 from functools import partial
@@ -11,14 +10,13 @@ from time import monotonic_ns
 import zmq
 
 from dsp_blocks._errors import RunError
-from flowgraphs._runtime.group import SPIN_NS, Group
+from flowgraphs._runtime.group import Group
 from flowgraphs._runtime.messages import Done, Grant, Hello, Leave, Message, Ready, Report, Start, Stop
 from flowgraphs._runtime.plan import GroupPlan
 from flowgraphs._runtime.sockets import Sockets
 from flowgraphs._runtime.streams import Delivery, Inbox, Loans, Outbox, largest_part
 from flowgraphs._runtime.wire import Sender, WireError
 
-_LAST_LOOK_NS = 10_000  # a look at the inbox any closer to a due time would delay the source
 _DRIFT = 2e-4  # how fast two hosts' clocks may part
 
 
@@ -83,8 +81,7 @@ class Worker:
         backlog: deque[list[Delivery]] = deque()  # only meters need the whole queue in sight
         while True:
             due_ns = group.next_due()
-            if (due_ns is None and not backlog) or inbox.readable():
-                heard = inbox.receive()
+            if (heard := inbox.receive_before(0 if backlog else due_ns)) is not None:
                 if not isinstance(heard, list):
                     if self._obey(heard, group, start):
                         continue
@@ -95,13 +92,7 @@ class Worker:
                 _deliver(heard)
             elif backlog:
                 _deliver(_count_waiting(backlog.popleft(), -1))
-            elif due_ns and (wait_ns := due_ns - monotonic_ns()) > _LAST_LOOK_NS:
-                # Also while spinning, since it lets the other threads run.
-                select.select([self._socket.fileno()], [], [], max(0, wait_ns - SPIN_NS) / 1e9)
-                continue
             else:
-                while due_ns and monotonic_ns() < due_ns:
-                    pass
                 group.step()
             for outbox in outboxes:
                 if outbox.pieces:
