@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from dsp_blocks._block import Block, Input, Output, Port, Source
 from dsp_blocks._errors import InputError
+from dsp_blocks._parameters import Parameter
 from dsp_blocks._scenario import Scenario
 from flowgraphs._runtime.conductor import conduct
 from flowgraphs._runtime.outcome import Outcome
@@ -43,6 +44,7 @@ class Flowgraph:
         self._outcome = Outcome(self._names, first_frame)
         self._hosts: Hosts | None = None
         self._measured: set[Block] = set()
+        self._measured_every = 1
         self._has_run = False
 
     def add(self, block: AnyBlock, group: str | None = None, name: str | None = None) -> AnyBlock:
@@ -114,8 +116,12 @@ class Flowgraph:
         self._has_run = True
         serve(plan.groups, group, hosts)
 
-    def measure(self) -> None:
-        """Before ``run``: put a meter on every block so far, for ``figures`` here and in the outcome."""
+    def measure(self, every: int = 1) -> None:
+        """Before ``run``: put a meter on every block so far, for ``figures`` here and in the outcome.
+
+        Meters cost about a microsecond a chunk. They can read one frame in ``every``, and estimate from those.
+        """
+        self._measured_every = Parameter(int, "", low=1, high=2**20).convert("every", every)
         self._measured = set(self._names)
 
     def figures(self) -> dict[str, dict[str, Any]]:
@@ -196,6 +202,7 @@ class Flowgraph:
         for block, name in self._names.items():
             groups[homes[block]].blocks[name] = block
             groups[homes[block]].measured += block in self._measured
+            groups[homes[block]].measured_every = self._measured_every
         streams: dict[tuple[Output, str], Stream] = {}
         for input_, output in self._feeds.items():
             sender, receiver = groups[homes[self._owners[output]]], groups[homes[self._owners[input_]]]

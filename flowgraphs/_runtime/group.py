@@ -77,6 +77,8 @@ class Group:
         self._ends[frame] += 1
         if self._ends[frame] == self._ends_per_frame:
             del self._ends[frame]
+            if self._meters:
+                self._meters.end_frame(frame)
             self._on_done(frame)
 
     def _make_schedule(self) -> list[_Step]:
@@ -100,7 +102,7 @@ class Group:
 
     def measure(self, count: int, backlogs: Mapping[Output, Backlog]) -> None:
         """Put a meter on the first ``count`` blocks. ``backlogs`` are those of the streams from other groups."""
-        self._meters = Meters()
+        self._meters = Meters(self._plan.measured_every, self._plan.frames_in_flight)
         for node in self.nodes[:count]:
             feeds = {self._plan.feeds[port] for port in node.inputs}
             self._meters.attach(node, [backlogs[feed] for feed in feeds if feed in backlogs])

@@ -24,6 +24,7 @@ class GroupPlan:
     scenario: Scenario
     frames_in_flight: int
     measured: int = 0  # how many of the blocks, from the first, have a meter
+    measured_every: int = 1  # the meters read one frame in so many
     blocks: dict[str, Block] = field(default_factory=dict)
     feeds: dict[Input, Output] = field(default_factory=dict)
     incoming: dict[int, Stream] = field(default_factory=dict)  # by stream number

@@ -142,6 +142,15 @@ def test_meters_charge_time_to_the_block_that_spent_it():
     assert figures["Keeper"]["latency_us"]["max"] >= 40_000
 
 
+@pytest.mark.parametrize("placement", ["inline", "threads"])
+def test_meters_that_read_some_frames_estimate_the_whole(placement):
+    toy = chain(scenario(placement=placement, frames=120), event=lambda: time.sleep(0.003))
+    toy.graph.measure(every=7)
+    outcome = toy.graph.run()
+    rate = outcome.figures()["Doubler"]["symbols_per_second"]
+    assert 1 / 2 < rate / (SYMBOLS * outcome.frames_per_second) < 2  # and not a seventh
+
+
 def test_meters_see_the_queue_at_a_stalled_block():
     def stall():
         wait_for(lambda: toy.source.begun[-1] == 6)
