@@ -1,5 +1,6 @@
 """The loopback link under the page's controls."""
 
+import gc
 import threading
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
@@ -72,6 +73,8 @@ class LiveLink:
         try:
             while link := self._switch():
                 self._scope.attach(link.graph, link.receptions, "Loopback link")
+                if results:
+                    gc.collect()  # blocks and their ports refer to each other, so the old link's buffers would linger
                 results.append(link.run(progress))
         except (RunError, KeyboardInterrupt) as error:
             self._over = True

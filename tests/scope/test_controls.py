@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import sys
+import weakref
 
 import numpy as np
 import pytest
@@ -81,6 +82,21 @@ def test_a_refused_change_gives_its_reason_and_the_link_goes_on(tmp_path):
         wait_for(lambda: page.state()["rows"][0]["panels"][0]["frame"] > frame)
         assert settings(page) == before and page.state()["setup"] == first["setup"]
     assert page.result["earlier"] == [] and list(page.result["estimators"]) == ["mean", "blind", "fussy"]
+
+
+def test_an_earlier_settings_flowgraph_is_freed():
+    made = []
+
+    class Tracked(Fussy):
+        def __init__(self, scenario, constants):
+            super().__init__(scenario, constants)
+            made.append(weakref.ref(self))
+
+    with watching(SMALL, [Tracked]) as page:
+        began = page.live()["setup"]["began"]
+        page.change(snr_up=1)
+        page.live(after=began)
+        assert [estimator() is not None for estimator in made] == [False, True]
 
 
 def test_the_file_that_the_run_began_with_stays_on_offer_and_the_array_keeps_its_size(tmp_path):

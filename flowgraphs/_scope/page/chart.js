@@ -26,7 +26,11 @@ export class Chart {
     Object.assign(this, { pen, left, right, top, bottom });
     this.x = (value) => left + across.place(value) * (right - left);
     this.y = (value) => bottom - up.place(value) * (bottom - top);
-    const rule = (...box) => ((pen.fillStyle = GRID), pen.fillRect(...box.map(Math.round)), (pen.fillStyle = FAINT));
+    const rule = (...box) => {
+      pen.fillStyle = GRID;
+      pen.fillRect(...box.map(Math.round));
+      pen.fillStyle = FAINT;
+    };
     pen.textAlign = "right";
     for (const [value, label] of up.ticks) {
       rule(left, this.y(value), right - left, 1);

@@ -67,7 +67,10 @@ export class Constellation {
         }
         const at = y * size + x;
         density[at] += 4;
-        density[at - 1]++, density[at + 1]++, density[at - size]++, density[at + size]++;
+        density[at - 1]++;
+        density[at + 1]++;
+        density[at - size]++;
+        density[at + size]++;
       }
     }
     const pixels = new Uint32Array(this.image.data.buffer);
@@ -82,9 +85,15 @@ export class Constellation {
     pen.beginPath();
     for (const edge of levels.length ? levels.slice(1).map((level, n) => (level + levels[n]) / 2) : [0]) {
       const at = Math.floor(size / 2 + edge * perUnit) + 0.5;
-      pen.moveTo(at, 0), pen.lineTo(at, size), pen.moveTo(0, at), pen.lineTo(size, at);
+      pen.moveTo(at, 0);
+      pen.lineTo(at, size);
+      pen.moveTo(0, at);
+      pen.lineTo(size, at);
     }
-    if (!levels.length) pen.moveTo(size / 2 + perUnit, size / 2), pen.arc(size / 2, size / 2, perUnit, 0, 2 * Math.PI);
+    if (!levels.length) {
+      pen.moveTo(size / 2 + perUnit, size / 2);
+      pen.arc(size / 2, size / 2, perUnit, 0, 2 * Math.PI);
+    }
     pen.strokeStyle = "rgba(147,160,180,0.17)";
     pen.stroke();
   }

@@ -11,7 +11,12 @@ export class Controls {
   constructor(described) {
     const made = described.map((control) => (control.choices ? this.choice(control) : this.level(control)));
     const groups = described.map(({ name }, n) =>
-      element("div", { id: name, role: "group", ariaLabel: TITLES[name] }, element("span", {}, TITLES[name]), ...made[n].parts),
+      element(
+        "div",
+        { id: name, role: "group", ariaLabel: TITLES[name] },
+        element("span", {}, TITLES[name]),
+        ...made[n].parts,
+      ),
     );
     this.setters = made.map(({ set }) => set);
     byId("controls").replaceChildren(...groups);
@@ -25,7 +30,11 @@ export class Controls {
 
   choice({ name, choices }) {
     const parts = choices.map((value) =>
-      element("button", { type: "button", value, title: value, onclick: () => this.send(name, value) }, value.split("/").at(-1)),
+      element(
+        "button",
+        { type: "button", value, title: value, onclick: () => this.send(name, value) },
+        value.split("/").at(-1),
+      ),
     );
     return { parts, set: (value) => parts.forEach((button) => (button.ariaPressed = button.value === value)) };
   }
@@ -35,10 +44,16 @@ export class Controls {
     const slider = element("input", { type: "range", min: -20, max: 40, ariaLabel });
     const box = element("input", { type: "number", step: "any", ariaLabel });
     let editing = false;
-    slider.oninput = () => ((editing = true), (box.value = slider.value));
+    slider.oninput = () => {
+      editing = true;
+      box.value = slider.value;
+    };
     box.oninput = () => (editing = true);
     slider.onpointerup = box.onblur = () => (editing = false);
-    slider.onchange = box.onchange = () => ((editing = false), this.send(name, box.value));
+    slider.onchange = box.onchange = () => {
+      editing = false;
+      this.send(name, box.value);
+    };
     return { parts: [slider, box], set: (value) => editing || (slider.value = box.value = value) };
   }
 
@@ -47,7 +62,11 @@ export class Controls {
     this.pending++;
     byId("controls").ariaBusy = true;
     this.queue = this.queue.then(async () => {
-      const request = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify({ [name]: value }) };
+      const request = {
+        method: "POST",
+        headers: { "Content-Type": "application/json" },
+        body: JSON.stringify({ [name]: value }),
+      };
       const refusal = await fetch("settings", request)
         .then((answer) => answer.json())
         .then(({ error }) => error && `Refused, and the link goes on as it was. ${error}`)

@@ -38,7 +38,9 @@ function spread(columns, boxBreadth) {
   const settle = (nodes, neighbours) => {
     for (const node of nodes) {
       const others = neighbours(node).filter(({ middle }) => middle != null);
-      node.wish = others.length ? others.reduce((sum, { middle }) => sum + middle, 0) / others.length : (node.middle ?? whole);
+      node.wish = others.length
+        ? others.reduce((sum, { middle }) => sum + middle, 0) / others.length
+        : (node.middle ?? whole);
     }
     nodes.sort((one, other) => one.wish - other.wish);
     let edge = 0;
@@ -93,7 +95,11 @@ export class Diagram {
       const start = 1 + column * (along + gap);
       for (const node of nodes) {
         for (const { middle } of node.feeders) {
-          const bend = [point(start - gap / 2, middle), point(start - gap * 0.7, node.middle), point(start - 4, node.middle)];
+          const bend = [
+            point(start - gap / 2, middle),
+            point(start - gap * 0.7, node.middle),
+            point(start - 4, node.middle),
+          ];
           const d = `M${point(start - gap, middle)} C${bend.join(" ")} L${point(node.label ? start : start + along, node.middle)}`;
           arrows.push(shape("path", node.label ? { d, "marker-end": "url(#head)" } : { d }));
         }
@@ -103,7 +109,9 @@ export class Diagram {
     const tip = { id: "head", viewBox: "0 0 6 6", refX: 6, refY: 3, markerWidth: 5, markerHeight: 5, orient: "auto" };
     const scale = Math.max(0.7, Math.min(1, room / width));
     const frame = { viewBox: `0 0 ${width} ${height}`, width: Math.floor(width * scale), height: height * scale };
-    byId("diagram").replaceChildren(shape("svg", frame, shape("marker", tip, shape("path", { d: "M0,0 6,3 0,6z" })), ...arrows, ...boxes));
+    byId("diagram").replaceChildren(
+      shape("svg", frame, shape("marker", tip, shape("path", { d: "M0,0 6,3 0,6z" })), ...arrows, ...boxes),
+    );
   }
 
   box({ label, group, number }, corner) {
@@ -121,7 +129,11 @@ export class Diagram {
       { transform: `translate(${corner})` },
       shape("title", {}, `${label}, on the worker ${group}`),
       shape("rect", { class: "box", width: WIDTH, height: HEIGHT, rx: 6, stroke: this.colour(group) }),
-      shape("text", { class: "name", ...left, y: 15, ...squeeze }, label.length > 24 ? `${label.slice(0, 23)}…` : label),
+      shape(
+        "text",
+        { class: "name", ...left, y: 15, ...squeeze },
+        label.length > 24 ? `${label.slice(0, 23)}…` : label,
+      ),
       ...Object.values(readout),
     );
   }

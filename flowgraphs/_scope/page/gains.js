@@ -27,10 +27,22 @@ export class Gains {
       ? linearAxis(0, this.top, "true |α|, one dot for each subband")
       : { ...linearAxis(-0.5, count - 0.5, "subbands, first to last"), ticks: [] };
     const chart = new Chart(byId("gains"), across, linearAxis(0, this.top));
-    if (truth) chart.line([[0, 0], [this.top, this.top]], TRUTH, [4, 4]);
+    if (truth)
+      chart.line(
+        [
+          [0, 0],
+          [this.top, this.top],
+        ],
+        TRUTH,
+        [4, 4],
+      );
     series.forEach(({ gain, colour }, layer) => {
       const size = Math.max(1.5, 4.5 - 0.75 * layer); // later dots are smaller, so that equal estimates all show
-      chart.dots(gain.last.map((y, n) => [truth ? truth.last[n] : n, y]), colour, size);
+      chart.dots(
+        gain.last.map((y, n) => [truth ? truth.last[n] : n, y]),
+        colour,
+        size,
+      );
     });
   }
 

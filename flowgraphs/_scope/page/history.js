@@ -5,7 +5,14 @@ import { byId, css, onScreen, setText, short } from "./tools.js";
 
 const LONGEST_SECONDS = 120;
 const EVM_TICKS = [0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10];
-const ERROR_TICKS = [[1e-5, "0"], [1e-4, "1e-4"], [1e-3, "1e-3"], [1e-2, "0.01"], [0.1, "0.1"], [1, "1"]];
+const ERROR_TICKS = [
+  [1e-5, "0"],
+  [1e-4, "1e-4"],
+  [1e-3, "1e-3"],
+  [1e-2, "0.01"],
+  [0.1, "0.1"],
+  [1, "1"],
+];
 
 export class History {
   series = [];

@@ -11,7 +11,10 @@ import { UserMap } from "./users.js";
 const PAUSE_MS = 220;
 const QUIET_SECONDS = 5;
 
-const map = new UserMap((user) => ((byId("user").value = user), refresh()));
+const map = new UserMap((user) => {
+  byId("user").value = user;
+  refresh();
+});
 let state, columns, controls, diagram, gains, history, constellations;
 let asked = 0;
 let timer;
@@ -51,7 +54,9 @@ function take(fresh) {
   if (newSetting) diagram = new Diagram(fresh.setup.diagram);
   if (newSetting || usersOf(fresh) !== usersOf(state)) {
     gains = new Gains();
-    constellations = fresh.rows.map(({ user }) => columns.map((column) => new Constellation(column, user, fresh.setup)));
+    constellations = fresh.rows.map(({ user }) =>
+      columns.map((column) => new Constellation(column, user, fresh.setup)),
+    );
     const rows = constellations.map((row, n) => {
       const label = element("p", { hidden: constellations.length < 2 }, `User ${fresh.rows[n].user}`);
       return element("div", {}, label, element("div", { className: "side-by-side" }, ...row.map((one) => one.element)));
@@ -59,7 +64,7 @@ function take(fresh) {
     byId("constellations").replaceChildren(...rows);
   }
   if (newProgram || fresh.rows[0]?.user !== state.rows[0]?.user) history = new History();
-  if (!newProgram || !state) history.take(fresh);
+  if (!newProgram || !state) history.take(fresh); // else it was asked for by the last program's clock
   fresh.rows.forEach(({ panels }, row) => panels.forEach((panel, n) => constellations[row][n].take(panel)));
   state = fresh;
 }
@@ -76,7 +81,8 @@ function draw() {
 }
 
 function showStatus({ status, rows, seconds }) {
-  const text = (value) => (typeof value === "number" && !Number.isInteger(value) ? short(value, 4) : String(value ?? "–"));
+  const text = (value) =>
+    typeof value === "number" && !Number.isInteger(value) ? short(value, 4) : String(value ?? "–");
   const facts = Object.entries(status).map(([name, value]) =>
     element("span", {}, `${name.replaceAll("_", " ")} `, element("b", {}, text(value))),
   );
@@ -86,7 +92,8 @@ function showStatus({ status, rows, seconds }) {
   if (held()) setCondition("waiting", "Held");
   else if (!rows.length) setCondition("live", "Live");
   else if (!panel) setCondition("waiting", "Waiting for a frame");
-  else if (seconds - panel.seconds > QUIET_SECONDS) setCondition("waiting", `Last frame ${Math.round(seconds - panel.seconds)} s ago`);
+  else if (seconds - panel.seconds > QUIET_SECONDS)
+    setCondition("waiting", `Last frame ${Math.round(seconds - panel.seconds)} s ago`);
   else setCondition("live", `Live, frame ${panel.frame.toLocaleString("en")}`);
 }
 
@@ -101,7 +108,10 @@ async function poll(wanted) {
   if (turn !== asked) return;
   timer = setTimeout(() => document.hidden || poll(false), fresh && !held() ? PAUSE_MS : 1000);
   if (!fresh) return setCondition("gone", "The link has ended, or is out of reach");
-  if (wanted || !held()) take(fresh), draw();
+  if (wanted || !held()) {
+    take(fresh);
+    draw();
+  }
   if (fresh.identity === state.identity) controls.show(fresh.controls);
   showStatus(fresh);
 }
@@ -110,6 +120,9 @@ const refresh = () => poll(true);
 
 byId("user").onchange = byId("rows").onchange = refresh;
 byId("zoom").onchange = window.onresize = window.onscroll = draw;
-byId("hold").onclick = () => ((byId("hold").ariaPressed = !held()), poll(!state));
+byId("hold").onclick = () => {
+  byId("hold").ariaPressed = !held();
+  poll(!state);
+};
 document.onvisibilitychange = () => document.hidden || poll(!state);
 refresh();

@@ -2,7 +2,13 @@
 
 import { FAINT, byId, css, onScreen, percent, surface } from "./tools.js";
 
-const RAMP = [[22, 42, 74], [28, 96, 128], [86, 150, 118], [226, 178, 68], [240, 92, 76]];
+const RAMP = [
+  [22, 42, 74],
+  [28, 96, 128],
+  [86, 150, 118],
+  [226, 178, 68],
+  [240, 92, 76],
+];
 const [BEST, WORST] = [0.03, 1];
 const [LEFT, ROW] = [64, 16];
 
@@ -19,7 +25,8 @@ export class UserMap {
   constructor(choose) {
     byId("ramp").querySelector("i").style.background = `linear-gradient(to right, ${RAMP.map(css)})`;
     this.canvas.onclick = (event) => this.userAt(event) != null && choose(this.userAt(event));
-    this.canvas.onmousemove = (event) => (this.canvas.title = this.userAt(event) == null ? "" : `user ${this.userAt(event)}`);
+    this.canvas.onmousemove = (event) =>
+      (this.canvas.title = this.userAt(event) == null ? "" : `user ${this.userAt(event)}`);
   }
 
   userAt({ offsetX }) {
