@@ -86,7 +86,7 @@ class Scope:
     ) -> None:
         """Show a wired flowgraph that has yet to run, in place of any other. ``status`` gives facts for the header."""
         scenario, diagram = graph.scenario, Diagram(graph.shape())
-        graph.measure()
+        graph.measure(every=_metered_every(scenario))
         add_taps(graph, receptions, self._board.renew())
         names = list(dict.fromkeys(reception.name for reception in receptions))
         users = sorted({user for reception in receptions for user in reception.users})
@@ -145,6 +145,12 @@ class Scope:
             "evm": [board.evm(name, showing.users) for name in showing.names],
             "flow": showing.diagram.figures(showing.graph.figures()),
         }
+
+
+def _metered_every(scenario: Scenario) -> int:
+    """Beside small chunks a meter is dear, so it reads one frame in 13: a prime, lest late frames fall in step."""
+    small = scenario.waveform != "ofdm" and scenario.chunk * scenario.subbands * scenario.users < 10_000
+    return 13 if small else 1
 
 
 def _summary(scenario: Scenario) -> list[str]:
