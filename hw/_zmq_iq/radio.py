@@ -17,7 +17,6 @@ from hw._samples import check_shape, full_scale_copy
 from hw._zmq_iq.ports import SOCKET_TYPES, Inlet, Outlet
 
 _FLUSH_SECONDS = 1.0
-_open_radios: list["ZmqRadio"] = []
 
 
 class ZmqRadio(Radio):
@@ -27,9 +26,8 @@ class ZmqRadio(Radio):
     ``pattern`` names the sending side: ``push``, ``pub`` or ``rep`` for GNU Radio, or ``srsran``.
 
     A peer that mixes streams gives sample t only when it has everyone's sample t. So a receive up to t first fills
-    the transmit side with silence up to t. It does so for every such radio that the calling thread drives, since
-    they cannot speak for themselves while it waits. The silence runs ``slack`` samples further, because
-    GNU Radio's blocks keep back the last few samples until they have a whole vector of them.
+    the transmit side with silence up to t. The silence runs ``slack`` samples further, because GNU Radio's blocks keep
+    back the last few samples until they have a whole vector of them. Each end of such a peer needs its own thread.
     """
 
     def __init__(
@@ -73,20 +71,15 @@ class ZmqRadio(Radio):
             context.destroy(linger=0)
             raise
         self._horizon = 0
-        self._moving = threading.RLock()
         self._closing = False
         self._bell, self._ear = socket.socketpair()
         self._bell.setblocking(False)
-        self._driver = threading.current_thread()
-        self._epoch: int = max((other._epoch + other._horizon for other in self._companions()), default=0)
         self._pump = threading.Thread(target=self._move_samples, name="zmq-iq", daemon=True)
         self._pump.start()
-        _open_radios.append(self)
 
     def close(self) -> None:
         if self._pump is None:
             return
-        _open_radios.remove(self)
         self._flush()
         self._closing = True
         self._wake()
@@ -99,27 +92,25 @@ class ZmqRadio(Radio):
         self._ear.close()
 
     def now(self) -> int:
-        self._take_over()
+        self._require_open()
         return self._horizon
 
     def transmit(self, samples: NDArray[Any], time: int) -> None:
-        self._take_over()
+        self._require_open()
         self._inlets[0].timeline.raise_failure()
-        with self._moving:
-            if time < self._horizon:
-                self.counters.late += 1
-                return
-            burst = full_scale_copy(self, samples)
-            if self._outlets and len(burst):
-                for outlet, share in zip(self._outlets, np.split(burst, len(self._outlets), axis=1), strict=True):
-                    outlet.queue(share, time, self._timeout)
-            self._send_until(time + len(burst))
+        if time < self._horizon:
+            self.counters.late += 1
+            return
+        burst = full_scale_copy(self, samples)
+        if self._outlets and len(burst):
+            for outlet, share in zip(self._outlets, np.split(burst, len(self._outlets), axis=1), strict=True):
+                outlet.queue(share, time, self._timeout)
+        self._send_until(time + len(burst))
 
     def receive(self, out: NDArray[Any], time: int) -> bool:
         check_shape(self, out)
-        self._take_over()
-        for radio in self._companions():
-            radio._send_until(time + len(out) + self._slack + self._epoch - radio._epoch)
+        self._require_open()
+        self._send_until(time + len(out) + self._slack)
         # In pieces, skipped samples too, so that no inlet fills up and stalls the peer while we wait on another.
         whole = True
         piece = max(1, (1 << 20) // self.shape[0])
@@ -133,19 +124,14 @@ class ZmqRadio(Radio):
         self.counters.overflows = sum(inlet.timeline.losses for inlet in self._inlets)
         return whole
 
-    def _take_over(self) -> None:
+    def _require_open(self) -> None:
         if self._pump is None:
             raise RunError("radio: it is not open")
-        self._driver = threading.current_thread()
-
-    def _companions(self) -> list["ZmqRadio"]:
-        return [radio for radio in list(_open_radios) if radio._driver is self._driver]
 
     def _send_until(self, time: int) -> None:
-        with self._moving:
-            self._horizon = max(self._horizon, time)
-            for outlet in self._outlets:
-                outlet.horizon = self._horizon
+        self._horizon = max(self._horizon, time)
+        for outlet in self._outlets:
+            outlet.horizon = self._horizon
         self._wake()
 
     def _wake(self) -> None:

@@ -5,6 +5,7 @@ all their channels, as (real, imaginary) pairs; and optionally `pattern`, `tags`
 """
 
 import json
+import os
 import sys
 
 import pmt
@@ -18,6 +19,7 @@ make_source, make_sink = {
     "rep": (zeromq.req_source, zeromq.rep_sink),
 }[settings.get("pattern", "push")]
 ITEM = gr.sizeof_gr_complex
+SOURCE_WAIT = 500  # ms. A source that times out with nothing is left asleep for a quarter of a second.
 
 
 def tagger():
@@ -40,7 +42,7 @@ for end in settings["ends"]:
     width = end["channels"] // len(end["tx"])
     for tx, rx in zip(end["tx"], end["rx"], strict=True):
         split, join = blocks.vector_to_streams(ITEM, width), blocks.streams_to_vector(ITEM, width)
-        graph.connect(make_source(ITEM, width, tx, 10, tags), split)
+        graph.connect(make_source(ITEM, width, tx, SOURCE_WAIT, tags), split)
         graph.connect(join, make_sink(ITEM, width, rx, 10, tags))
         for lane in range(width):
             add = blocks.add_cc()
@@ -53,5 +55,4 @@ for end in settings["ends"]:
 graph.start()
 print("running", flush=True)
 sys.stdin.read()
-graph.stop()
-graph.wait()
+os._exit(0)  # stopping in order would wait for the sources

@@ -52,7 +52,7 @@ def test_conforms_through_gnu_radio(spec, settings):
         assert not faults(check_radio(radio_of(spec + addresses + ",timeout=10", 3), lead=0.001))
 
 
-def test_one_thread_or_two_can_drive_both_ends_in_lock_step():
+def test_two_ends_hear_each_other_exactly_in_lock_step():
     matrix, sent = noise(5, 5), [noise(701, 3, seed=1), noise(701, 2, seed=2)]
     expected = np.vstack([sent[0] @ matrix[:, :3].T, np.zeros((99, 5)), sent[1] @ matrix[:, 3:].T])
     with (
@@ -61,12 +61,7 @@ def test_one_thread_or_two_can_drive_both_ends_in_lock_step():
         radio_of(f"zmq:{addresses[1]}", 2) as users,
         ThreadPoolExecutor(1) as thread,
     ):
-        array.transmit(sent[0], 100)
-        np.testing.assert_allclose(receive(users, 750, 100)[0], expected[:750, 3:], atol=1e-6)
-        users.transmit(sent[1], 900)
-        np.testing.assert_allclose(receive(array, 1600, 100)[0][:1501], expected[:, :3], atol=1e-6)
-
-        thread.submit(users.transmit, sent[1], 2800).result()
+        users.transmit(sent[1], 2800)
         heard = thread.submit(receive, users, 1501, 2000)
         array.transmit(sent[0], 2000)
         np.testing.assert_allclose(receive(array, 1501, 2000)[0], expected[:, :3], atol=1e-6)
