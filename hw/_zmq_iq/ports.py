@@ -81,7 +81,9 @@ class Outlet:
                 self._subscribed = frames[0][:1] == b"\x01"
             else:
                 self._request = frames
-        limit = min(self.horizon - self.sent, self._allowance())
+        # A GNU Radio source that has split a message keeps its tail until another comes. So the last is one sample.
+        left = self.horizon - self.sent
+        limit = min(left - (left > 1 and self._pattern != "srsran"), self._allowance())
         if limit <= 0:
             return False
         samples = self._next_samples(limit)
