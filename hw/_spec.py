@@ -37,6 +37,8 @@ def make_radio(
         raise InputError(f"radio: the kind {kind!r} is unknown; begin with one of {', '.join(kinds)}, and a colon")
     if channels < 1 or not 0 < sample_rate < math.inf:
         raise InputError(f"radio: {channels} channels at {sample_rate:g} Hz make no radio; give positive numbers")
+    if not 0 <= frequency < math.inf:
+        raise InputError(f"frequency: {frequency:g} Hz is no carrier; give a number from 0")
     radio = kinds[kind](text, channels, sample_rate, frequency)
     if record is None:
         return radio

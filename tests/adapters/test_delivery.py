@@ -25,7 +25,7 @@ ARRAY = SMALL.replace(antennas=4)
 def test_through_soapysdr_with_two_devices_and_their_faults(tmp_path):
     scenario, files = ARRAY.replace(sample_rate=32_000), [a_file(tmp_path, 1000, seed) for seed in range(2)]
     bench = f"{soapy_air(tmp_path, room(4, 2))},noise=0.001"
-    array = f"{bench},first=0+2,channels=2,clock_source=external,time_source=external,late=12"
+    array = f"{bench},first=0+2,channels=2,clock_source=external,time_source=external,late=7"
     faults = "overflow=20000,every=33333"
     users = [
         UserProgram(scenario, f"{bench},first={4 + k},channels=1,{faults}", k, out=tmp_path, patience=200)
