@@ -89,10 +89,11 @@ class Beacon:
             match = first[:lags] * second[symbol : symbol + lags]
             best = max(best, (match.max(), int(match.argmax()), float(offset)))
         _, start, offset = best
-        for _ in range(2):  # the second reading is free of the first one's offset
-            heard = self.read(layout.demodulate(layout.shifted(samples[start : start + length], -offset)))
-            if heard is None:
-                return None
-            offset += heard.carrier_offset
-        arrival = Arrival(start + heard.arrival.delay, heard.arrival.variance)
-        return Reception(arrival, offset, heard.message) if heard.message else None
+        found = samples[start : start + length]
+        if rough := self.read(layout.demodulate(layout.shifted(found, -offset))):
+            offset += rough.carrier_offset
+            heard = self.read(layout.demodulate(layout.shifted(found, -offset)))
+            if heard and heard.message:
+                arrival = Arrival(start + heard.arrival.delay, heard.arrival.variance)
+                return Reception(arrival, offset + heard.carrier_offset, heard.message)
+        return None

@@ -80,7 +80,7 @@ class Layout:
         rows, _, ports = grid.shape
         spectrum = np.zeros((rows, self.fft_size, ports), np.complex64)
         spectrum[:, self.frequencies] = grid
-        samples = np.empty((rows, self.symbol, ports), np.complex64)
+        samples: Array = np.empty((rows, self.symbol, ports), np.complex64)
         np.fft.ifft(spectrum, axis=1, norm="ortho", out=samples[:, self.prefix :])
         samples[:, : self.prefix] = samples[:, self.fft_size :]
         return samples.reshape(-1, ports)

@@ -9,11 +9,13 @@ from dsp_blocks._beamforming import precoding_vectors
 from dsp_blocks._block import Block, Chunk, Input, Output
 from dsp_blocks._frame import Slot
 from dsp_blocks._kernel import Array
+from dsp_blocks._ofdm.layout import phasors
 from dsp_blocks._pilots import orthogonal_pilots
 from dsp_blocks._power_control import power_shares
 from dsp_blocks._scenario import Scenario
 
 _MEMORY = 64  # frames
+_RESTART = 30  # times the mean
 _SIGNIFICANT = 4  # deviations of the noise's own mean power
 
 
@@ -32,7 +34,8 @@ class LearningEstimator(Block):
         pilots = orthogonal_pilots(scenario.pilot_symbols, scenario.users)
         self._despreader = pilots.conj().T / math.sqrt(scenario.pilot_symbols)
         self._received = np.zeros((scenario.subbands, scenario.pilot_symbols, scenario.antennas), np.complex64)
-        self._mean, self._heard = np.zeros(scenario.users), np.zeros(scenario.users, np.int64)
+        self._mean = np.zeros(scenario.users)
+        self._heard, self._counts = np.zeros((2, scenario.users), np.int64)  # frames in all, and in the mean
 
     def work(self, uplink: Chunk) -> None:
         if uplink.slot != Slot.UPLINK_PILOTS:
@@ -43,8 +46,10 @@ class LearningEstimator(Block):
         despread = self._despreader @ self._received  # √(τ ρu) h, in unit noise
         excess = (np.abs(despread) ** 2).mean(axis=(0, 2), dtype=float) - 1
         present = excess > _SIGNIFICANT / math.sqrt(despread[:, 0].size)
+        self._counts[excess > _RESTART * self._energy * self._mean] = 0  # what came before was not this user
         self._heard += present
-        self._mean += present * (excess / self._energy - self._mean) / np.clip(self._heard, 1, _MEMORY)
+        self._counts += present
+        self._mean += present * (excess / self._energy - self._mean) / np.clip(self._counts, 1, _MEMORY)
         large_scale = present * self._mean
         gain = math.sqrt(self._energy) * large_scale / (self._energy * large_scale + 1)
         self.large_scale.send(large_scale[None], uplink)
@@ -57,7 +62,11 @@ class LearningEstimator(Block):
 
 class LearningBeamformer(Block):
     """A ``Beamformer`` that takes β from a ``LearningEstimator``. An absent user keeps a share of the power, unspent,
-    so that the others' gains do not jump as it comes and goes."""
+    so that the others' gains do not jump as it comes and goes.
+
+    Each user's weights are also turned, subband by subband, to undo the mean delay of its pilots. The phase that the
+    user sees then slopes across the subbands as it does within them, which lets it tell a steep slope from its alias.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self.input = Input(scenario.subbands, scenario.users, scenario.antennas, per_frame=True)
@@ -69,7 +78,10 @@ class LearningBeamformer(Block):
         self._known = np.where(large_scale.samples[0] > 0, large_scale.samples[0], self._known)
         learned = self._scenario.replace(beta_db=_decibels(np.where(self._known > 0, self._known, self._known.max())))
         amplitudes = np.sqrt(learned.downlink_power * power_shares(learned)).astype(np.float32)
-        self.output.send((precoding_vectors(estimate.samples[0], learned) * amplitudes[:, None])[None], estimate)
+        channel = estimate.samples[0]
+        slopes = np.angle(np.vecdot(channel[:-1], channel[1:]).sum(axis=0))
+        factors = amplitudes * phasors(np.outer(np.arange(len(channel)), slopes))
+        self.output.send((precoding_vectors(channel, learned) * factors[..., None])[None], estimate)
 
 
 def _decibels(levels: Array) -> list[float]:

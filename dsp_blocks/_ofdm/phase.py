@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp_blocks._arrays import checked
+from dsp_blocks._errors import InputError
 from dsp_blocks._kernel import Array
 from dsp_blocks._modulation import bits_of, level_scale
 from dsp_blocks._ofdm.layout import phasors
@@ -15,15 +16,18 @@ _POOLED_DECISIONS = (300, 32)  # likewise
 _ROUNDS = {2: 2, 4: 3, 6: 6, 8: 9}  # of decisions, by bits a symbol: wrong ones make the steps short
 
 
-def track_phase(samples: ArrayLike, modulation: str, width: int = 1) -> Array:
+def track_phase(samples: ArrayLike, modulation: str, width: int = 1, steep: bool = False) -> Array:
     """One user's slot ``(symbols, subbands)``, turned so that it is its QAM symbols times a positive gain for each
     subband, times one power of j, plus noise. ``width`` consecutive symbols share an OFDM symbol.
 
     The fourth power strips the data. The peak of its two-dimensional spectrum is the slope over subbands and the
     drift over time, each up to an eighth of a turn a step; what bends away from that plane is followed along either
     axis. Decisions then refine each OFDM symbol's phase and slope, and the phase of each subband and each place in it.
+    With ``steep``, the slope goes on within each subband, and may be ``width`` times as great.
     """
     samples, bits = checked("samples", samples, ("symbols", "subbands")), bits_of(modulation)
+    if not (isinstance(width, int | np.integer) and width > 0):
+        raise InputError(f"width: {width!r} is no count of subcarriers; give a whole number from 1")
     count, subbands = samples.shape
     cube = np.zeros((math.ceil(count / width) * width, subbands), np.complex64)
     cube[:count] = samples / (np.abs(samples).max() + np.float32(1e-30))
@@ -32,7 +36,7 @@ def track_phase(samples: ArrayLike, modulation: str, width: int = 1) -> Array:
     weight = np.minimum(amplitude / np.median(amplitude), 1.5) ** 2  # faded subbands say less
     cube /= amplitude
 
-    phase = _from_fourth_power(cube, weight)
+    phase = _from_fourth_power(cube, weight, steep)
     top = 2 ** (bits // 2) - 1
     cube *= level_scale(bits)
     for done in range(_ROUNDS[bits]):
@@ -52,18 +56,22 @@ def _pooled(values: Array, each: int, wanted: float) -> Array:
     return np.convolve(values, 1 - np.abs(np.arange(-reach, reach + 1)) / (reach + 1))[reach : reach + len(values)]
 
 
-def _from_fourth_power(cube: Array, weight: Array) -> Array:
-    rows, width, subbands = cube.shape
+def _from_fourth_power(cube: Array, weight: Array, steep: bool) -> Array:
+    rows, width, _ = cube.shape
     squared = cube * cube
     power = np.abs(squared) + np.float32(1e-9)
     stripped = -((squared / power) ** 2) * np.minimum(power, 2.3) ** 4 * np.sqrt(weight)  # the corners say the most
-    fourth = stripped.sum(axis=1)
-    spectrum = np.abs(np.fft.fft2(fourth, (4 * rows, 4 * subbands)))
+    grid = stripped.swapaxes(1, 2).reshape(rows, -1) if steep else stripped.sum(axis=1)
+    spectrum = np.abs(np.fft.ifft2(grid.conj(), (4 * rows, 4 * grid.shape[1])))
+    peak = np.unravel_index(int(spectrum.argmax()), spectrum.shape)
+    drift, slope = (2 * np.pi * np.fft.fftfreq(size)[index] for size, index in zip(spectrum.shape, peak, strict=True))
+    phase = drift * np.arange(rows)[:, None] + slope * np.arange(0, grid.shape[1], width if steep else 1)
     energy = float(np.mean(np.abs(stripped) ** 2)) + 1e-30
-    plane_snr = (float(spectrum.max()) / stripped.size) ** 2 / energy + 1e-9  # of one fourth power
-    drift, slope = np.unravel_index(int(spectrum.argmax()), spectrum.shape)
-    turns = np.fft.fftfreq(4 * rows)[drift] * np.arange(rows)[:, None]
-    phase = 2 * np.pi * (turns + np.fft.fftfreq(4 * subbands)[slope] * np.arange(subbands))
+    plane_snr = (float(spectrum[peak]) * spectrum.size / stripped.size) ** 2 / energy + 1e-9  # of one fourth power
+
+    by_place = (stripped * phasors(-phase)[:, None]).sum(axis=(0, 2))
+    within = np.angle(np.vdot(by_place[:-1], by_place[1:])) * (np.arange(width) - (width - 1) / 2)[:, None]
+    fourth = (stripped * phasors(-within)).sum(axis=1)
     for axis in (1, 0):
         sums, each = (fourth * phasors(-phase)).sum(axis=axis), width * fourth.shape[axis]
         own_snr = (np.mean(np.abs(sums) ** 2) / (each * energy) - 2) / each  # higher, where the phase wanders far
@@ -71,7 +79,7 @@ def _from_fourth_power(cube: Array, weight: Array) -> Array:
         guide = pooled if axis else _pooled(pooled, 1, 4)  # one subband may stray, where its pilot was noisy
         guide = np.unwrap(np.angle(guide + 0.2 * guide.mean()))  # the mean carries the phase through a fade
         phase += np.expand_dims(guide + np.angle(pooled * phasors(-guide)), axis)
-    return phase[:, None] / 4
+    return (phase[:, None] + within) / 4
 
 
 def _nearest(cube: Array, top: int) -> Array:

@@ -97,12 +97,12 @@ class Ether:
         count = math.ceil(len(burst.samples) / step)
         padded = np.zeros((count * step, len(active)), np.complex64)
         padded[: len(burst.samples)] = burst.samples[:, active] if coupled else burst.samples
-        spectrum = np.zeros((count, size, len(active)), np.complex64)
+        spectrum: Array = np.zeros((count, size, len(active)), np.complex64)
         spectrum[:, :step] = padded.reshape(count, step, len(active))
         np.fft.fft(spectrum, axis=1, norm="ortho", out=spectrum)  # only a scaled transform stays in single precision
         spectrum *= sender.transmit_response[:, active]
         receive = self.base_station.receive_response if to_array else self._users_receive
-        heard = np.empty((count, *receive.shape), np.complex64)
+        heard: Array = np.empty((count, *receive.shape), np.complex64)
         if sender.user is not None:
             to_antennas(spectrum, np.ascontiguousarray(self._channel_at(burst.time)[:, sender.user, None]), heard)
         elif coupled:

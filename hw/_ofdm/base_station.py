@@ -12,7 +12,7 @@ from dsp_blocks._ofdm.timing import find_symbol
 from dsp_blocks._pilots import orthogonal_pilots
 from dsp_blocks._scenario import Scenario
 from hw._ofdm.calibration import Calibration, calibrate
-from hw._ofdm.modem import Average, Modem
+from hw._ofdm.modem import JOINING_FRAMES, Average, Modem
 from hw._radio import Radio
 
 _MOST_CORRECTION = 4  # in amplitude: a weak transmitter is not driven harder than this, at the others' cost
@@ -37,6 +37,7 @@ class BaseStationModem(Modem):
         self._ranging = self._layout.sequence("ranging")
         self._advances = [Average(8) for _ in range(scenario.users)]
         self._unanswered = np.full(scenario.users, _MOST_UNANSWERED)
+        self._sends_from = np.zeros(scenario.users, np.int64)
         self._ranged_frame = self._beacon_frame = -1
 
     def open(self) -> None:
@@ -102,7 +103,8 @@ class BaseStationModem(Modem):
             return None
         grid = layout.demodulate(samples) * (self._scrambling.conj() * self._whitening)
         symbols = layout.from_grid(grid, self._frame.lengths[slot])
-        if slot == Slot.UPLINK_PILOTS and (absent := self._unanswered >= _MOST_UNANSWERED).any():
+        absent = (self._unanswered >= _MOST_UNANSWERED) | (frame < self._sends_from)
+        if slot == Slot.UPLINK_PILOTS and absent.any():
             # What leaks into an absent user's pilot resembles the others' channels: zero-forcing would null them.
             pilots = orthogonal_pilots(len(symbols), len(absent))[:, absent]
             symbols = symbols - np.tensordot(pilots @ pilots.conj().T / len(symbols), symbols, 1)
@@ -126,5 +128,7 @@ class BaseStationModem(Modem):
             if abs(late - self._advances[user].value) > layout.prefix / 4:  # the user has moved, or is another
                 self._advances[user] = Average(8)
             self._advances[user].add(late)
+            if self._unanswered[user] > _MOST_UNANSWERED:
+                self._sends_from[user] = frame + JOINING_FRAMES
             self._ranged_frame, self._unanswered[user] = frame, 0
         return samples[layout.pilots :]

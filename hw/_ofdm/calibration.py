@@ -99,19 +99,19 @@ class Calibration:
             )
         text, again = read_text(path, 2**22), "run `pilotless calibrate` again"
         try:
-            header = msgspec.json.decode(text, type=_Header)
+            header = msgspec.json.decode(text, type=_Header, strict=False)
             if header.format != FORMAT:
                 raise msgspec.ValidationError(f"its format is {header.format[:40]!r}")
             if header.version > VERSION:
                 raise InputError(f"calibration: this release reads version {VERSION}, not {header.version}; upgrade")
-            saved = msgspec.json.decode(text, type=_File)
+            saved = msgspec.json.decode(text, type=_File, strict=False)
         except (msgspec.DecodeError, RecursionError) as error:
             raise InputError(f"calibration: {path} is no calibration file ({error}); {again}") from None
         wanted = Setup.of(scenario, name)
         for key, value in msgspec.structs.asdict(wanted).items():
             if (found := getattr(saved.setup, key)) != value:
                 raise InputError(f"calibration: {path} was made with {key} {found!r}, not {value!r}; {again}")
-        lengths = {len(row) for row in (saved.antenna_error_db, *saved.ratios)}
+        lengths = {len(saved.antenna_error_db), *map(len, saved.ratios)}
         if lengths != {wanted.antennas} or len(saved.ratios) != _bands(wanted.subcarriers):
             raise InputError(f"calibration: {path} lacks some antennas or bands, or has too many; {again}")
         return cls(wanted, np.array(saved.ratios).view(complex)[..., 0], np.array(saved.antenna_error_db))

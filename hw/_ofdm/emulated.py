@@ -10,6 +10,7 @@ from dsp_blocks._kernel import Array
 from dsp_blocks._scenario import Scenario
 from hw._emulator.ether import Ether
 from hw._ofdm.base_station import BaseStationModem
+from hw._ofdm.modem import JOINING_FRAMES
 from hw._ofdm.user import UserModem
 from hw._radio import Radio
 
@@ -33,22 +34,25 @@ class EmulatedLink:
     def _acquire(self) -> None:
         if self._next_frame:
             return
-        scenario, frame = self._scenario, self._scenario.frame
         for modem in (self._array, *self._users):
             modem.open()
-        heard = np.empty((1, scenario.subbands, scenario.antennas), np.complex64)
-        while self._next_frame < 4 * scenario.users + 20 and not all(user.ranged for user in self._users):
-            start = self._next_frame * frame.symbols
-            for user in self._users:
-                user.send_ranging(self._next_frame)
-            self._array.receive(heard, start)
-            self._array.send_beacon(self._next_frame)
-            for user in self._users:
-                user.receive(heard[..., :1], start + frame.start(Slot.DOWNLINK_DATA))
-            self._next_frame += 1
+        while self._next_frame < 4 * len(self._users) + 20 and not all(user.ranged for user in self._users):
+            self._run_empty_frame()
+        for _ in range(JOINING_FRAMES - 1):
+            self._run_empty_frame()
         if not any(user.ranged for user in self._users):
             cause = "snr_up, for no ranging symbol was heard" if any(user.locked for user in self._users) else ""
             raise RunError(f"no user locked on; raise {cause or 'snr_down, for the beacon has no array gain'}")
+
+    def _run_empty_frame(self) -> None:
+        frame, heard = self._scenario.frame, np.empty((1, *self._array.shape), np.complex64)
+        for user in self._users:
+            user.send_ranging(self._next_frame)
+        self._array.receive(heard, self._next_frame * frame.symbols)
+        self._array.send_beacon(self._next_frame)
+        for user in self._users:
+            user.receive(heard[..., :1], self._next_frame * frame.symbols + frame.start(Slot.DOWNLINK_DATA))
+        self._next_frame += 1
 
     def _modem_time(self, time: int) -> int:
         frame, position = divmod(time, self._scenario.coherence_symbols)

@@ -15,6 +15,7 @@ from dsp_blocks._scenario import Scenario
 from hw._radio import Radio
 
 FULL_SCALE = 0.999
+JOINING_FRAMES = 3  # from a user's first timing advance to its first pilots, as both ends reckon
 MOST_MISSED = 8  # beacons in a row, before a user gives up its lock
 _QUIETEST = 1e-10  # of full scale: a digital cable has no noise at all
 

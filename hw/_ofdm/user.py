@@ -12,7 +12,7 @@ from dsp_blocks._ofdm.beacon import Message
 from dsp_blocks._ofdm.phase import track_phase
 from dsp_blocks._ofdm.timing import FrameTimes
 from dsp_blocks._scenario import Scenario
-from hw._ofdm.modem import MOST_MISSED, Average, Modem
+from hw._ofdm.modem import JOINING_FRAMES, MOST_MISSED, Average, Modem
 from hw._radio import Radio
 
 
@@ -20,9 +20,9 @@ class UserModem(Modem):
     """One ``user`` as a symbol radio ``(subbands, 1)`` with unit noise. It numbers its own frames, from ``open``.
 
     Until it is ``locked``, receiving a frame searches one frame's samples for the beacon. It then sends a ranging
-    symbol on its turn, and once the beacon has answered with its timing advance it is ``ranged``, and sends what it
-    is given. Give it every frame's uplink, up to two frames ahead of the downlink. Only a frame in which it sent its
-    pilots is received; its symbols come with the phase tracked, right but for one quarter-turn.
+    symbol on its turn, and once the beacon has answered with its timing advance it is ``ranged``; three frames on,
+    it sends what it is given. Give it every frame's uplink, up to two frames ahead of the downlink. Only a frame in
+    which it sent its pilots is received; its symbols come with the phase tracked, right but for one quarter-turn.
     """
 
     def __init__(self, scenario: Scenario, radio: Radio, user: int = 0) -> None:
@@ -32,6 +32,7 @@ class UserModem(Modem):
         self.number, self.locked = user, False
         self._ranging = self._layout.sequence("ranging")[None, :, None]
         self._start_afresh(0, 0)
+        self._sends_from = 0
         self._turn = 0  # a frame in which it is this user's turn to range
         self._missed = self._missed_in_all = self._locks = 0
         self._piloted: list[int] = []  # the latest frames in which it sent
@@ -71,7 +72,7 @@ class UserModem(Modem):
 
     def _send(self, frame: int, grid: Array) -> None:
         self.send_ranging(frame)
-        if self._advance is not None:
+        if self._advance is not None and frame >= self._sends_from:
             grid *= self._scrambling * np.float32(self._layout.user_unit)
             if self._burst(grid, self._times.start(frame) + self._layout.pilots - self._advance):
                 self._piloted = [*self._piloted[-7:], frame]
@@ -112,11 +113,13 @@ class UserModem(Modem):
         if frame not in self._piloted:
             return None
         symbols = layout.from_grid(grid[:-1], self._frame.lengths[slot])[..., 0] * float(self._noise.value[0] ** -0.5)
-        return track_phase(symbols, self._scenario.modulation, layout.width)[..., None]
+        return track_phase(symbols, self._scenario.modulation, layout.width, steep=True)[..., None]
 
     def _follow(self, frame: int, message: Message) -> None:
         self._turn = frame + self.number - message.user
         if message.user == self.number and message.advance is not None:
+            if self._advance is None:
+                self._sends_from = frame + JOINING_FRAMES
             self._advance = message.advance
 
     def _miss(self) -> None:

@@ -83,10 +83,13 @@ class Rig:
         heard = np.empty((users, subbands, scenario.antennas), np.complex64)
         data = np.exp(0.5j * np.pi * (self.random.integers(4, size=(period - first, subbands, users)) + 0.5))
         if self.array.receive(heard, self.frame * period):
-            weights = np.linalg.pinv(np.einsum("tk,tsm->skm", pilots.conj(), heard), 1e-4)
+            estimate = np.einsum("tk,tsm->skm", pilots.conj(), heard)
+            weights = np.linalg.pinv(estimate, 1e-4)
             weights *= (scenario.downlink_power / users) ** 0.5 / (
                 np.linalg.norm(weights, axis=1, keepdims=True) + 1e-9
             )
+            slopes = np.angle(np.einsum("skm,skm->k", estimate[:-1].conj(), estimate[1:]))
+            weights *= np.exp(1j * np.outer(range(subbands), slopes))[:, None]
             self.array.transmit(np.einsum("smk,tsk->tsm", weights, data), self.frame * period + first)
         self.frame += 1
 

@@ -9,7 +9,7 @@ from hw._ofdm.modem import MOST_MISSED
 from hw._ofdm.user import UserModem
 from tests.ofdm.rig import SMALL, Rig
 
-JOINING = 7  # frames in which a user must lock on, have its turn, and be answered
+JOINING = 9  # frames in which a user must lock on, have its turn, be answered, and send
 
 
 def running(**changes):
@@ -27,6 +27,18 @@ def test_a_late_user_locks_on_wherever_the_beacon_falls_and_harms_nobody(clock):
     rig.start_user(1, clock)
     got = rig.run(JOINING + 2)
     assert all(got[0]) and all(got[1][JOINING:])
+
+
+def test_the_pilot_of_a_user_that_is_not_yet_sending_is_heard_as_nothing():
+    rig, pilots = Rig(snr_up=40, told={"snr_up": 40}), []
+    rig.start_user(0)
+    rig.run(JOINING)
+    late = rig.start_user(1)
+    for _ in range(JOINING):
+        rig.step()
+        heard = rig.array._incoming[2]
+        pilots.append((np.abs(heard[0] - heard[1]).max() > 0.1, bool(late._piloted)))
+    assert set(pilots) == {(False, False), (True, True)}
 
 
 def test_users_learn_their_carrier_offset_round_trip_and_noise_floor():

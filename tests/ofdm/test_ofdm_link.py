@@ -27,8 +27,9 @@ def test_a_file_arrives_through_typical_impairments_but_not_without_calibration(
 
 
 def test_ideal_radios_match_bare_symbols_and_typical_ones_cost_under_two_decibels():
+    flat = {"waveform": "ofdm", "frames": 32}  # a frame is one draw of the channel, not one for each subband
     bare, ideal, typical = (
-        run(LINK.replace(uplink=True, **changes)) for changes in ({}, {"waveform": "ofdm"}, {"impairments": "typical"})
+        run(LINK.replace(uplink=True, **changes)) for changes in ({}, flat, {"impairments": "typical"})
     )
     for name in ("em", "uplink"):
         assert evm_db(ideal, name) == pytest.approx(evm_db(bare, name), abs=0.5)

@@ -62,6 +62,14 @@ def test_the_tracker_comes_within_half_a_decibel_of_a_known_phase(modulation, sn
     assert error / np.mean(np.abs(added) ** 2) < 10**0.05
 
 
+@pytest.mark.parametrize("degrees", [-100, -60, 20, 90])
+def test_a_steep_slope_is_told_from_its_alias_by_the_slope_within_subbands(degrees):
+    random, (time, band) = np.random.default_rng(5), np.ogrid[:50, :13]
+    sent = random.choice(constellation("16qam"), (50, 13)) + 0.1 * noise(random, 50, 13)
+    tracked = track_phase(sent * np.exp(1j * np.radians(degrees) * (band + time % 4 / 4)), "16qam", 4, steep=True)
+    assert min(np.mean(np.abs(tracked * 1j**turn - sent) ** 2) for turn in range(4)) < 0.1**2 / 4
+
+
 @pytest.mark.parametrize("shape", [(1, 1), (1, 40), (40, 1), (9, 13)])
 def test_the_tracker_takes_silence_and_tiny_slots(shape):
     assert not track_phase(np.zeros(shape), "16qam", 4).any()
