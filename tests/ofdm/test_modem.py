@@ -5,6 +5,7 @@ import pytest
 
 from dsp_blocks import InputError, Scenario
 from hw._emulator.ether import Ether
+from hw._emulator.hardware import Hardware
 from hw._ofdm.modem import MOST_MISSED
 from hw._ofdm.user import UserModem
 from tests.ofdm.rig import SMALL, Rig
@@ -52,6 +53,21 @@ def test_users_learn_their_carrier_offset_round_trip_and_noise_floor():
     assert rig.array.status()["noise_floor_db"] == pytest.approx(
         20 * np.log10(rig.ether.base_station.hardware.noise), abs=0.5
     )
+
+
+def test_receivers_of_unequal_gain_are_brought_to_unit_noise_and_stay_reciprocal(monkeypatch):
+    digitise, gains = Hardware.digitise, np.array([1, 0.6, 2, 1, 0.7], np.float32)
+
+    def with_gains(self, samples, time):
+        digitise(self, samples, time)
+        samples *= gains[: self.channels]
+
+    monkeypatch.setattr(Hardware, "digitise", with_gains)
+    rig = running()
+    assert all(all(got) for got in rig.run(10).values())
+    silent = np.empty((38, 13, 5), np.complex64)
+    assert rig.array.receive(silent[:2], rig.frame * 90) and rig.array.receive(silent, rig.frame * 90 + 2)
+    np.testing.assert_allclose(np.mean(np.abs(silent) ** 2, axis=(0, 1)), 1, atol=0.2)
 
 
 def test_a_round_trip_far_beyond_the_prefix_is_made_up_for():
