@@ -35,12 +35,13 @@ ENDLESS = int(PARAMETERS["frames"].high)
 def station_scenario(scenario: Scenario) -> Scenario:
     """The scenario as one end runs it: OFDM in whole slots, on one thread, at the radio's pace.
 
-    Unless the scenario names them, the estimator is ``em`` and the frames never end.
+    Where the scenario has its defaults, the estimator is ``em`` and the frames never end.
     """
     given = vars(scenario)["_given"]
     if given.get("waveform") == "symbols":
         raise InputError("waveform: bare symbols cannot pass through a radio; choose ofdm, or leave it out")
-    defaults = {name: value for name, value in (("estimator", "em"), ("frames", ENDLESS)) if name not in given}
+    wanted = {"estimator": "em", "frames": ENDLESS}
+    defaults = {name: value for name, value in wanted.items() if given.get(name) in (None, getattr(Scenario, name))}
     return scenario.replace(
         waveform="ofdm", placement="inline", symbol_rate=0, chunk=scenario.coherence_symbols, **defaults
     )

@@ -38,7 +38,7 @@ def test_through_soapysdr_with_two_devices_and_their_faults(tmp_path):
 
 
 def through_gnu_radio(scenario, files, out, kind="zmq", **settings):
-    """The users' runs, once the base station has sent 16 frames."""
+    """The users' runs, once the base station has sent 20 frames."""
     channels = [4, 1, 1]
     with (
         gnuradio_channel(room(4, 2), channels, noise=0.001, delay=5, **settings) as addresses,
@@ -51,7 +51,7 @@ def through_gnu_radio(scenario, files, out, kind="zmq", **settings):
         users = [UserProgram(scenario.replace(frames=10), radio, k, out=out) for k, radio in enumerate(radios)]
         with ThreadPoolExecutor(2) as threads:
             runs = [threads.submit(user.run) for user in users]
-            BaseStationProgram(scenario.replace(frames=16), array, send=files).run()
+            BaseStationProgram(scenario.replace(frames=20), array, send=files).run()
     return runs
 
 

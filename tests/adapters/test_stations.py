@@ -192,3 +192,8 @@ def test_the_commands_print_a_table_or_json(tmp_path, capsys):
 def test_bad_input_is_refused_before_the_radio_opens(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_the_frames_never_end_unless_the_scenario_says_so():
+    assert BaseStationProgram(SMALL, "air").scenario.frames > 10**12
+    assert BaseStationProgram(SMALL.replace(frames=7), "air").scenario.frames == 7
