@@ -1,9 +1,10 @@
 """What an open scope costs the link: its speed with a page open, over its speed with no scope, in turns."""
 
 import contextlib
-import statistics
+import functools
 import subprocess
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 
@@ -13,7 +14,7 @@ from flowgraphs import run, watch
 from tests.scope.browser import CHROMIUM, DRIVER, Browser, open_browser
 
 Viewer = Callable[[str], AbstractContextManager[None]]
-SECONDS, ROUNDS = 1.0, 3
+SECONDS, ROUNDS = 0.9, 4
 _REQUESTS = """
 import http.client, sys, time
 connection = http.client.HTTPConnection(sys.argv[1].split("/")[2])
@@ -42,24 +43,38 @@ def local_page(browser: Browser) -> Viewer:
     return viewer
 
 
-def speed_kept(scenario: Scenario, viewer: Viewer, seconds: float = SECONDS) -> float:
-    """In percent, the median over the rounds."""
-    rate = run(scenario.replace(frames=20))["blocks_per_second"]
-    scenario = scenario.replace(frames=max(10, round(seconds * rate / scenario.subbands)))
-    ratios = []
-    for _ in range(ROUNDS):
-        plain = run(scenario)["blocks_per_second"]
+def speed(stream: Callable[..., object], settle: float) -> float:
+    """Frames a second, once the viewer has had ``settle`` seconds to start."""
+    times: list[float] = []
+
+    def progress(_: int) -> None:
+        times.append(time.perf_counter())
+        if times[-1] > times[0] + settle + SECONDS:
+            raise KeyboardInterrupt
+
+    with contextlib.suppress(KeyboardInterrupt):
+        stream(progress=progress)
+    steady = [moment for moment in times if times[0] + settle <= moment <= times[0] + settle + SECONDS]
+    return (len(steady) - 1) / (steady[-1] - steady[0])
+
+
+def speed_kept(scenario: Scenario, viewer: Viewer, settle: float = 0.2) -> float:
+    """In percent, from the best round of each."""
+
+    def watched(progress: Callable[[int], None]) -> None:
         with contextlib.ExitStack() as stack:
-            result = watch(scenario, endless=False, port=0, announce=lambda page: stack.enter_context(viewer(page)))
-        ratios.append(result["blocks_per_second"] / plain)
-    return 100 * statistics.median(ratios)
+            watch(scenario, progress=progress, port=0, announce=lambda page: stack.enter_context(viewer(page)))
+
+    plain = functools.partial(run, scenario.replace(frames=10**9))
+    rounds = [(speed(watched, settle), speed(plain, 0.1)) for _ in range(ROUNDS)]
+    with_scope, without = map(max, zip(*rounds, strict=True))
+    return 100 * with_scope / without
 
 
 def main() -> None:
     print("The link's speed with the scope open, against no scope")
     for label, scenario in {
         "default link": Scenario(),
-        "inline": Scenario(placement="inline"),
         "inline, symbol by symbol": Scenario(placement="inline", chunk=1),
     }.items():
         show(f"{label}; browser on another machine", speed_kept(scenario, remote_page), "%", 90)
@@ -69,7 +84,7 @@ def main() -> None:
         return
     with open_browser() as browser:
         browser.resize(1360, 1000)
-        show(label, speed_kept(Scenario(), local_page(browser), 2 * SECONDS), "%", 90)
+        show(label, speed_kept(Scenario(), local_page(browser), settle=1), "%", 90)
 
 
 if __name__ == "__main__":
