@@ -21,7 +21,7 @@ connection = http.client.HTTPConnection(sys.argv[1].split("/")[2])
 while True:
     connection.request("GET", "/state")
     connection.getresponse().read()
-    time.sleep(0.22)
+    time.sleep(0.32)
 """
 
 

@@ -17,8 +17,8 @@ from flowgraphs._runtime.messages import pack
 from flowgraphs._scope.reception import Reception
 from flowgraphs._scope.trace import gain_trace, symbol_trace
 
-SHORTEST_PAUSE = 0.2  # seconds between the frames that a tap looks at
-_SHARE = 0.025  # of one core's time, for all taps together
+SHORTEST_PAUSE = 0.3  # seconds between the frames that a tap looks at
+_SHARE = 0.015  # of one core's time, for all taps together
 _MOST_SUBBANDS, _MOST_SYMBOLS = 64, 8192  # that are looked at, for each user
 
 
@@ -77,7 +77,7 @@ class Tap:
             symbol_trace(nothing, None, self._scenario.modulation)  # loading kernels is no reason for a long pause
             self._socket = zmq.Context.instance().socket(zmq.PUSH)
             self._socket.setsockopt(zmq.SNDHWM, 2)
-            self._socket.setsockopt(zmq.LINGER, 0)
+            self._socket.setsockopt(zmq.LINGER, 500)  # the last look may still leave; closing does not wait for it
             self._socket.connect(self._outlet.address)
 
     def close(self) -> None:

@@ -28,7 +28,7 @@ FLAGS = [
 ]
 
 
-def wait_for(condition, seconds=90):
+def wait_for(condition, seconds=60):
     """The first true value that ``condition`` returns."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):

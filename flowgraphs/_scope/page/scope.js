@@ -8,7 +8,7 @@ import { History } from "./history.js";
 import { byId, element, lighten, setText, short } from "./tools.js";
 import { UserMap } from "./users.js";
 
-const PAUSE_MS = 220;
+const PAUSE_MS = 320;
 const QUIET_SECONDS = 5;
 
 const map = new UserMap((user) => {
