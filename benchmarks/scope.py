@@ -14,7 +14,7 @@ from flowgraphs import run, watch
 from tests.scope.browser import CHROMIUM, DRIVER, Browser, open_browser
 
 Viewer = Callable[[str], AbstractContextManager[None]]
-SECONDS, ROUNDS = 0.9, 4
+SECONDS, ROUNDS = 0.65, 5
 _REQUESTS = """
 import http.client, sys, time
 connection = http.client.HTTPConnection(sys.argv[1].split("/")[2])
@@ -59,7 +59,7 @@ def speed(stream: Callable[..., object], settle: float) -> float:
 
 
 def speed_kept(scenario: Scenario, viewer: Viewer, settle: float = 0.2) -> float:
-    """In percent, from the best round of each."""
+    """In percent, from the means over the rounds: a best round would miss the looks that fall outside it."""
 
     def watched(progress: Callable[[int], None]) -> None:
         with contextlib.ExitStack() as stack:
@@ -67,7 +67,7 @@ def speed_kept(scenario: Scenario, viewer: Viewer, settle: float = 0.2) -> float
 
     plain = functools.partial(run, scenario.replace(frames=10**9))
     rounds = [(speed(watched, settle), speed(plain, 0.1)) for _ in range(ROUNDS)]
-    with_scope, without = map(max, zip(*rounds, strict=True))
+    with_scope, without = map(sum, zip(*rounds, strict=True))
     return 100 * with_scope / without
 
 
