@@ -85,7 +85,7 @@ class StreamParameters(ParameterGroup):
     """Stream."""
 
     subbands: int = parameter(64, int, "Coherence blocks side by side in frequency.", low=1, high=65_536)
-    frames: int = parameter(200, int, "Frames to stream.", low=1, high=2**40)
+    frames: int = parameter(AUTO, int, "Frames to stream (200).", low=1, high=2**40)
     chunk: int = parameter(25, int, "Most symbols in one message; 1 is symbol by symbol.", low=1, high=2**31)
     placement: str = parameter("threads", str, "Where blocks run.", choices=("inline", "threads", "processes"))
     user_workers: str = parameter("bank", str, "One worker for all users, or one for each.", choices=("bank", "each"))
@@ -95,6 +95,7 @@ class StreamParameters(ParameterGroup):
     )
 
     def _settle(self: Any) -> None:
+        self._default("frames", 200)
         if self.base_station_workers > self.subbands:
             raise InputError(
                 f"base_station_workers: {self.base_station_workers} workers cannot share {self.subbands} subbands; "

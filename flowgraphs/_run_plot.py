@@ -42,7 +42,7 @@ class RunPlot:
             f"{scenario.channel} channel, SNR {scenario.snr_down:g} dB down and {scenario.snr_up:g} dB up",
             parse_math=False,
         )
-        top, bottom = (figure.add_subfigure(half) for half in figure.add_gridspec(2, 1))
+        top, bottom = figure.subfigures(2, 1, squeeze=False).flat
         for axes, (name, tap) in zip(
             top.subplots(1, len(self._symbols), sharey=True, squeeze=False).flat, self._symbols.items(), strict=True
         ):

@@ -34,8 +34,6 @@ record_option = click.option("--record", metavar="NAME", help="Record all that t
 def operate(station: "Station", scope: "Scope | None", as_json: bool) -> None:
     """Run one end, and print its report however the run ends."""
     show = print_json if as_json else print_report
-    if (frames := click.get_current_context().params["frames"]) is not None:  # even if it equals the default
-        station.scenario = station.scenario.replace(frames=frames)
     announce_compiling()
     if scope:
         scope.attach(station.graph, station.receptions, station.name.capitalize(), station.status)

@@ -41,7 +41,7 @@ def station_scenario(scenario: Scenario) -> Scenario:
     if given.get("waveform") == "symbols":
         raise InputError("waveform: bare symbols cannot pass through a radio; choose ofdm, or leave it out")
     wanted = {"estimator": "em", "frames": ENDLESS}
-    defaults = {name: value for name, value in wanted.items() if given.get(name) in (None, getattr(Scenario, name))}
+    defaults = {name: value for name, value in wanted.items() if name not in given}
     return scenario.replace(
         waveform="ofdm", placement="inline", symbol_rate=0, chunk=scenario.coherence_symbols, **defaults
     )

@@ -1,7 +1,7 @@
 """Every example in the README and the docs.
 
-A page's ``python`` and ``sh`` blocks run in order in one folder, and a ``toml`` block that opens with ``# NAME.toml`` is
-saved there first. ``console`` blocks need hardware or minutes, so only their commands and flags are checked.
+A page's ``python`` and ``sh`` blocks run in order in one folder, and a ``toml`` block that opens with ``# NAME.toml``
+is saved there first. ``console`` blocks need hardware or minutes, so only their commands and flags are checked.
 """
 
 import os
