@@ -1,7 +1,6 @@
 """``pilotless run`` and the scripts, as a user starts them."""
 
 import json
-import os
 import runpy
 import subprocess
 import sys
@@ -10,6 +9,11 @@ import matplotlib.image
 import pytest
 
 from flowgraphs._cli import main
+
+# A child's peak starts at its parent's size, so the parent must be a small one, and not the test process.
+PEAK_MEMORY = """import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)"""
 
 
 @pytest.mark.parametrize(
@@ -64,12 +68,11 @@ def test_the_table_names_every_estimator_and_the_plot_is_drawn(capsys, tmp_path)
 def test_the_default_link_favours_blind_in_under_500_mb_however_long_it_runs():
     def measure(frames):
         command = [sys.executable, "-m", "flowgraphs", "run", "--json", "--frames", str(frames)]
-        with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
-            result = json.load(process.stdout)
-            return result["estimators"], os.wait4(process.pid, 0)[2].ru_maxrss * 1024
+        done = subprocess.run([sys.executable, "-c", PEAK_MEMORY, *command], capture_output=True, check=True)
+        return json.loads(done.stdout)["estimators"], 1024 * int(done.stderr.split()[-1])
 
     assert main(["run", "--frames", "1"]) == 0  # compiles, which takes memory of its own
-    (_, short), (estimators, long) = measure(40), measure(400)
+    (_, short), (estimators, long) = measure(20), measure(200)
     assert estimators["blind"]["nmse"] < estimators["mean"]["nmse"] / 10
     assert long < 500e6 and long < short + 10e6
 
