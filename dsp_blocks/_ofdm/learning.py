@@ -23,7 +23,7 @@ class LearningEstimator(Block):
     """A ``ChannelEstimator`` whose β is the mean, over past frames, of each user's pilot power less the noise.
 
     ``large_scale`` gives β ``(users,)``. It is zero, and so is the estimate, for a user whose pilots do not stand out
-    in this frame; such a frame leaves the mean alone. The report has ``beta_db``, and ``heard`` frames for each user.
+    in this frame; such a frame leaves the mean alone. The report has each user's ``beta_db`` and ``pilots_heard``.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -57,7 +57,7 @@ class LearningEstimator(Block):
 
     def report(self) -> dict[str, Any]:
         levels = [10 * math.log10(mean) if mean > 0 else None for mean in self._mean]
-        return {"beta_db": levels, "heard": self._heard.tolist()}
+        return {"beta_db": levels, "pilots_heard": self._heard.tolist()}
 
 
 class LearningBeamformer(Block):
@@ -76,7 +76,7 @@ class LearningBeamformer(Block):
 
     def work(self, estimate: Chunk, large_scale: Chunk) -> None:
         self._known = np.where(large_scale.samples[0] > 0, large_scale.samples[0], self._known)
-        learned = self._scenario.replace(beta_db=_decibels(np.where(self._known > 0, self._known, self._known.max())))
+        learned = with_large_scale(self._scenario, np.where(self._known > 0, self._known, self._known.max()))
         amplitudes = np.sqrt(learned.downlink_power * power_shares(learned)).astype(np.float32)
         channel = estimate.samples[0]
         slopes = np.angle(np.vecdot(channel[:-1], channel[1:]).sum(axis=0))
@@ -84,5 +84,6 @@ class LearningBeamformer(Block):
         self.output.send((precoding_vectors(channel, learned) * factors[..., None])[None], estimate)
 
 
-def _decibels(levels: Array) -> list[float]:
-    return np.clip(10 * np.log10(levels + 1e-30), -100, 100).tolist()
+def with_large_scale(scenario: Scenario, levels: Array) -> Scenario:
+    """The scenario with a learned β for each user in place of its own."""
+    return scenario.replace(beta_db=np.clip(10 * np.log10(levels + 1e-30), -100, 100).tolist())

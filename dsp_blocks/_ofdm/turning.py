@@ -4,6 +4,8 @@ import numpy as np
 
 from dsp_blocks._block import Block, Chunk, Input, Output
 from dsp_blocks._frame import Slot
+from dsp_blocks._kernel import Array
+from dsp_blocks._ofdm.learning import with_large_scale
 from dsp_blocks._ofdm.phase import track_phase
 from dsp_blocks._scenario import Scenario
 from dsp_blocks._uplink import Combiner, combining_vectors
@@ -25,7 +27,10 @@ class Unturn(Block):
 
 
 class TrackingCombiner(Combiner):
-    """A ``Combiner`` that follows each user's phase as it drifts from that of the pilots. It sends after the slot."""
+    """A ``Combiner`` that follows each user's phase as it drifts from that of the pilots. It sends after the slot.
+
+    It reads the large-scale fading from the estimate, and not from the scenario.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
@@ -38,15 +43,14 @@ class TrackingCombiner(Combiner):
         self._waiting.append(uplink)
         if uplink.offset + uplink.count < scenario.frame.lengths[Slot.UPLINK_DATA]:
             return
-        vectors, variance = combining_vectors(estimate.samples[0], scenario)
+        vectors, variance = combining_vectors(estimate.samples[0], self._as_heard(estimate.samples[0]))
         received = np.concatenate([chunk.samples for chunk in self._waiting])
-        symbols, first = (received.swapaxes(0, 1) @ vectors.swapaxes(1, 2)).swapaxes(0, 1), scenario.subband_width
+        symbols, width = (received.swapaxes(0, 1) @ vectors.swapaxes(1, 2)).swapaxes(0, 1), scenario.subband_width
         for user, scale in enumerate(variance.T**0.5):
             drifting = symbols[..., user] / scale
-            tracked = track_phase(drifting, scenario.modulation, scenario.subband_width)
-            turns = round(
-                np.angle(np.vdot(drifting[:first], tracked[:first])) / (np.pi / 2)
-            )  # none, next to the pilots
+            tracked = track_phase(drifting, scenario.modulation, width)
+            # Next to the pilots the phase is still theirs, so any quarter-turn there is the tracker's.
+            turns = round(np.angle(np.vdot(drifting[:width], tracked[:width])) / (np.pi / 2))
             symbols[..., user] = tracked * scale * _BACK[turns % 4]
         for chunk in self._waiting:
             self.output.send(symbols[chunk.offset : chunk.offset + chunk.count], chunk)
@@ -54,3 +58,9 @@ class TrackingCombiner(Combiner):
 
     def end_frame(self, frame: int) -> None:
         self._waiting.clear()
+
+    def _as_heard(self, estimate: Array) -> Scenario:
+        """The scenario with each β solved from the estimate's mean power, ``γ = τρβ² / (τρβ + 1)``."""
+        energy = self._scenario.pilot_symbols * self._scenario.uplink_power
+        power = (np.abs(estimate) ** 2).mean(axis=(0, 2), dtype=float)
+        return with_large_scale(self._scenario, (power + np.sqrt(power**2 + 4 * power / energy)) / 2)

@@ -15,6 +15,7 @@ from flowgraphs._link import add_base_station
 from flowgraphs._stations.station import PathName, Station
 from flowgraphs._stations.timekeeper import Timekeeper
 from hw._ofdm.base_station import BaseStationModem
+from hw._ofdm.calibration import UNNAMED
 from hw._radio import Radio
 
 
@@ -42,7 +43,7 @@ class BaseStationProgram(Station):
         scenario, graph = self.scenario, self.graph
         if out is not None and not scenario.uplink:
             raise InputError("out: the base station gets no data without the uplink; set uplink at both ends")
-        label = radio if isinstance(radio, str) else type(radio).__name__
+        label = radio if isinstance(radio, str) else UNNAMED
         self._modem = BaseStationModem(scenario, self._sampled_radio(radio, None, record), label)
         self._clock = Timekeeper(self._modem, scenario)
         heard, sink = self._add_radio((Slot.UPLINK_PILOTS, Slot.UPLINK_DATA)[: 1 + scenario.uplink])
@@ -56,8 +57,7 @@ class BaseStationProgram(Station):
             self._add_reception(f"uplink {scenario.combiner}", combiner, range(scenario.users), out)
 
     def _learned(self) -> dict[str, Any]:
-        learned = self._estimator.report()
-        return super()._learned() | {"beta_db": learned["beta_db"], "pilots_heard": learned["heard"]}
+        return super()._learned() | self._estimator.report()
 
     def _finish(self) -> None:
         """Closing would cut off the last downlink, so listen until it has left."""

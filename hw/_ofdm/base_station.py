@@ -11,7 +11,7 @@ from dsp_blocks._ofdm.beacon import Message
 from dsp_blocks._ofdm.timing import find_symbol
 from dsp_blocks._pilots import orthogonal_pilots
 from dsp_blocks._scenario import Scenario
-from hw._ofdm.calibration import Calibration, calibrate
+from hw._ofdm.calibration import UNNAMED, Calibration, calibrate
 from hw._ofdm.modem import JOINING_FRAMES, Average, Modem
 from hw._radio import Radio
 
@@ -27,7 +27,7 @@ class BaseStationModem(Modem):
     downlink leaves behind the beacon, as one burst, when its last symbol is given.
     """
 
-    def __init__(self, scenario: Scenario, radio: Radio, name: str = "radio") -> None:
+    def __init__(self, scenario: Scenario, radio: Radio, name: str = UNNAMED) -> None:
         super().__init__(scenario, radio, scenario.antennas, (Slot.DOWNLINK_DATA,))
         self._name, self._origin = name, 0
         self.calibration: Calibration | None = None

@@ -18,6 +18,7 @@ from hw._ofdm.modem import FULL_SCALE, MOST_MISSED, check_fit
 from hw._radio import Radio
 
 FORMAT, VERSION = "pilotless calibration", 1
+UNNAMED = "radio"  # the name of a radio that was not made from a --radio text
 _DOUBTFUL_ERROR_DB, _WORST_ERROR_DB = -25, -10
 _MOST_BANDS = 16
 _REPEATS = 4  # of the sounding symbol, in each of two independent halves
@@ -91,7 +92,7 @@ class Calibration:
             raise InputError(f"{path}: cannot be written ({error.strerror}); give another name") from None
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str], scenario: Scenario, name: str = "radio") -> Self:
+    def load(cls, path: str | os.PathLike[str], scenario: Scenario, name: str = UNNAMED) -> Self:
         """Read a file, and refuse it unless it was made for this scenario's array on the radio called ``name``."""
         if not os.path.exists(path):
             raise InputError(
@@ -117,7 +118,7 @@ class Calibration:
         return cls(wanted, np.array(saved.ratios).view(complex)[..., 0], np.array(saved.antenna_error_db))
 
 
-def calibrate(scenario: Scenario, radio: Radio, name: str = "radio", lead: float = 0.1) -> Calibration:
+def calibrate(scenario: Scenario, radio: Radio, name: str = UNNAMED, lead: float = 0.1) -> Calibration:
     """Calibrate the open sampled ``radio`` of an array: each antenna sends in turn, and the others listen.
 
     Bursts are handed over ``lead`` seconds ahead. ``RunError`` says so if the error is above −10 dB.

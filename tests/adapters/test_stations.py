@@ -9,7 +9,7 @@ import pytest
 from dsp_blocks import InputError, RunError
 from flowgraphs import BaseStationProgram, UserProgram
 from flowgraphs._cli import main
-from hw import Radio, make_radio
+from hw import Ether, Radio, calibrate, make_radio
 from tests.adapters.stations import SMALL, a_file, air, arrived, on_the_air
 
 TYPICAL = SMALL.replace(impairments="typical")
@@ -147,6 +147,22 @@ def test_a_replay_gives_the_live_runs_results(tmp_path):
     assert UserProgram(scenario, f"replay:{tmp_path / 'user'}", 1).run() == live
     assert run.result()["receivers"]["uplink zf"][1]["evm"]
     assert BaseStationProgram(scenario, f"replay:{tmp_path / 'array'}").run() == run.result()
+
+    # Neither end reads the scenario's truth: told of another channel and other radios, each reports the same.
+    misled = scenario.replace(seed=7, channel="keyhole", beta_db=-20, impairments="none")
+    replayed = UserProgram(misled, f"replay:{tmp_path / 'user'}", 1).run()
+    assert replayed["receivers"]["em"][0] == pytest.approx(live["receivers"]["em"][0], rel=1e-4)
+    replayed = BaseStationProgram(misled, f"replay:{tmp_path / 'array'}").run()
+    assert (replayed["modem"], replayed["receivers"]) == (run.result()["modem"], run.result()["receivers"])
+
+
+def test_a_calibration_saved_from_python_serves_the_program_on_that_radio_alone(tmp_path):
+    array = Ether(TYPICAL).base_station
+    (made := calibrate(TYPICAL, array)).save(tmp_path / "array.json")
+    scenario = TYPICAL.replace(calibration=tmp_path / "array.json", frames=1)
+    assert BaseStationProgram(scenario, array).run()["modem"]["calibration_error_db"] == made.error_db
+    with pytest.raises(InputError, match="made with radio 'radio', not 'air'"):
+        BaseStationProgram(scenario, "air")
 
 
 def test_a_user_with_no_base_station_gives_up_and_says_why():
