@@ -113,16 +113,17 @@ def _switch(text: str) -> bool:
 
 
 def zmq_address(text: str) -> str:
-    """a port on this host, or an address such as tcp://HOST:PORT or ipc://PATH"""
-    if text.startswith(("tcp://", "ipc://")):
+    """a port on this host, HOST:PORT, or ipc://PATH"""
+    if text.startswith("ipc://"):
         return text
-    if not 0 < int(text) < 65536:
+    host, _, port = text.removeprefix("tcp://").rpartition(":")
+    if "/" in host or not (port == "*" or 0 < int(port) < 65536):
         raise ValueError
-    return f"tcp://127.0.0.1:{int(text)}"
+    return f"tcp://{'127.0.0.1' if host in ('', 'localhost') else host}:{port if port == '*' else int(port)}"
 
 
 def _addresses(text: str) -> list[str]:
-    """ports on this host, or addresses such as tcp://HOST:PORT, joined by +"""
+    """ports on this host, or addresses such as HOST:PORT, joined by +"""
     return [zmq_address(item.strip()) for item in text.split("+")]
 
 
@@ -206,6 +207,8 @@ def _python(text: str, channels: int, sample_rate: float, frequency: float) -> R
         radio = names[name](channels=channels, sample_rate=sample_rate, frequency=frequency, **_Options(pairs).rest)
     except TypeError as error:
         raise InputError(f"radio: {error}; {name} must take channels, sample_rate, frequency and your keys") from None
+    except ValueError as error:
+        raise InputError(f"radio: {name} refuses its settings ({error}); check their values") from None
     if not isinstance(radio, Radio):
         raise InputError(f"radio: {name} makes no Radio; derive it from hw.Radio")
     return radio

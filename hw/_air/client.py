@@ -42,6 +42,7 @@ class AirRadio(Radio):
         self._socket.rcvtimeo = self._socket.sndtimeo = min(round(1000 * self._timeout), 2**31 - 1)
         self._socket.maxmsgsize = protocol.MAX_MESSAGE_BYTES
         self._socket.sndhwm = 64
+        self._hang_ups = self._socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
         self._clock = 0
         try:
             try:
@@ -99,6 +100,7 @@ class AirRadio(Radio):
 
     def _release(self) -> None:
         if self._context:
+            self._socket.disable_monitor()  # or ZeroMQ's thread could block on an event that nobody takes
             self._context.destroy(linger=0)
             self._context = None
 
@@ -111,12 +113,15 @@ class AirRadio(Radio):
             raise self._no_answer() from None
 
     def _await_reply(self) -> tuple[Reply, bytes]:
+        awaited: list[Any] = [(self._socket, zmq.POLLIN), (self._hang_ups, zmq.POLLIN)]
         while True:
+            if not (ready := dict(zmq.zmq_poll(awaited, self._socket.rcvtimeo))):
+                raise self._no_answer()
+            if self._socket not in ready and not self._socket.poll(0):
+                raise RunError(f"radio: the air at {self._address} has ended; start it, and then this program again")
             try:
                 header, content = self._socket.recv_multipart()
                 reply = msgspec.msgpack.decode(header, type=Reply)
-            except zmq.Again:
-                raise self._no_answer() from None
             except ValueError:
                 reply, content = Refused(f"what answers at {self._address} is not `pilotless air`"), b""
             if not isinstance(reply, Waiting):

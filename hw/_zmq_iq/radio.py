@@ -87,6 +87,8 @@ class ZmqRadio(Radio):
         self._pump = None
         for outlet in self._outlets:
             outlet.socket.close(linger=round(1000 * _FLUSH_SECONDS))
+        for inlet in self._inlets:
+            inlet.socket.disable_monitor()  # or ZeroMQ's thread could block on an event that nobody takes
         self._context.destroy(linger=0)
         self._bell.close()
         self._ear.close()

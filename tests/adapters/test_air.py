@@ -75,6 +75,19 @@ def test_with_no_air_the_message_says_to_start_it():
         end(f"air:address={folder}/air,timeout=0.05").open()
 
 
+def test_a_program_ends_at_once_when_the_air_does():
+    with air(SMALL) as spec:
+        (user := end(f"{spec},timeout=100", 0)).open()
+    with pytest.raises(RunError, match="has ended"):  # and not that nothing answered
+        receive(user, 10, 0)
+    user.close()
+
+
+@pytest.mark.parametrize("address", ["5601", "127.0.0.1:5601", "localhost:5601", "tcp://127.0.0.1:5601"])
+def test_an_address_may_be_written_as_in_a_placement_file(address):
+    assert _checked(address, insecure=False) == "tcp://127.0.0.1:5601"
+
+
 @pytest.mark.parametrize("address", ["tcp://0.0.0.0:5600", "tcp://*:5600", "tcp://127.0.0.1.invalid:5600", "air", "0"])
 def test_only_a_local_address_passes_unasked(address):
     with pytest.raises(InputError, match=r"--insecure|cannot be read"):

@@ -74,6 +74,7 @@ def test_the_command_lists_the_promises_and_sets_its_status(capsys, flaw, status
         ("python:absent.py:Radio", "cannot load"),
         ("python:tests.adapters.cable:Wire", "has no Wire"),
         ("python:tests.adapters.cable:Cable,colour=red", "colour"),
+        ("zmq:rx=udp://127.0.0.1:2000", "HOST:PORT"),
     ],
 )
 def test_a_bad_spec_gets_one_line(spec, message):

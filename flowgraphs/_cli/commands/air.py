@@ -8,7 +8,7 @@ from flowgraphs._cli.output import announce_compiling, note
 
 
 @click.command("air")
-@click.option("--address", metavar="ADDRESS", default="5600", help="A port on this host, or tcp://… or ipc://… (5600).")
+@click.option("--address", metavar="ADDRESS", default="5600", help="A port on this host, HOST:PORT or ipc://… (5600).")
 @click.option("--insecure", is_flag=True, help="Allow an address beyond this host. Anyone who reaches it can join.")
 @scenario_options
 def command(scenario: Scenario, address: str, insecure: bool) -> None:
