@@ -97,7 +97,6 @@ class AudioRadio(Radio):
         whole = card.timeline.read(audio[kept:], first + kept)
         self._recent, self._recent_stop = audio[-2 * self._passband.margin :], first + frames
         out[...] = self._passband.down(audio, time, len(out))
-        self.counters.clipped += int(np.count_nonzero(np.abs(audio[kept:]) >= 0.999))
         self.counters.overflows = card.timeline.losses - self._earlier_losses
         self.counters.underflows = card.underflows
         return whole

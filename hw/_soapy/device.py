@@ -18,6 +18,7 @@ from hw._timeline import Timeline
 
 _POLL_MICROSECONDS = 50_000
 _READ_SECONDS = 0.001  # the least delay that reading adds
+_START_SAMPLES = 256  # by which a device's filters may delay its first sample
 
 
 @dataclass(frozen=True)
@@ -167,7 +168,7 @@ class Device:
             )
             if count > 0:
                 if flags.value & soapy.HAS_TIME:
-                    time = self._time(stamp)
+                    time = self._place(self._time(stamp), time)
                 if time is not None:
                     self.timeline.put(block[:, :count].T.copy(), time)
                     time += count
@@ -175,6 +176,14 @@ class Device:
                 time = None
             elif count not in (0, soapy.TIMEOUT):
                 raise RunError(f"receiving failed ({library.cause(count)})")
+
+    def _place(self, stamped: int, expected: int | None) -> int:
+        """The time of a read. Nothing is lost if a stream begins a little late, or a stamp is rounded the other way."""
+        if expected == 0 and 0 < stamped <= _START_SAMPLES:
+            self.timeline.put(np.zeros((stamped, self._channels), np.complex64), 0)
+        elif expected and abs(stamped - expected) == 1:
+            return expected
+        return stamped
 
     def _write(self) -> None:
         while not self._closing.is_set():

@@ -8,6 +8,7 @@
 //   noise=S               standard deviation       mtu=N                the longest read or write
 //   log=PATH              settings, one a line     pps=none             no pulse reaches this device
 //   clock=none            no hardware time         stamps=sparse        only every third read has a time
+//   lag=N                 begin N samples late     stamps=coarse        every other time is a sample off
 // Faults. Sample counts run from the start of reception, and bursts from 0:
 //   overflow=N            lose 300 samples at N    die=N, hang=N        fail, or go quiet, at N
 //   late=B, underflow=B   spoil burst B            every=N              repeat overflow (samples) with this period
@@ -105,7 +106,7 @@ public:
     int activateStream(SoapySDR::Stream *stream, int flags, long long timeNs, size_t) override {
         if (reinterpret_cast<Ticks *>(stream) != &rxNext) return 0;
         if (!(flags & SOAPY_SDR_HAS_TIME)) return SOAPY_SDR_STREAM_ERROR;  // as a multi-channel USRP does
-        rxStart = rxNext = ticks(timeNs) - offset;
+        rxStart = rxNext = ticks(timeNs) - offset + Ticks(number("lag", 0));
         receiving = true;
         return 0;
     }
@@ -133,7 +134,7 @@ public:
                 static_cast<Sample *>(buffers[channel])[n] = sum;
             }
         flags = text("stamps") == "sparse" && reads++ % 3 ? 0 : SOAPY_SDR_HAS_TIME;
-        timeNs = flags ? stamp(rxNext) : 0;
+        timeNs = flags ? stamp(rxNext + (text("stamps") == "coarse" && reads++ % 2)) : 0;
         rxNext += count;
         return count;
     }

@@ -58,6 +58,15 @@ def test_an_overflow_leaves_zeros_and_shifts_nothing(tmp_path):
     assert radio.counters.overflows == 1
 
 
+def test_a_late_first_sample_and_rounded_stamps_are_no_overflow(tmp_path):
+    sent = noise(3000, 1)
+    with soapy(f"{soapy_air(tmp_path, [[1]])},lag=40,stamps=coarse") as radio:
+        radio.transmit(sent, LEAD)
+        heard, whole = receive(radio, LEAD + 3000, 0)
+    assert whole and radio.counters.overflows == 0
+    np.testing.assert_array_equal(heard[LEAD:], sent)
+
+
 def test_reports_of_every_channel_count_once(tmp_path):
     sent = noise(500, 3)
     with soapy(f"{soapy_air(tmp_path, np.eye(3))},late=0,underflow=1,mtu=100", 3) as radio:
