@@ -53,10 +53,9 @@ def print_latency(result: dict[str, Any]) -> None:
     table.add_row("End to end", "", *_cells(result["latency_us"]), style="bold")
     out.print(table, "")
     if result["fill_us"]:
-        out.print(
-            f"Up to {result['fill_us']:,.0f} µs of that is the wait for later symbols; "
-            "--chunk 1 with --decide running has none."
-        )
+        ofdm = result["scenario"]["waveform"] == "ofdm"
+        remark = "ofdm decides after the slot" if ofdm else "--chunk 1 with --decide running has none"
+        out.print(f"Up to {result['fill_us']:,.0f} µs of that is the wait for later symbols; {remark}.")
     out.print(
         "Frames: {sent} sent, {received} received, {late} late and dropped, {lost} lost".format(**result["frames"])
     )

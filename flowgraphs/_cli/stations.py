@@ -1,6 +1,6 @@
 """What ``base-station`` and ``user`` share: their flags, their running commentary and their tables."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from time import monotonic
 from typing import TYPE_CHECKING, Any
 
@@ -52,19 +52,28 @@ def _commentary(station: "Station") -> Callable[[int], None]:
 
     def comment(_: int) -> None:
         nonlocal said, due
-        status = station.status()
-        state = status.pop("state", "on the air")
+        state = station.status().get("state", "on the air")
         if state == said and monotonic() < due:
             return
         said, due = state, monotonic() + _COMMENT_SECONDS
-        parts = [f"{count} {name}" for name, count in status.items() if count]
-        for users in list(station.result()["receivers"].values())[-1:]:
-            if any(user["packets"] for user in users):
-                parts.append(f"{sum(user['crc_failures'] for user in users)} CRC failures")
-                parts.append(f"EVM {' '.join(number(user['evm'], '.1%') for user in users)}")
-        note(f"{station.name} is {state}: {', '.join(parts)}")
+        note("; ".join([f"{station.name} is {state}", *_remarks(station.result())]))
 
     return comment
+
+
+def _remarks(result: dict[str, Any]) -> Iterator[str]:
+    faults = result["radio"] | {"saturated": result["modem"]["saturated"]}
+    for part, counts in (("frames", result["frames"]), ("radio", faults)):
+        if risen := {name: count for name, count in counts.items() if count}:
+            yield f"{part}: {_counts(risen)}"
+    for users in list(result["receivers"].values())[-1:]:
+        if any(user["packets"] for user in users):
+            yield f"CRC failures: {', '.join(str(user['crc_failures']) for user in users)}"
+            yield f"EVM: {', '.join(number(user['evm'], '.1%') for user in users)}"
+
+
+def _counts(counts: dict[str, int]) -> str:
+    return ", ".join(f"{count} {name}" for name, count in counts.items())
 
 
 def print_report(result: dict[str, Any]) -> None:
@@ -91,11 +100,9 @@ def print_report(result: dict[str, Any]) -> None:
                 )
         out.print(table, "")
     for part in ("frames", "radio"):
-        out.print(f"{part.capitalize()}: {', '.join(f'{count} {name}' for name, count in result[part].items())}")
+        out.print(f"{part.capitalize()}: {_counts(result[part])}")
     for name, value in result["modem"].items():
-        out.print(
-            f"{name.replace('_', ' ').capitalize().replace(' db', ' in dB').replace(' hz', ' in Hz')}: {_text(value)}"
-        )
+        out.print(f"{name.replace('_', ' ').capitalize().replace(' db', ' in dB')}: {_text(value)}")
     for file in result["files"]:
         path = "".join(letter if letter.isprintable() else "?" for letter in file["path"] or "")
         arrival = f"{path}, {file['bytes']:,} bytes" if path else f"none ({file['error']})"
