@@ -39,7 +39,7 @@ class AirRadio(Radio):
     def open(self) -> None:
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.DEALER)
-        self._socket.rcvtimeo = self._socket.sndtimeo = min(round(1000 * self._timeout), 2**31 - 1)
+        self._socket.sndtimeo = self._wait_ms = min(round(1000 * self._timeout), 2**31 - 1)
         self._socket.maxmsgsize = protocol.MAX_MESSAGE_BYTES
         self._socket.sndhwm = 64
         self._hang_ups = self._socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
@@ -61,7 +61,7 @@ class AirRadio(Radio):
     def close(self) -> None:
         if self._context is None:
             return
-        self._socket.rcvtimeo = self._socket.sndtimeo = _LEAVE_MILLISECONDS
+        self._socket.sndtimeo = self._wait_ms = _LEAVE_MILLISECONDS
         try:
             with contextlib.suppress(RunError):  # the air has gone first
                 self._send(Leave())
@@ -115,7 +115,7 @@ class AirRadio(Radio):
     def _await_reply(self) -> tuple[Reply, bytes]:
         awaited: list[Any] = [(self._socket, zmq.POLLIN), (self._hang_ups, zmq.POLLIN)]
         while True:
-            if not (ready := dict(zmq.zmq_poll(awaited, self._socket.rcvtimeo))):
+            if not (ready := dict(zmq.zmq_poll(awaited, self._wait_ms))):
                 raise self._no_answer()
             if self._socket not in ready and not self._socket.poll(0):
                 raise RunError(f"radio: the air at {self._address} has ended; start it, and then this program again")
