@@ -6,6 +6,7 @@ import functools
 import math
 import numbers
 import os
+import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -47,7 +48,8 @@ class Parameter:
             return word in ("true", "yes", "on", "1")
         if self.kind is str:
             if not isinstance(value, str | os.PathLike):
-                raise InputError(f"{name}: {value!r} is not text; put it in quotes")
+                fix = "give a class of your own in own_estimators" if isinstance(value, type) else "put it in quotes"
+                raise InputError(f"{name}: {value!r} is not text; {fix}")
             text = os.fspath(value).strip()
             return choose(name, text, self.choices) if self.choices else text
         return self._convert_number(name, value)
@@ -86,9 +88,9 @@ def parameter(default: Any, kind: type, help: str, **accepts: Any) -> Any:
 
 def choose(name: str, text: str, choices: Iterable[str]) -> str:
     """The choice that ``text`` spells, in any letter case and with any of ``-``, ``_`` or neither."""
-    by_spelling = {_plain(choice): choice for choice in choices}
-    if _plain(text) in by_spelling:
-        return by_spelling[_plain(text)]
+    by_spelling = {plain_spelling(choice): choice for choice in choices}
+    if plain_spelling(text) in by_spelling:
+        return by_spelling[plain_spelling(text)]
     raise InputError(f"{name}: {text!r} is unknown; choose from {', '.join(by_spelling.values())}")
 
 
@@ -96,17 +98,25 @@ def known_key(key: str, names: Collection[str]) -> str:
     """The parameter that ``key`` spells, or an error that suggests the nearest."""
     if key in names:
         return key
-    by_spelling = {_plain(name): name for name in names}
-    if _plain(key) in by_spelling:
-        return by_spelling[_plain(key)]
-    nearest = difflib.get_close_matches(_plain(key), by_spelling, n=1)
+    by_spelling = {plain_spelling(name): name for name in names}
+    if plain_spelling(key) in by_spelling:
+        return by_spelling[plain_spelling(key)]
+    nearest = difflib.get_close_matches(plain_spelling(key), by_spelling, n=1)
     fix = f"did you mean {by_spelling[nearest[0]]}?" if nearest else "`pilotless run --help` lists them"
     raise InputError(f"{key!r}: no such parameter; {fix}")
 
 
 @functools.lru_cache(maxsize=1024)
-def _plain(text: str) -> str:
-    return "".join(letter for letter in text.lower() if letter not in "-_ ")
+def plain_spelling(text: str) -> str:
+    """A name without what may vary in typing it: letter case, spaces, ``-`` and ``_``."""
+    return re.sub(r"[\s_-]", "", text.lower())
+
+
+def check_version(given: object, newest: int, what: str) -> None:
+    """Refuse a file of ``what`` (a plural) that a later release wrote."""
+    version = Parameter(int, "", low=1).convert("version", given)
+    if version > newest:
+        raise InputError(f"version: this release reads {what} up to {newest}, not {version}; upgrade")
 
 
 @dataclass(frozen=True, kw_only=True)

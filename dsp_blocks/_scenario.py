@@ -12,7 +12,7 @@ from dsp_blocks._coding_parameters import CodingParameters
 from dsp_blocks._errors import InputError
 from dsp_blocks._frame import Frame
 from dsp_blocks._link_parameters import BITS_PER_SYMBOL, LinkParameters, StreamParameters
-from dsp_blocks._parameters import Parameter, known_key
+from dsp_blocks._parameters import Parameter, check_version, known_key, plain_spelling
 from dsp_blocks._radio_parameters import RadioParameters
 from dsp_blocks._text_files import read_toml
 
@@ -54,9 +54,7 @@ class Scenario(CodingParameters, StreamParameters, RadioParameters, ChannelParam
     def from_dict(cls, values: Mapping[str, Any]) -> Self:
         """Make one from keys in any letter case, with ``-`` or ``_``; the inverse of ``to_dict``."""
         values = _named(values)
-        version = Parameter(int, "", low=1).convert("version", values.pop("version", SCENARIO_VERSION))
-        if version > SCENARIO_VERSION:
-            raise InputError(f"version: this release reads scenarios up to {SCENARIO_VERSION}, not {version}; upgrade")
+        values.pop("version", None)
         return cls(**values)
 
     def to_dict(self) -> dict[str, Any]:
@@ -101,8 +99,14 @@ PARAMETERS: dict[str, Parameter] = {field.name: field.metadata["parameter"] for 
 
 
 def _named(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The values by their parameters' names. The version comes first: a later release may have keys unknown here."""
+    for key, value in values.items():
+        if plain_spelling(key) == "version":
+            check_version(value, SCENARIO_VERSION, "scenarios")
     named = {}
     for key, value in values.items():
+        if isinstance(value, dict):
+            raise InputError(f"{key!r}: a scenario has no tables; delete the heading, and keep the keys under it")
         name = known_key(key, [*PARAMETERS, "version"])
         if name in named:
             raise InputError(f"{name}: given twice, once as {key!r}; keep one")

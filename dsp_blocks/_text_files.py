@@ -1,6 +1,7 @@
 """Reading small text files however they were saved."""
 
 import codecs
+import json
 import os
 import re
 import tomllib
@@ -9,12 +10,6 @@ from typing import Any
 
 from dsp_blocks._errors import InputError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _TOML_STRING = rb"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')"""
 
 
@@ -30,11 +25,9 @@ def read_text(path: str | os.PathLike[str], limit: int = 2**20, tidy: Callable[[
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
     if len(raw) > limit:
         raise InputError(f"{path}: larger than the limit of {limit} bytes; check that it is the right file")
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in raw[:2]:  # UTF-16 saved without its mark
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    encoding = json.detect_encoding(raw)  # by its mark, or else by the zeros around a first letter of ASCII
     try:
-        raw = raw.removeprefix(codecs.BOM_UTF8) if encoding == "utf-8" else raw.decode(encoding).encode()
+        raw = raw.removeprefix(codecs.BOM_UTF8) if encoding.startswith("utf-8") else raw.decode(encoding).encode()
         return tidy(re.sub(rb"\r+\n?", b"\n", raw)).decode().rstrip("\x1a\0")
     except UnicodeDecodeError as error:
         line = error.object.count(b"\n", 0, error.start) + 1
@@ -42,18 +35,21 @@ def read_text(path: str | os.PathLike[str], limit: int = 2**20, tidy: Callable[[
 
 
 def _tidy_toml(raw: bytes) -> bytes:
-    """Drop comments, whose code page does not matter, and make no-break spaces plain. Strings stay as they are."""
-    return re.sub(_TOML_STRING + rb"|#.*|\xc2\xa0", lambda found: found[1] or b" ", raw)
+    """Outside strings, drop comments (whose code page does not matter), and mend no-break spaces and ``True``."""
+    pattern = _TOML_STRING + rb"|\b((?i:true|false))\b|#.*|\xc2\xa0"
+    return re.sub(pattern, lambda found: found[1] or (found[2] or b" ").lower(), raw)
 
 
 def read_toml(
     path: str | os.PathLike[str], example: str = 'write lines such as users = 4 and precoder = "zf"'
 ) -> dict[str, Any]:
     """The tables of a TOML file. One that sets nothing is refused: it is more likely cut short than meant."""
+    text = read_text(path, tidy=_tidy_toml)
     try:
-        tables = tomllib.loads(read_text(path, tidy=_tidy_toml))
+        tables = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: not TOML ({error}); {example}") from None
+        fix = "write a path with / or in single quotes" if re.search("Unescaped|hex value", str(error)) else example
+        raise InputError(f"{path}: not TOML ({error}); {fix}") from None
     if not tables:
         raise InputError(f"{path}: holds no settings; check that it was saved")
     return tables

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from dsp_blocks._errors import InputError
-from dsp_blocks._parameters import Parameter
+from dsp_blocks._parameters import Parameter, check_version, plain_spelling
 from dsp_blocks._text_files import read_toml
 from flowgraphs._runtime.keys import read_key
 from flowgraphs._runtime.sockets import Addresses
@@ -43,7 +43,7 @@ class Hosts:
         endpoints: dict[str | None, str] = {}
         exposed = {}
         for group, text in [(None, self.conductor), *self.groups.items()]:
-            label, name = ("conductor", None) if group is None else (f"groups.{group}", _plain(group))
+            label, name = ("conductor", None) if group is None else (f"groups.{group}", plain_spelling(group))
             address, port = _resolve(label, text)
             endpoint = f"tcp://[{address}]:{port}" if address.version == 6 else f"tcp://{address}:{port}"
             if name in endpoints:
@@ -67,20 +67,16 @@ class Hosts:
         example = 'write conductor = "HOST:PORT", then [groups] and lines such as air = "HOST:PORT"'
         values: dict[str, Any] = {}
         for name, value in read_toml(path, example).items():
-            if _plain(name) in values:
+            if plain_spelling(name) in values:
                 raise InputError(f"{name}: given twice in {path}; keep one")
-            values[_plain(name)] = value
-        version = Parameter(int, "", low=1).convert("version", values.get("version", PLACEMENT_VERSION))
-        if version > PLACEMENT_VERSION:
-            raise InputError(
-                f"version: this release reads placements up to {PLACEMENT_VERSION}, not {version}; upgrade"
-            )
+            values[plain_spelling(name)] = value
+        check_version(values.get("version", PLACEMENT_VERSION), PLACEMENT_VERSION, "placements")
         for name in values.keys() - _KEYS:
             raise InputError(f"{name!r}: no such key in a placement file; use {', '.join(_KEYS)}")
         groups = values.get("groups")
         if not isinstance(groups, dict) or not groups:
             raise InputError(f"groups: missing from {path}; {example}")
-        for name in filter(lambda name: _plain(name) in _KEYS, groups):
+        for name in filter(lambda name: plain_spelling(name) in _KEYS, groups):
             raise InputError(f"{name}: stands under [groups] in {path}; move it above that line")
         if "conductor" not in values:
             raise InputError(f"conductor: missing from {path}; {example}")
@@ -94,10 +90,10 @@ class Hosts:
 
     def _addresses(self, groups: Iterable[str]) -> Addresses:
         """The addresses of a flowgraph's groups, which must be just those placed."""
-        names = {_plain(name): name for name in groups}
+        names = {plain_spelling(name): name for name in groups}
         listed = ", ".join(names.values())
         for name in self.groups:
-            if _plain(name) not in names:
+            if plain_spelling(name) not in names:
                 raise InputError(f"groups.{name}: the flowgraph has no such group; place these: {listed}")
         for plain, name in names.items():
             if plain not in self._endpoints:
@@ -107,11 +103,7 @@ class Hosts:
 
 def same_group(one: str, other: str) -> bool:
     """Whether two names differ only in letter case, spaces, ``-`` and ``_``."""
-    return _plain(one) == _plain(other)
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"[\s_-]", "", name.lower())
+    return plain_spelling(one) == plain_spelling(other)
 
 
 def _resolve(label: str, text: object) -> tuple[ipaddress.IPv4Address | ipaddress.IPv6Address, int]:

@@ -16,8 +16,11 @@ from sigmf.error import SigMFError
 from sigmf.sigmffile import dtype_info, fromarchive, get_dataset_filename_from_metadata
 
 from dsp_blocks._errors import InputError
+from dsp_blocks._parameters import Parameter
+from dsp_blocks._text_files import read_text
 from hw._sigmf.journal import NAMESPACE, VERSION, recording_files
 
+_LARGEST_METADATA = 2**28
 _ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 _DAMAGE = (SigMFError, ValueError, TypeError, LookupError, AttributeError, OSError, EOFError, ArithmeticError)
 
@@ -65,9 +68,19 @@ def _open(path: Path) -> list[sigmf.SigMFFile]:
 def _read_json(path: Path) -> Any:
     if not path.is_file():
         raise InputError(f"radio: {path} does not exist; give a .sigmf-meta, .sigmf or .sigmf-collection file")
-    content = path.read_bytes()
     # A legacy code page can spoil only free text, such as the author's name, and none of that is used.
-    return json.loads(content.decode(json.detect_encoding(content), "replace"))
+    text = read_text(path, _LARGEST_METADATA, lambda raw: raw.decode(errors="replace").encode())
+    try:
+        return json.loads(text, object_hook=lambda fields: {key.lower(): value for key, value in fields.items()})
+    except json.JSONDecodeError:
+        read_text(path, _LARGEST_METADATA)  # if the code page is to blame, this says so
+        raise
+
+
+def _count(fields: dict[str, Any], key: str, least: int = 0) -> int:
+    """A whole number, perhaps quoted; ``least`` if it is not given."""
+    given = fields.get(key)
+    return least if given is None else Parameter(int, "", low=least, high=2**62).convert(f"radio: {key}", given)
 
 
 def _sample_rate(path: str | Path, part: sigmf.SigMFFile) -> float | None:
@@ -84,16 +97,16 @@ def _open_pair(path: Path) -> sigmf.SigMFFile:
     metadata = _read_json(path)
     fields = metadata["global"]
     fields["core:datatype"] = fields["core:datatype"].strip().lower()
-    fields["core:num_channels"] = int(fields.get("core:num_channels") or 1)
+    fields["core:num_channels"] = _count(fields, "core:num_channels", 1)
     captures = metadata.setdefault("captures", [])
     metadata["annotations"] = []
     data = get_dataset_filename_from_metadata(path, metadata)
     if data is None:
         raise InputError(f"radio: {recording_files(path)[1]} is missing; keep it beside {path.name}")
-    if any(capture.get("core:header_bytes") for capture in captures[1:]):
+    if any(_count(capture, "core:header_bytes") for capture in captures[1:]):
         raise InputError(f"radio: {data} has headers among its samples; convert it to plain SigMF")
-    header = int(captures[0].get("core:header_bytes", 0)) if captures else 0
-    size = data.stat().st_size - header - int(fields.get("core:trailing_bytes", 0))
+    header = _count(captures[0], "core:header_bytes") if captures else 0
+    size = data.stat().st_size - header - _count(fields, "core:trailing_bytes")
     row = dtype_info(fields["core:datatype"])["sample_size"] * fields["core:num_channels"]
     if size < row:
         raise InputError(f"radio: {data} holds no samples; record again")

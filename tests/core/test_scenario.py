@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from dsp_blocks import InputError, Scenario, Slot
 from dsp_blocks._scenario import PARAMETERS
 
-TEXT = '# Größe\nusers = 3\nsnr_down = -2.5\nprecoder = "mr-long-term"\nbeta_db = [0, -3, 1.5]\n'
-EXPECTED = Scenario(users=3, snr_down=-2.5, precoder="mr-long-term", beta_db=(0, -3, 1.5))
+TEXT = '# Größe\nusers = 3\nsnr_down = -2.5\nprecoder = "mr-long-term"\nbeta_db = [0, -3, 1.5]\nuplink = true\n'
+EXPECTED = Scenario(users=3, snr_down=-2.5, precoder="mr-long-term", beta_db=(0, -3, 1.5), uplink=True)
 
 
 @pytest.mark.parametrize(
@@ -22,6 +22,7 @@ EXPECTED = Scenario(users=3, snr_down=-2.5, precoder="mr-long-term", beta_db=(0,
         TEXT.encode("utf-16"),
         TEXT.encode("utf-16-be"),
         TEXT.encode("utf-32"),
+        TEXT.encode("utf-32-le"),
         TEXT.replace("\n", "\r\n").encode("utf-16"),
         TEXT.replace("\n", "\r").encode(),
         TEXT.encode("cp1252"),
@@ -30,7 +31,7 @@ EXPECTED = Scenario(users=3, snr_down=-2.5, precoder="mr-long-term", beta_db=(0,
         TEXT.replace("_", "-").encode(),
         TEXT.replace("3\n", '"3"\n').replace("-2.5", '" −2.5"').replace("[0, -3, 1.5]", '"0,-3,1.5"').encode(),
     ],
-    ids=["plain", "bom", "utf16", "utf16-bare", "utf32", "crlf", "cr", "ansi", "nbsp", "upper", "dashes", "quoted"],
+    ids=["plain", "bom", "16", "16-bare", "32", "32-bare", "crlf", "cr", "ansi", "nbsp", "upper", "dashes", "quoted"],
 )
 def test_a_file_reads_the_same_however_it_was_saved(tmp_path, saved):
     (tmp_path / "s.toml").write_bytes(saved)
@@ -45,7 +46,10 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, saved):
         (b"users = nan", "users: nan is out of range"),
         (b"users = 2.5", "not a whole number"),
         (b"users = true", "not a number"),
-        (b"version = 2", "upgrade"),
+        (b"later_key = 1\nVersion = 2", "upgrade"),
+        (b"[link]\nusers = 3", "has no tables"),
+        (rb'channel = "C:\data\h.npy"', "path with / or in single quotes"),
+        (rb'channel = "C:\Users\h.npy"', "path with / or in single quotes"),
         (b"# nothing\n", "holds no settings"),
         (b'\nprecoder = "z#\xe9"', "line 2 is not valid utf-8"),
         (b"users: 3", "not TOML"),
