@@ -18,7 +18,9 @@ def _build() -> click.Group:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
     )
     for module in pkgutil.iter_modules(commands.__path__):
-        group.add_command(importlib.import_module(f"{commands.__name__}.{module.name}").command)
+        command = importlib.import_module(f"{commands.__name__}.{module.name}").command
+        command.short_help = command.get_short_help_str(limit=200)  # wrapped, where click would cut it short
+        group.add_command(command)
     return click.version_option(package_name="pilotless")(group)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from dsp_blocks._parameters import AUTO, Parameter
-from dsp_blocks._scenario import PARAMETERS, Scenario
+from dsp_blocks._scenario import GROUPS, PARAMETERS, Scenario
 from flowgraphs._cli.output import note
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of tables.")
@@ -20,15 +20,36 @@ def scenario_options(function: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(function)
     def with_scenario(scenario_file: str | None, **options: Any) -> Any:
         flags = {name: value for name in PARAMETERS if (value := options.pop(name)) is not None}
-        scenario = Scenario.load(scenario_file, **flags) if scenario_file else Scenario(**flags)
+        scenario = Scenario(**flags) if scenario_file is None else Scenario.load(scenario_file, **flags)
         for message in scenario.notes:
             note(message)
         return function(scenario=scenario, **options)
 
-    decorated: Callable[..., Any] = with_scenario
+    decorated: Callable[..., Any] = click.help_option("-h", "--help", callback=_show_help)(with_scenario)
     for field in reversed(dataclasses.fields(Scenario)):
         decorated = _flag(field.name, PARAMETERS[field.name], field.default)(decorated)
     return click.argument("scenario_file", metavar="[SCENARIO.toml]", required=False)(decorated)
+
+
+def _show_help(context: click.Context, _: click.Parameter, wanted: bool) -> None:
+    """The command's own flags first, and then the scenario's many, under the heading of each group."""
+    if not wanted:
+        return
+    headings = {name: str(group.__doc__).rstrip(".") for group in GROUPS for name in group.__dataclass_fields__}
+    sections: dict[str, list[tuple[str, str]]] = {"Options (defaults are in brackets)": []}
+    (own,) = sections
+    for option in context.command.params:
+        if isinstance(option, click.Option) and (row := option.get_help_record(context)):
+            sections.setdefault(headings.get(str(option.name), own), []).append(row)
+    sections[own].sort(key=lambda row: "--help" in row[0])
+    formatter = context.make_formatter()
+    context.command.format_usage(context, formatter)
+    context.command.format_help_text(context, formatter)
+    for heading, rows in sections.items():
+        with formatter.section(heading):
+            formatter.write_dl(rows)
+    click.echo(formatter.getvalue(), nl=False)
+    context.exit()
 
 
 def _flag(name: str, declared: Parameter, default: object) -> Callable[[Callable[..., Any]], Callable[..., Any]]:

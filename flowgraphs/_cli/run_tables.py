@@ -43,6 +43,8 @@ def print_run(result: dict[str, Any]) -> None:
     summary = _table("By estimator", ["estimator", *(heading for heading, _ in shown.values())])
     for name, figures in estimators.items():
         summary.add_row(name, *(number(figures[key], form) for key, (_, form) in shown.items()))
+    if any((figures["evm"] or 0) > 3 * (figures["evm_median"] or 1) for figures in estimators.values()):
+        summary.caption, summary.caption_justify = "A few deep fades dominate the RMS EVM; compare the medians.", "left"
     out.print(summary, "")
     for key in ("nmse", "evm_median" if scenario["modulation"] == "gaussian" else "ber", *_CODED_FIGURES):
         if all(figures.get(key) is None for figures in estimators.values()):
@@ -54,6 +56,9 @@ def print_run(result: dict[str, Any]) -> None:
         out.print(by_user, "")
     _print_radio(result)
     out.print("Frames: {sent} sent, {received} received, {late} late, {lost} lost".format(**result["frames"]))
+    if result["blocks_per_second"] is None and not any(result["latency_us"].values()):
+        out.print("Too few frames to measure latency and speed")
+        return
     latency = ", ".join(f"{name} {number(value, ',.0f')}" for name, value in result["latency_us"].items())
     out.print(f"Latency in µs{'' if scenario['symbol_rate'] else ' (flat out, so mostly queueing)'}: {latency}")
     out.print(f"Speed: {number(result['blocks_per_second'], ',.0f')} coherence blocks a second")

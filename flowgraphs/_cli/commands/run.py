@@ -27,8 +27,8 @@ if TYPE_CHECKING:
 def command(scenario: Scenario, plot: str | None, scope: "Scope | None", hosts: "Hosts | None", as_json: bool) -> None:
     """Stream the link and score each gain estimator.
 
-    A flag overrides the scenario file's key of the same name. Defaults are in brackets. With --scope the link
-    streams until Ctrl-C, unless --frames is given.
+    A flag overrides the scenario file's key of the same name. With --scope the link streams until Ctrl-C, unless
+    --frames is given.
     """
     check_memory(scenario)
     if scope and (plot or hosts):
