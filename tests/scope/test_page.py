@@ -73,7 +73,7 @@ class Marked(Estimator):
     name = MARKUP
 
     def estimate(self, seen, gain):
-        gain[:] = np.nan
+        gain[:] = 0
 
 
 def test_128_gaussian_users_an_own_estimator_and_a_refusal_in_a_narrow_window(browser):
@@ -90,6 +90,7 @@ def test_128_gaussian_users_an_own_estimator_and_a_refusal_in_a_narrow_window(br
         user = int(browser.value("document.getElementById('user').value"))
         wait_for(lambda: browser.value("document.querySelector('figure canvas').ariaLabel") == f"mean, user {user}")
         assert 40 < user < 64
+        assert browser.value("document.getElementById('evm-title').dataset.whose") == f"user {user}"
         browser.click("#rows option:last-child")
         wait_for(lambda: browser.texts("#constellations p") == [f"User {user + n}" for n in range(4)])
         assert browser.texts("figcaption b")[:3] == ["mean", "blind", MARKUP]

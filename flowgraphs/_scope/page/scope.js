@@ -73,6 +73,8 @@ function draw() {
   if (!state) return;
   for (const constellation of constellations.flat()) constellation.draw(Number(byId("zoom").value));
   if (state.rows.length) {
+    const whose = state.setup.users.length > 1 ? `user ${state.rows[0].user}` : "";
+    for (const title of document.querySelectorAll("#charts h2")) title.dataset.whose = whose;
     gains.draw(columns, state.rows[0].panels);
     history.draw(columns, state);
     map.draw(columns, state);
