@@ -65,6 +65,8 @@ class Server(socketserver.ThreadingTCPServer):
 
     def close(self) -> None:
         if self._thread.is_alive():
+            with contextlib.suppress(OSError):
+                self.socket.shutdown(socket.SHUT_RDWR)  # wakes the loop before its next poll
             self.shutdown()
         self.server_close()
         for connection in self._connections.copy():

@@ -123,7 +123,7 @@ export class Diagram {
       load: shape("text", { ...right, y: 42 }),
       bar: shape("rect", { x: 6, y: HEIGHT - 6, height: 3, fill: this.colour(group) }),
     });
-    const squeeze = label.length > 15 ? { textLength: WIDTH - 12, lengthAdjust: "spacingAndGlyphs" } : {};
+    const squeeze = label.length > 14 ? { textLength: WIDTH - 12, lengthAdjust: "spacingAndGlyphs" } : {};
     return shape(
       "g",
       { transform: `translate(${corner})` },
