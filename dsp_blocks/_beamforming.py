@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from dsp_blocks._arrays import checked
 from dsp_blocks._block import Block, Chunk, Input, Output
 from dsp_blocks._channel_estimation import estimate_variance
-from dsp_blocks._kernel import Array, aligned_zeros, kernel
+from dsp_blocks._kernel import Array, aligned_zeros, inline, kernel
 from dsp_blocks._matrix import inner_products, product
 from dsp_blocks._power_control import power_shares
 from dsp_blocks._scenario import Scenario
@@ -48,49 +48,48 @@ def _invert(real: Array, imaginary: Array, count: int) -> None:
             for n in range(count):
                 factor[0, n], factor[1, n] = real[row, k, n], imaginary[row, k, n]
                 real[row, k, n], imaginary[row, k, n] = 0, 0
-            _subtract_row(real[row], imaginary[row], real[k], imaginary[k], factor, count)
+            _subtract_row(real, imaginary, row, k, factor, count)
 
 
-@kernel
-def _subtract_row(
-    real: Array, imaginary: Array, from_real: Array, from_imaginary: Array, by: Array, count: int
-) -> None:
+@inline
+def _subtract_row(real: Array, imaginary: Array, row: int, k: int, by: Array, count: int) -> None:
     for column in range(real.shape[0]):
         for n in range(count):
-            a, b = from_real[column, n], from_imaginary[column, n]
-            real[column, n] -= by[0, n] * a - by[1, n] * b
-            imaginary[column, n] -= by[0, n] * b + by[1, n] * a
+            a, b = real[k, column, n], imaginary[k, column, n]
+            real[row, column, n] -= by[0, n] * a - by[1, n] * b
+            imaginary[row, column, n] -= by[0, n] * b + by[1, n] * a
 
 
-@kernel
-def _conjugate_rows(rows: Array, amplitudes: Array, normalise: bool, spare: Array, out: Array) -> None:
-    """``out[k] = amplitudes[k] · conj(rows[k])``, at unit norm if asked; ``spare`` stands in for a row without one."""
-    for k in range(rows.shape[0]):
-        parts, scale = rows[k].view(np.float32), amplitudes[k]
-        if normalise:
-            energy = _energy(parts)
-            if not 1e-36 < energy < math.inf:
-                parts = spare[k].view(np.float32)
-                energy = _energy(parts)
-            scale = scale / float32(math.sqrt(energy)) if 1e-36 < energy < math.inf else float32(0)
-        target = out[k].view(np.float32)
-        for n in range(len(parts)):
-            target[n] = parts[n] * (-scale if n & 1 else scale)
-
-
-@kernel
-def _energy(parts: Array) -> float32:
+@inline
+def _energy(parts: Array, k: int) -> float32:
+    """Of row k; 0 if single precision cannot hold it."""
     total = float32(0)
-    for n in range(len(parts)):
-        total += parts[n] * parts[n]
-    return total
+    for n in range(parts.shape[1]):
+        total += parts[k, n] * parts[k, n]
+    return total if 1e-36 < total < math.inf else float32(0)
+
+
+@inline
+def _conjugate_rows(parts: Array, amplitudes: Array, energies: Array, out: Array) -> None:
+    """``out[k] = conj(row k) · amplitudes[k] / √energies[k]``, on real and imaginary parts; zero without energy."""
+    for k in range(len(parts)):
+        if energies[k]:
+            scale = amplitudes[k] / np.sqrt(energies[k])
+            for n in range(parts.shape[1]):
+                out[k, n] = parts[k, n] * (-scale if n & 1 else scale)
+        else:
+            for n in range(parts.shape[1]):
+                out[k, n] = 0
 
 
 @kernel
 def maximum_ratio(estimate: Array, amplitudes: Array, normalise: bool, out: Array) -> None:
-    """The conjugate of each user's estimate, times its amplitude."""
+    """The conjugate of each user's estimate, at unit norm if asked, times its amplitude."""
+    parts, out_parts, energies = estimate.view(np.float32), out.view(np.float32), np.empty_like(amplitudes)
     for subband in range(len(estimate)):
-        _conjugate_rows(estimate[subband], amplitudes, normalise, estimate[subband], out[subband])
+        for k in range(len(energies)):
+            energies[k] = _energy(parts[subband], k) if normalise else float32(1)
+        _conjugate_rows(parts[subband], amplitudes, energies, out_parts[subband])
 
 
 @kernel
@@ -99,6 +98,7 @@ def zero_forcing(estimate: Array, amplitudes: Array, regulariser: float, out: Ar
     subbands, users, antennas = estimate.shape
     real, imaginary = np.empty((users, users, _BATCH), np.float32), np.empty((users, users, _BATCH), np.float32)
     square, rows = np.empty((users, users), np.complex64), np.empty((users, antennas), np.complex64)
+    parts, out_parts, energies = rows.view(np.float32), out.view(np.float32), np.empty_like(amplitudes)
     for first in range(0, subbands, _BATCH):
         count = min(_BATCH, subbands - first)
         for n in range(count):
@@ -117,7 +117,23 @@ def zero_forcing(estimate: Array, amplitudes: Array, regulariser: float, out: Ar
                 for column in range(users):
                     square[row, column] = complex(real[row, column, n], imaginary[row, column, n])
             product(square, estimate[first + n], rows)
-            _conjugate_rows(rows, amplitudes, True, estimate[first + n], out[first + n])
+            for k in range(users):
+                energies[k] = _energy(parts, k)
+                if not energies[k]:
+                    for m in range(antennas):
+                        rows[k, m] = estimate[first + n, k, m]
+                    energies[k] = _energy(parts, k)
+            _conjugate_rows(parts, amplitudes, energies, out_parts[first + n])
+
+
+def _overloaded_rows(estimate: Array, regulariser: float) -> Array:
+    """With more users than antennas ``Ĥ Ĥᴴ`` is singular, so take the equal ``Ĥ (Ĥᴴ Ĥ + λI)⁻¹``, rows rescaled."""
+    channel = estimate.astype(complex)
+    gram = channel.conj().swapaxes(1, 2) @ channel
+    diagonal = np.einsum("smm->sm", gram)
+    diagonal += regulariser + 1e-14 * diagonal  # never lost in rounding
+    rows = channel @ np.linalg.inv(gram)
+    return (rows / (np.abs(rows).max(axis=2, keepdims=True) + 1e-300)).astype(np.complex64)
 
 
 class _Rule:
@@ -131,7 +147,9 @@ class _Rule:
         self._amplitudes = amplitudes.astype(np.float32)
 
     def __call__(self, estimate: Array, out: Array) -> None:
-        if self._precoder in ("zf", "rzf"):
+        if self._precoder == "rzf" and estimate.shape[1] > estimate.shape[2]:
+            maximum_ratio(_overloaded_rows(estimate, self._regulariser), self._amplitudes, True, out)
+        elif self._precoder in ("zf", "rzf"):
             zero_forcing(estimate, self._amplitudes, self._regulariser, out)
         else:
             maximum_ratio(estimate, self._amplitudes, self._precoder == "mr", out)

@@ -10,6 +10,7 @@ import numpy as np
 from dsp_blocks._kernel import Array, inline, kernel
 from dsp_blocks._simd import (
     LANES,
+    dot,
     inner_1,
     inner_2,
     inner_4,
@@ -27,19 +28,11 @@ def _address(array: Array) -> Any:
     return np.int64(array.ctypes.data)
 
 
-@kernel
+@inline
 def product(left: Array, right: Array, out: Array) -> None:
     """``out = left @ right``. Rows may have any stride, but each row is contiguous."""
     rows, depth = left.shape
     columns = right.shape[1]
-    if columns < LANES:
-        for row in range(rows):
-            for column in range(columns):
-                total = np.complex64(0)
-                for d in range(depth):
-                    total += left[row, d] * right[d, column]
-                out[row, column] = total
-        return
     left_0, right_0, out_0 = _address(left), _address(right), _address(out)
     _product(left_0, left.strides[0], right_0, right.strides[0], out_0, out.strides[0], rows, depth, columns)
 
@@ -56,6 +49,11 @@ def _product(
     depth: int,
     columns: int,
 ) -> None:
+    if columns < LANES:
+        for row in range(rows):
+            for at in range(0, 8 * columns, 8):
+                dot(left + row * left_stride, right + at, right_stride, depth, 0, out + row * out_stride + at, 0)
+        return
     vector, width = 8 * LANES, 8 * columns  # bytes
     tiled = width - width % (3 * vector)
     for top in range(0, rows, 6):
@@ -85,27 +83,19 @@ def _product(
                     product_1x1(factors, left_stride, right + at, right_stride, depth, target + at, out_stride)
 
 
-@kernel
+@inline
 def inner_products(left: Array, right: Array, conjugate: bool, out: Array) -> None:
     """``out = left @ right.T``, or ``left @ right.conj().T``. Rows may have any stride, but each row is contiguous."""
     rows, length = left.shape
-    others = right.shape[0]
-    if length < LANES:
-        for row in range(rows):
-            for other in range(others):
-                total = np.complex64(0)
-                for n in range(length):
-                    total += left[row, n] * (np.conj(right[other, n]) if conjugate else right[other, n])
-                out[row, other] = total
-        return
+    others, flag = right.shape[0], 1 if conjugate else 0
     left_0, right_0, out_0 = _address(left), _address(right), _address(out)
-    _inner(left_0, left.strides[0], right_0, right.strides[0], out_0, out.strides[0], rows, others, length, conjugate)
+    _inner(left_0, left.strides[0], right_0, right.strides[0], out_0, out.strides[0], rows, others, length, flag)
 
 
 @kernel
 def _inner(
     left: int, left_stride: int, right: int, right_stride: int, out: int, out_stride: int, rows: int, others: int,
-    length: int, conjugate: bool,
+    length: int, conjugate: int,
 ) -> None:  # fmt: skip
     for row in range(rows):
         vector, other = left + row * left_stride, 0
@@ -113,7 +103,10 @@ def _inner(
         prefetch(out + (row + 2) * out_stride)
         while other < others:
             matrix, target = right + other * right_stride, out + row * out_stride + 8 * other
-            if others - other >= 5:
+            if length < LANES:
+                dot(vector, matrix, 8, length, conjugate, target, 0)
+                other += 1
+            elif others - other >= 5:
                 inner_5(vector, matrix, right_stride, length, conjugate, target, ahead)
                 other += 5
             elif others - other == 4:

@@ -151,6 +151,23 @@ def _inner_tile(rows: int) -> Any:
     return _tile(emit)
 
 
+def _emit_dot(v: _Vectors, left: Any, right: Any, step: Any, length: Any, conjugate: Any, out: Any, _: Any) -> None:
+    """``out = Σ_n left[n] · right[n]``, a number at a time, for rows shorter than a vector. ``right`` has any step."""
+    builder = v.builder
+    sign = builder.select(builder.icmp_unsigned("!=", conjugate, _INT64(0)), _FLOAT(-1), _FLOAT(1))
+    sums = [cgutils.alloca_once_value(builder, _FLOAT(0)) for _ in range(2)]
+    with cgutils.for_range(builder, length) as loop:
+        places = (v.step(left, 8, loop.index), v.step(right, step, loop.index))
+        a, b, c, d = (v.load(v.step(place, 4, part), _FLOAT) for place in places for part in range(2))
+        d = builder.fmul(d, sign)
+        real = builder.fsub(builder.fmul(a, c), builder.fmul(b, d))
+        imaginary = builder.fadd(builder.fmul(a, d), builder.fmul(b, c))
+        for total, term in zip(sums, (real, imaginary), strict=True):
+            builder.store(builder.fadd(builder.load(total), term), total)
+    for part, total in enumerate(sums):
+        v.store(builder.load(total), v.step(out, 4, part))
+
+
 def _emit_prefetch(builder: ir.IRBuilder, address: Any) -> None:
     pointer = ir.IntType(8).as_pointer()
     signature = ir.FunctionType(ir.VoidType(), [pointer, _INT32, _INT32, _INT32])
@@ -169,6 +186,7 @@ def _prefetch(context: Any, address: Any) -> Any:
 
 
 prefetch: Any = intrinsic(_prefetch)
+dot = _tile(_emit_dot)
 
 # Twelve accumulators and their operands fill the sixteen registers of SSE and AVX2.
 product_2x3, product_1x3, product_6x1, product_1x1 = (_product_tile(*size) for size in ((2, 3), (1, 3), (6, 1), (1, 1)))

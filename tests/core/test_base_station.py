@@ -58,6 +58,16 @@ def test_precoders_match_numpy_in_double_precision(users, spare, subbands, preco
     np.testing.assert_allclose(dsp.precoding_vectors(estimate, scenario), expected, atol=2e-5)
 
 
+@pytest.mark.parametrize("snr", [0, 80])
+def test_rzf_with_more_users_than_antennas_matches_numpy_in_double_precision(snr):
+    estimate = normal(3, 7, 5, 3).astype(complex)
+    hermitian = estimate.conj().swapaxes(1, 2)
+    columns = hermitian @ np.linalg.inv(estimate @ hermitian + 5 * 10 ** (-snr / 10) * np.eye(5))
+    expected = (columns / np.linalg.norm(columns, axis=1, keepdims=True)).swapaxes(1, 2)
+    scenario = dsp.Scenario(users=5, antennas=3, precoder="rzf", snr_down=snr)
+    np.testing.assert_allclose(dsp.precoding_vectors(estimate, scenario), expected, atol=2e-5)
+
+
 def test_zero_forcing_nulls_users_80_db_apart():
     estimate = normal(4, 5, 3, 19) * np.array([1e-2, 1, 1e2])[:, None]
     directions = estimate / np.linalg.norm(estimate, axis=2, keepdims=True)
