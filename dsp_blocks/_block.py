@@ -100,6 +100,7 @@ class Block:
     """
 
     work: Callable[..., None]
+    _has_run = False
 
     def __init_subclass__(cls) -> None:
         """Tell each new block's ports whose they are, so that connecting a port brings its block along."""

@@ -5,7 +5,6 @@ from numpy import float32
 
 from dsp_blocks._block import Block, Chunk, Input, Output
 from dsp_blocks._constants import SlowConstants, slow_constants
-from dsp_blocks._errors import InputError
 from dsp_blocks._estimators import BUILT_IN
 from dsp_blocks._estimators.base import Estimator, Observation
 from dsp_blocks._frame import Slot
@@ -67,8 +66,6 @@ class Receiver(Block):
         constants: SlowConstants | None = None,
     ) -> None:
         kind = BUILT_IN[choose("estimator", estimator, BUILT_IN)] if isinstance(estimator, str) else estimator
-        if kind is BUILT_IN["pilot"] and "pilot" not in scenario.estimator:
-            raise InputError("estimator: the frame has no downlink pilots; list pilot in the scenario's estimators")
         users = users or range(scenario.users)
         shape = (scenario.subbands, len(users))
         self.input = Input(*shape)

@@ -8,7 +8,6 @@ from dsp_blocks._beamforming import Beamformer
 from dsp_blocks._block import Output
 from dsp_blocks._channel_estimation import ChannelEstimator
 from dsp_blocks._errors import InputError
-from dsp_blocks._estimators import BUILT_IN
 from dsp_blocks._estimators.base import Estimator
 from dsp_blocks._estimators.unaided import UnaidedEm
 from dsp_blocks._frame import Slot
@@ -21,6 +20,7 @@ from dsp_blocks._receiver import Receiver
 from dsp_blocks._routing import Join, Split, even_parts
 from dsp_blocks._scenario import Scenario
 from dsp_blocks._sources import BitSource, GaussianSource
+from dsp_blocks._theory.estimates import estimator_kinds
 from flowgraphs._runtime.graph import Flowgraph
 from flowgraphs._runtime.outcome import Outcome
 from hw._blocks import Air, BurstAir
@@ -139,15 +139,9 @@ def add_users(
     Give ``users`` if the ``downlink`` is that of some users alone; they share a worker.
     """
     scenario = graph.scenario
-    kinds = {name: BUILT_IN[name] for name in scenario.estimator}
+    kinds = estimator_kinds(scenario, own_estimators)
     if "em" in kinds and scenario.waveform == "ofdm":
         kinds["em"] = UnaidedEm  # behind a radio, the constants are not known
-    for kind in own_estimators:
-        if not (isinstance(kind, type) and issubclass(kind, Estimator)):
-            raise InputError(f"own_estimators: {kind!r} is not an estimator; give a subclass of Estimator")
-        if kind.name in kinds or kind.name in BUILT_IN:
-            raise InputError(f"own_estimators: the name {kind.name} is taken; rename the class")
-        kinds[kind.name] = kind
     parts = [users] if users else even_parts(scenario.users, scenario.users if scenario.user_workers == "each" else 1)
     truths = split(graph, true_gain, 1, parts) if true_gain else [None] * len(parts)
     banks = []

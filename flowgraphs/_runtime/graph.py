@@ -45,13 +45,14 @@ class Flowgraph:
         self._hosts: Hosts | None = None
         self._measured: set[Block] = set()
         self._measured_every = 1
-        self._has_run = False
 
     def add(self, block: AnyBlock, group: str | None = None, name: str | None = None) -> AnyBlock:
         """Add a block and return it. Each group is one worker; a block given none joins the block that feeds it."""
         if not isinstance(block, Block) or not callable(getattr(block, "work", None)):
             raise InputError(f"{block!r} is not a block; make an instance of a Block subclass that defines work")
         if block not in self._names:
+            if block._has_run:
+                raise InputError(f"this {type(block).__name__} has run, and holds that run's state; make a new one")
             wanted = name or type(block).__name__
             numbered = (wanted if n == 1 else f"{wanted} {n}" for n in itertools.count(1))
             self._names[block] = next(free for free in numbered if free not in self._names.values())
@@ -96,7 +97,7 @@ class Flowgraph:
             placement = Remote(plan.groups, self._hosts)
         elif self.scenario.placement != "inline":
             placement = _LOCAL[self.scenario.placement](plan.groups)
-        self._has_run = True
+        self._mark_run()
         return conduct(plan, placement, self._outcome, progress)
 
     def stop(self) -> None:
@@ -113,7 +114,7 @@ class Flowgraph:
 
         self.place(hosts)
         plan = self._plan()
-        self._has_run = True
+        self._mark_run()
         serve(plan.groups, group, hosts)
 
     def measure(self, every: int = 1) -> None:
@@ -188,8 +189,12 @@ class Flowgraph:
             homes[block] = self._groups.get(block) or ("main" if isinstance(block, Source) else homes[feeders[0]])
         return homes
 
+    def _mark_run(self) -> None:
+        for block in self._names:
+            block._has_run = True
+
     def _plan(self) -> Plan:
-        if self._has_run:
+        if any(block._has_run for block in self._names):
             raise InputError("this flowgraph has run, and its blocks hold that run's state; build a new one")
         homes = self._homes()
         if self.scenario.placement == "inline" and not self._hosts:

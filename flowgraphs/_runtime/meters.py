@@ -1,7 +1,7 @@
 """Meters on a group's blocks: rate, load, queue depth and latency. A graph that is not measured has none."""
 
 import statistics
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from time import monotonic_ns
 from typing import Any, Protocol
@@ -47,11 +47,11 @@ class Meters:
     def attach(self, node: Node, backlogs: Sequence[Backlog]) -> None:
         """Measure a block. ``backlogs`` are those of its streams from other groups."""
         tally, _, histogram = self._meters[node.name] = _Tally(), _Tally(), Histogram()
-        perform: Callable[..., None] = node.perform
+        perform = node.perform
         note_delay = histogram.fresh.append
         lined_up, lead, every = node.lines_up, node.lead, self._every
 
-        def measured(*chunks: Any) -> None:
+        def measured(*chunks: Any) -> object:
             chunk = chunks[lead]
             if chunk.frame % every or not chunk.stamp_ns:
                 return perform(*chunks)
@@ -61,7 +61,7 @@ class Meters:
             spent_ns, start_ns = self._spent_ns, monotonic_ns()
             if not self._first_ns:
                 self._first_ns = self._interval_ns = start_ns
-            perform(*chunks)
+            returned = perform(*chunks)
             own_ns = monotonic_ns() - start_ns - (self._spent_ns - spent_ns)
             self._spent_ns += own_ns
             tally.busy_ns += own_ns
@@ -69,6 +69,7 @@ class Meters:
             if queue > tally.queue:
                 tally.queue = queue
             note_delay(start_ns + own_ns - chunk.stamp_ns)
+            return returned
 
         node.perform = measured
 

@@ -31,7 +31,7 @@ class Node:
         self._consumed = [self.queues[number] for number in self._consumed_numbers]
         self._in_step = [self.queues[number] for number in per_symbol[1:]]
         self._buffered_frames = buffered_frames
-        self.perform: Callable[..., None] = block.work  # a meter may wrap it
+        self.perform: Callable[..., object] = block.work  # a meter may wrap it
         self.lines_up = len(self.inputs) > 1 and not isinstance(block, Source)
         self.lead = self._consumed_numbers[0] if self.lines_up else 0  # the argument of work that gives its span
         self._ends_queued = [0] * len(self.inputs)
@@ -63,7 +63,8 @@ class Node:
     def work(self, *chunks: Any) -> None:
         """``call`` for the one method that runs on every chunk."""
         try:
-            self.perform(*chunks)
+            if self.perform(*chunks) is not None:
+                raise RunError("work returned a value; pass samples on with self.output.send(samples, chunk)")
         except BlockError:
             raise
         except Exception as error:

@@ -75,6 +75,28 @@ def test_wrong_wiring_is_refused_by_name(wire, words):
         graph.run()
 
 
+def test_a_block_runs_once():
+    first, second, source = Flowgraph(scenario()), Flowgraph(scenario()), Counter()
+    first.connect(source, Keeper())
+    first.run()
+    with pytest.raises(dsp.InputError, match="Counter has run"):
+        second.connect(source, Keeper())
+
+
+@pytest.mark.parametrize("measured", [False, True])
+def test_samples_that_are_returned_and_not_sent_are_a_fault(measured):
+    class Returner(Doubler):
+        def work(self, chunk):
+            return chunk.samples if chunk.frame == 5 else None
+
+    graph = Flowgraph(scenario(placement="inline"))
+    graph.connect(Counter(), Returner())
+    if measured:
+        graph.measure()
+    with pytest.raises(dsp.RunError, match=r"Returner failed: .* self\.output\.send"):
+        graph.run()
+
+
 def test_a_graph_runs_once():
     graph = chain(scenario(placement="inline")).graph
     graph.run()
