@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import fftconvolve
 
 from dsp_blocks._errors import InputError
+from dsp_blocks._ofdm.timing import correlation_power
 from hw._radio import Radio
 
 _PROBE = 512  # samples
@@ -110,7 +110,7 @@ class _Bench:
 def _find(probe: NDArray[Any], heard: NDArray[Any]) -> int | None:
     """The lag at which some channel holds the probe, if one does."""
     wave = probe.sum(axis=1, keepdims=True)
-    match = np.abs(fftconvolve(heard, wave[::-1].conj(), "valid", axes=0))
+    match = np.sqrt(correlation_power(heard, wave))
     lag, channel = np.unravel_index(match.argmax(), match.shape)
     most = np.linalg.norm(wave) * max(np.linalg.norm(heard[lag : lag + _PROBE, channel]), 0.1 * np.abs(heard).max())
     return int(lag) - _SEARCH if match.max() > _HEARD * most else None

@@ -36,10 +36,10 @@ def measure_arrival(layout: Layout, responses: Array) -> Arrival | None:
 
 
 def correlation_power(samples: Array, pattern: Array) -> Array:
-    """``|Σ_n samples[lag + n] conj(pattern[n])|²`` up to a factor, at each lag where it fits; the ports broadcast."""
+    """``|Σ_n samples[lag + n] conj(pattern[n])|²`` at each lag where it fits; the ports broadcast."""
     size = 1 << (len(samples) - 1).bit_length()
     product = np.fft.fft(samples, size, 0, "ortho") * np.fft.fft(pattern, size, 0, "ortho").conj()
-    return np.abs(np.fft.ifft(product, axis=0)[: len(samples) - len(pattern) + 1]) ** 2
+    return (size * np.abs(np.fft.ifft(product, axis=0)[: len(samples) - len(pattern) + 1])) ** 2
 
 
 def find_symbol(layout: Layout, samples: Array, sequence: Array) -> Arrival | None:

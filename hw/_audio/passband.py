@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy.signal import upfirdn
 
 ROLL_OFF = 0.25
 REACH = 12  # baseband samples that the pulse extends to each side
@@ -26,6 +26,7 @@ class Passband:
         excess = (np.fft.rfftfreq(size, 1 / ratio) - (1 - ROLL_OFF) / 2) / ROLL_OFF
         pulse = np.fft.irfft(np.cos(np.pi / 2 * np.clip(excess, 0, 1)), size)
         self._pulse = ratio * np.roll(pulse, self.margin)[: 2 * self.margin + 1]
+        self._phases = np.pad(self._pulse, (0, ratio - 1)).reshape(-1, ratio)[::-1].astype(complex)
 
     def span(self, time: int, count: int) -> tuple[int, int]:
         """The first audio frame, and the number of frames, that ``count`` samples from ``time`` touch."""
@@ -33,14 +34,16 @@ class Passband:
 
     def up(self, samples: NDArray[Any], time: int) -> NDArray[np.float32]:
         """``(count, channels)`` samples to the audio of their span."""
-        shaped = upfirdn(self._pulse, samples, up=self.ratio, axis=0)
+        padded = np.pad(samples.T, [(0, 0), (2 * REACH, 2 * REACH)])
+        shaped = sliding_window_view(padded, len(self._phases), axis=1) @ self._phases
+        shaped = shaped.reshape(len(padded), -1).T[: 1 - self.ratio]
         return (_LEVEL * (shaped * self._oscillator(time, len(samples))).real).astype(np.float32)
 
     def down(self, audio: NDArray[Any], time: int, count: int) -> NDArray[Any]:
         """The audio of a span to its ``count`` samples."""
         mixed = audio * self._oscillator(time, count).conj()
-        filtered = upfirdn(self._pulse, mixed, down=self.ratio, axis=0)
-        return 2 / (_LEVEL * self.ratio) * filtered[2 * REACH : 2 * REACH + count]
+        windows = sliding_window_view(mixed, len(self._pulse), axis=0)[:: self.ratio]
+        return 2 / (_LEVEL * self.ratio) * (windows @ self._pulse.astype(complex))
 
     def _oscillator(self, time: int, count: int) -> NDArray[np.complex128]:
         first, frames = self.span(time, count)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import fftconvolve
 
 from dsp_blocks._errors import InputError, RunError
+from dsp_blocks._ofdm.timing import correlation_power
 from hw._audio.card import Card
 from hw._audio.passband import ROLL_OFF, Passband
 from hw._radio import Radio
@@ -116,8 +116,8 @@ class AudioRadio(Radio):
                 pass
             heard = np.empty((len(sound) + round(_LONGEST_LATENCY_SECONDS * self._audio_rate), *self.shape), np.float32)
             card.timeline.read(heard, frame)
-            match = np.abs(fftconvolve(heard, probe[::-1], "valid", axes=0)).max(axis=1)
-            if match.max() > 8 * np.sqrt(np.mean(match**2)) > 0:
+            match = correlation_power(heard, probe).max(axis=1)
+            if match.max() > 64 * match.mean() > 0:
                 return int(match.argmax())
         raise InputError(
             "radio: no microphone hears the first loudspeaker, so the card's latency is unknown; "
