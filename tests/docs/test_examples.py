@@ -6,8 +6,8 @@ is saved there first. ``console`` blocks need hardware or minutes, so only their
 
 import os
 import re
+import runpy
 import shlex
-import subprocess
 import sys
 from pathlib import Path
 
@@ -30,7 +30,7 @@ def pages_with(*languages):
 
 
 @pages_with("python", "sh")
-def test_the_examples_run(page, tmp_path):
+def test_the_examples_run(page, tmp_path, monkeypatch):
     script = ["import pathlib as _pathlib, subprocess as _subprocess"]
     for language, text in blocks(page, "python", "sh", "toml"):
         if language == "python":
@@ -40,10 +40,12 @@ def test_the_examples_run(page, tmp_path):
         elif name := re.match(r"# ([\w-]+\.toml)", text):
             script.append(f"_pathlib.Path({name[1]!r}).write_text({text!r})")
     (tmp_path / "page.py").write_text("\n".join(script))
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    environment = os.environ | {"PATH": path, "PYTHONPATH": str(ROOT), "MPLBACKEND": "agg"}
-    done = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, env=environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout[-1000:] + done.stderr[-3000:]
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    runpy.run_path(str(tmp_path / "page.py"), run_name="__main__")  # here, where the kernels are loaded already
 
 
 def console_commands():
