@@ -39,10 +39,14 @@ def announce_compiling() -> None:
     class Announcer(event.Listener):
         said = False
 
-        def on_start(self, _: event.Event) -> None:
-            if not self.said:
-                self.said = True
+        def on_start(self, compiling: event.Event) -> None:
+            if self.said:
+                return
+            self.said = True
+            if compiling.data["dispatcher"].stats.cache_path:
                 note("compiling kernels for this machine; this happens once, and later runs start quickly")
+            else:
+                note("compiling kernels, with nowhere to keep them; set XDG_CACHE_HOME to a writable folder")
 
         def on_end(self, _: event.Event) -> None:
             pass

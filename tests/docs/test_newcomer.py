@@ -2,12 +2,15 @@
 
 import json
 
+import numba
 import numpy as np
 import pytest
+from numba.core import event
 
 from dsp_blocks import Estimator, InputError, RunError, Scenario, draw_estimates, slow_constants
 from flowgraphs import run
 from flowgraphs._cli import main
+from flowgraphs._cli.output import announce_compiling
 from hw._sigmf.reader import Recording
 
 SMALL = Scenario(antennas=13, users=3, subbands=5, frames=2, estimator="blind", placement="inline")
@@ -73,6 +76,14 @@ def test_help_has_a_commands_own_flags_first_and_cuts_no_summary_short(capsys):
     text = capsys.readouterr().out
     places = [text.index(word) for word in ("  --plot", "\nLink:", "  --antennas", "\nChannel:", "  --keyholes")]
     assert places == sorted(places)
+
+
+def test_a_kernel_that_cannot_be_kept_is_not_said_to_compile_only_once(capsys, monkeypatch):
+    monkeypatch.setitem(event._registered, "numba:compile", [])
+    announce_compiling()
+    assert numba.njit(lambda: 1)() == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "XDG_CACHE_HOME" in line
 
 
 def recording(folder, encoding="utf-8", **fields):
