@@ -12,6 +12,7 @@ from dsp_blocks._array_files import StoredArray, stored_arrays
 from dsp_blocks._errors import InputError
 
 MOST_ENTRIES = 2**26
+_ALIKE_DB = 3  # users whose mean powers differ by more get a note
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class MeasuredChannels:
     """A file's channels, at unit mean power."""
 
     snapshots: np.ndarray  # complex64 (snapshots, users, antennas); one user if the file has no such axis
+    powers: np.ndarray  # the mean power of each of those users
     notes: tuple[str, ...]  # what was skipped or assumed
     stamp: str  # changes with the numbers
 
@@ -49,9 +51,11 @@ def _read(path: str, variable: str, axes: tuple[str, ...] | None, _version: tupl
     if not variable and sum(map(_is_matrix, arrays.values())) > 1:
         notes.append(f"took {name!r}, its only complex matrix")
     if not stored.is_complex and "parts" not in order:
-        notes.append("its numbers are real, so the channels have no phase")
+        notes.append(f"the numbers of {name!r} are real, so the channels have no phase")
     if not axes and values.shape[2] > len(values):
         notes.append(f"read as {len(values)} snapshots of {values.shape[2]} antennas; if not, give channel_axes")
+    elif not axes and values.shape[1] > values.shape[2]:
+        notes.append(f"read as {values.shape[2]} antennas and {values.shape[1]} users; if not, give channel_axes")
 
     usable = np.isfinite(values).all(axis=(1, 2))
     if not usable.all():
@@ -62,8 +66,14 @@ def _read(path: str, variable: str, axes: tuple[str, ...] | None, _version: tupl
     values /= np.abs(values).max()  # first, so that no square overflows or vanishes
     values /= math.sqrt(np.square(np.abs(values)).mean(dtype=float))
     snapshots = np.ascontiguousarray(values, np.complex64)
+    powers = np.square(np.abs(snapshots)).mean(axis=(0, 2), dtype=float)
+    if (spread := np.ptp(10 * np.log10(powers[powers > 0]))) > _ALIKE_DB:
+        notes.append(
+            f"its users' mean powers differ by {spread:.0f} dB, and the base station goes by beta_db alone; "
+            "to tell it, scale each user to unit power and give beta_db"
+        )
     stamp = f"{snapshots.shape} {zlib.crc32(snapshots.data):08x}"
-    return MeasuredChannels(snapshots, tuple(f"{path}: {note}" for note in notes), stamp)
+    return MeasuredChannels(snapshots, powers, tuple(f"{path}: {note}" for note in notes), stamp)
 
 
 def _listing(arrays: dict[str, StoredArray]) -> str:

@@ -37,7 +37,8 @@ def _assign_bins(values: Array, ordered: Array, bins: int, out: Array) -> None:
 
 @kernel
 def _fit_bins(gain: Array, estimate: Array, interference: Array, where: Array, power: float, lines: Array) -> None:
-    """Fill ``lines[bin]`` with the offset and slope of E{α | α̂} for each part, and with power over noise."""
+    """Fill ``lines[bin]`` with the offset and slope of E{α | α̂} for each part, with power over noise, and with the
+    mean power of the fit's own error."""
     sums = np.zeros((len(lines), 12))
     for n in range(len(where)):
         row = where[n]
@@ -60,7 +61,9 @@ def _fit_bins(gain: Array, estimate: Array, interference: Array, where: Array, p
             sloped = count >= _FEWEST and xx > 1e-11 * sums[row, 5 * part + 2]
             slope = xy / xx if sloped else 0.0
             lines[row, 2 * part], lines[row, 2 * part + 1] = y - slope * x, slope
-            unexplained += max(sums[row, 5 * part + 4] - count * y * y - slope * xy, 0.0) / (count - 1 - sloped)
+            scatter = max(sums[row, 5 * part + 4] - count * y * y - slope * xy, 0.0) / (count - 1 - sloped)
+            unexplained += scatter
+            lines[row, 5] += scatter * (1 + sloped) / count
         lines[row, 4] = power / (1 + sums[row, 11] / count + power * unexplained)
 
 
@@ -69,7 +72,7 @@ def _sinrs(estimate: Array, where: Array, lines: Array, out: Array) -> None:
     for n in range(len(where)):
         row = where[n]
         real, imaginary = lines[row, 0] + lines[row, 1] * estimate[0, n], lines[row, 2] + lines[row, 3] * estimate[1, n]
-        out[n] = lines[row, 4] * (real * real + imaginary * imaginary)
+        out[n] = lines[row, 4] * (real * real + imaginary * imaginary - lines[row, 5])
 
 
 def _checked(scenario: Scenario, draws: GainDraws, estimate: ArrayLike) -> tuple[Array, Array, Array, Array]:
@@ -96,17 +99,18 @@ def capacity_bound(scenario: Scenario, draws: GainDraws, estimate: ArrayLike) ->
 
     The conditional moments come from about √draws / 2 equal-count bins of Re α̂. Within a bin, each part of α is fitted
     by a line in that part of α̂: were it taken as constant, the bin's width would count as noise and cap the rate.
+    The fit's sampling error is taken off ``|E{α | α̂}|²``, or few draws would raise the bound above the truth.
     """
     gain, interference, estimate, power = _checked(scenario, draws, estimate)
     gains, estimates, interference = _by_user(gain), _by_user(estimate), interference.T.copy()
     bins, where = min(math.isqrt(len(gain)) // 2, 128), np.empty(len(gain), np.int32)
     sinrs = np.empty(interference.shape, np.float32)
     for user, parts in enumerate(estimates):
-        lines = np.zeros((bins + 1, 5))
+        lines = np.zeros((bins + 1, 6))
         _assign_bins(parts[0], np.sort(parts[0]), bins, where)
         _fit_bins(gains[user], parts, interference[user], where.view(np.uint32), power[user], lines)
         _sinrs(parts, where.view(np.uint32), lines, sinrs[user])
-    return np.log1p(sinrs).mean(axis=1).astype(float) / math.log(2)
+    return np.log1p(sinrs).mean(axis=1).clip(0).astype(float) / math.log(2)
 
 
 def use_and_forget_bound(scenario: Scenario, draws: GainDraws, estimate: ArrayLike) -> Array:

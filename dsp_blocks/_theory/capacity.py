@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp_blocks._arrays import checked
+from dsp_blocks._channel_parameters import measured_channels
 from dsp_blocks._kernel import Array
 from dsp_blocks._scenario import PARAMETERS, Scenario
 
@@ -50,6 +51,11 @@ def sum_capacity(channel: ArrayLike, snr_down: float) -> Array:
 
 
 def hardened_sum_capacity(scenario: Scenario) -> float:
-    """``max Σ_k log2(1 + ρd η_k β_k M)`` over the shares η: what ``sum_capacity`` tends to if the channel hardens."""
+    """``max Σ_k log2(1 + ρd η_k β_k M)`` over the shares η: what ``sum_capacity`` tends to if the channel hardens.
+
+    It supposes many more antennas than users. With a channel file, β_k includes the user's mean power in it.
+    """
     gains = scenario.downlink_power * scenario.antennas * np.array(scenario.large_scale)
+    if scenario.channel_file:
+        gains *= measured_channels(scenario).powers[: scenario.users]
     return float(np.log1p(_water_fill(gains) * gains).sum() / math.log(2))

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsp_blocks._constants import SlowConstants, slow_constants
-from dsp_blocks._errors import InputError, RunError
+from dsp_blocks._errors import InputError
 from dsp_blocks._estimators import BUILT_IN
 from dsp_blocks._estimators.base import Estimator, Observation
 from dsp_blocks._gain_draws import DRAWS, GainDraws, draw_gain_matrices, draw_gains
@@ -105,7 +105,7 @@ def draw_estimates(
     frames = {pilots: framed(pilots) for pilots in {kind.needs_pilots for kind in kinds.values()}}
     estimators = {name: kind(frames[kind.needs_pilots], constants) for name, kind in kinds.items()}
     gain, interference = np.empty((batches, blocks, users), np.complex64), np.empty((batches, blocks, users), "f4")
-    estimates = {name: np.full(gain.shape, np.nan, np.complex64) for name in kinds}
+    estimates = {name: np.empty(gain.shape, np.complex64) for name in kinds}
     nothing = np.empty((0, blocks, users), np.complex64)
     for batch in range(batches):
         label, samples = f"{purpose} {batch}", None
@@ -136,10 +136,4 @@ def draw_estimates(
     def joined(array: Array) -> Array:
         return array.reshape(-1, users)[:draws]
 
-    for name, estimate in estimates.items():
-        if not np.isfinite(estimate.view(np.float32)).all():
-            raise RunError(
-                f"{name}: its estimate is not finite everywhere; it must fill gain, and set needs_samples, "
-                "needs_pilots or needs_truth to be given those"
-            )
     return GainDraws(joined(gain), joined(interference)), {name: joined(value) for name, value in estimates.items()}

@@ -64,6 +64,12 @@ def test_sum_capacity_of_orthogonal_hardened_channels_is_the_approximation():
     assert sum_capacity(0 * channel[None], -3)[0] == 0
 
 
+def test_the_approximation_counts_each_users_power_in_a_channel_file(tmp_path):
+    np.save(tmp_path / "h.npy", (np.fft.fft(np.eye(5))[:, :3] * [1, 0.1, 3])[None])
+    scenario = Scenario(channel=tmp_path / "h.npy", subbands=1)
+    assert sum_capacity(draw_channel(scenario), 15)[0] == pytest.approx(hardened_sum_capacity(scenario), rel=1e-5)
+
+
 @pytest.mark.parametrize(("uniform_in", "order"), [("area", 2), ("distance", 1)])
 def test_users_of_a_cell_follow_their_law(uniform_in, order):
     """Without shadowing the user that stays of two is the nearer, whose distance has the law 1 − (1 − F)²."""
@@ -129,6 +135,14 @@ def test_useless_side_information_adds_next_to_nothing():
     )
 
 
+def test_few_draws_do_not_raise_the_bound_of_a_weak_link():
+    """α is 0.2 + CN(0, 1), and the estimate tells nothing of it: SINR = 0.2² ρ / (1 + ρ). Each user is one trial."""
+    generator, scenario = np.random.default_rng(7), Scenario(users=90, snr_down=20)
+    draws, power = GainDraws(0.2 + normal(generator, 2000, 90), np.zeros((2000, 90))), 100 / 90
+    rate = capacity_bound(scenario, draws, normal(generator, 2000, 90)).mean()
+    assert rate == pytest.approx(np.log2(1 + 0.04 * power / (1 + power)), rel=0.05)
+
+
 def test_use_and_forget_with_exact_gains_has_the_harmonic_mean_sinr():
     gain = np.random.default_rng(5).uniform(1, 2, (200, 1))
     scenario, draws = Scenario(users=1, snr_down=10), GainDraws(gain, 0 * gain + 3)
@@ -147,7 +161,7 @@ def test_an_estimator_sees_its_own_frame(pilots, leave_one_out, count):
         needs_samples, needs_pilots = True, pilots
 
         def estimate(self, seen, gain):
-            assert len(seen.samples) == seen.count.item() == count and bool(seen.pilot.size) == pilots
+            assert len(seen.samples) == seen.count.item() == count and hasattr(seen, "pilot") == pilots
             gain[:] = seen.power / np.mean(np.abs(seen.samples) ** 2, axis=0)
 
     scenario = Scenario(antennas=5, users=3, downlink_symbols=11, estimator="pilot,blind")
