@@ -1,6 +1,7 @@
 """The numeric arrays in a NumPy, MATLAB or HDF5 file, which is told by its content and not by its name."""
 
 import contextlib
+import re
 import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from dsp_blocks._errors import InputError
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _PART_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"))
+_PART_OF = re.compile(r"(.*?)[_/]?(real|re|imag|im)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -26,20 +28,23 @@ class StoredArray:
 
 @contextlib.contextmanager
 def stored_arrays(path: str, most_entries: int) -> Iterator[dict[str, StoredArray]]:
-    """The file's numeric arrays by name, with ``/`` inside groups and structs. Pickles are never loaded."""
+    """The file's numeric arrays by name, with ``/`` inside groups and structs. Pickles are never loaded.
+
+    Real arrays of one shape that are named as parts, such as ``H_real`` and ``H_imag``, are one complex array ``H``.
+    """
     try:
         with open(path, "rb") as file, contextlib.ExitStack() as stack:
             head = file.read(4096 + len(_HDF5))
             if head.startswith(b"\x93NUMPY"):
-                yield _numeric({"array": np.load(path, mmap_mode="r")})
+                yield _npy(path)
             elif head.startswith(b"PK"):
-                yield _npz(stack.enter_context(zipfile.ZipFile(file)))
+                yield _paired(_npz(stack.enter_context(zipfile.ZipFile(file))))
             elif any(head.startswith(_HDF5, start) for start in (0, 512, 1024, 2048, 4096)):
                 import h5py
 
-                yield _hdf5(stack.enter_context(h5py.File(file)), head.startswith(b"MATLAB"))
+                yield _paired(_hdf5(stack.enter_context(h5py.File(file)), head.startswith(b"MATLAB")))
             elif head[126:128] in (b"IM", b"MI"):
-                yield _matlab(path, most_entries)
+                yield _paired(_matlab(path, most_entries))
             else:
                 raise InputError(
                     f"{path}: not a NumPy, MATLAB or HDF5 file; save it with numpy.save, or with save -v7 in MATLAB"
@@ -68,6 +73,30 @@ def _describe(shape: tuple[int, ...], dtype: np.dtype, read: Callable[[], np.nda
 def _numeric(arrays: dict[str, np.ndarray]) -> dict[str, StoredArray]:
     described = {name: _describe(each.shape, each.dtype, partial(np.asarray, each)) for name, each in arrays.items()}
     return {name: each for name, each in described.items() if each}
+
+
+def _paired(arrays: dict[str, StoredArray]) -> dict[str, StoredArray]:
+    def joined(real: StoredArray, imaginary: StoredArray) -> np.ndarray:
+        return real.read() + 1j * imaginary.read()
+
+    parts: dict[str, dict[str, str]] = {}
+    for name, array in arrays.items():
+        if not array.is_complex and (match := _PART_OF.fullmatch(name)):
+            parts.setdefault(match[1] or "array", {})[match[2][:2].lower()] = name
+    for whole, names in parts.items():
+        if len(names) == 2 and whole not in arrays and arrays[names["re"]].shape == arrays[names["im"]].shape:
+            real, imaginary = arrays.pop(names["re"]), arrays.pop(names["im"])
+            arrays[whole] = StoredArray(real.shape, True, partial(joined, real, imaginary))
+    return arrays
+
+
+def _npy(path: str) -> dict[str, StoredArray]:
+    try:
+        return _numeric({"array": np.load(path, mmap_mode="r")})
+    except ValueError as error:
+        if "Python objects" not in str(error):
+            raise
+        raise InputError(f"{path}: a pickle, not plain numbers; save a dict with numpy.savez(file, **dict)") from None
 
 
 def _npz(archive: zipfile.ZipFile) -> dict[str, StoredArray]:

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from dsp_blocks._channel_file import MeasuredChannels
 
 MODELS = ("rayleigh", "keyhole", "rician")
-_USUAL_USERS = 10
+_USUAL_USERS, _USUAL_K_FACTOR_DB = 10, 10.0
 MOST_TURNS = 2  # of Doppler phase in one frame
 
 
@@ -65,8 +65,17 @@ class ChannelParameters(ParameterGroup):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was skipped or assumed in reading the channel file."""
-        return measured_channels(self).notes if self.channel_file else ()
+        """What was skipped or assumed in reading the channel file, and the parameters that this channel ignores."""
+        has_bearings = self.channel == "rician" or self.correlation
+        ignored = {
+            "keyholes": self.keyholes > 1 and self.channel != "keyhole",
+            "k_factor_db": self.k_factor_db != _USUAL_K_FACTOR_DB and self.channel != "rician",
+            "user_angles": self.user_angles != _even_angles(len(self.user_angles)) and not has_bearings,
+            "channel_variable": self.channel_variable and not self.channel_file,
+            "channel_axes": self.channel_axes and not self.channel_file,
+        }
+        notes = tuple(f"{name} is ignored where the channel is {self.channel}" for name in ignored if ignored[name])
+        return (measured_channels(self).notes if self.channel_file else ()) + notes
 
     @property
     def isotropic(self) -> bool:
@@ -75,7 +84,7 @@ class ChannelParameters(ParameterGroup):
 
     def _settle(self: Any) -> None:
         self._default("channel", "keyhole" if self.k_factor_db is AUTO else "rician")
-        self._default("k_factor_db", 10.0)
+        self._default("k_factor_db", _USUAL_K_FACTOR_DB)
         try:
             object.__setattr__(self, "channel", choose("channel", self.channel, MODELS))
         except InputError as error:
@@ -86,7 +95,7 @@ class ChannelParameters(ParameterGroup):
         self._default("users", _USUAL_USERS)
         self._default("keyholes", len(self.keyhole_gains or [1]))
         self._default("keyhole_gains", (1.0,) * self.keyholes)
-        self._default("user_angles", tuple(120 * (user + 0.5) / self.users - 60 for user in range(self.users)))
+        self._default("user_angles", _even_angles(self.users))
 
         if len(self.keyhole_gains) != self.keyholes:
             raise InputError(
@@ -107,7 +116,8 @@ class ChannelParameters(ParameterGroup):
         for name in ("correlation", "doppler"):
             if getattr(self, name):
                 raise InputError(f"{name}: measured channels are used as they are; drop it, or choose a channel model")
-        snapshots, users, antennas = measured_channels(self).snapshots.shape
+        measured = measured_channels(self)
+        snapshots, users, antennas = measured.snapshots.shape
         self._default("antennas", antennas)
         self._default("users", users if users > 1 else _USUAL_USERS)
         for name, count in (("antennas", antennas), ("users", self.users)):
@@ -122,6 +132,17 @@ class ChannelParameters(ParameterGroup):
                 f"users: {self.channel} has usable channels for {most}, not {self.users}; "
                 "lower users, or check channel_axes"
             )
+        if self.precoder == "zf" and self.users >= antennas:
+            raise InputError(
+                f"users: {self.channel} has {antennas} antennas, too few for zf with {self.users} users; "
+                "lower users, choose the precoder rzf or mr, or check channel_axes and channel_variable"
+            )
+        if not (powers := measured.powers[: self.users]).all():
+            raise InputError(f"channel: user {powers.argmin()} of {self.channel} is zero in every snapshot; remove it")
+
+
+def _even_angles(users: int) -> tuple[float, ...]:
+    return tuple(120 * (user + 0.5) / users - 60 for user in range(users))
 
 
 def measured_channels(parameters: ChannelParameters) -> "MeasuredChannels":

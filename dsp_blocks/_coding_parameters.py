@@ -20,8 +20,17 @@ class CodingParameters(ParameterGroup):
     uplink: bool = parameter(False, bool, "Carry data in the uplink slot.")
     combiner: str = parameter(AUTO, str, "Uplink combiner (as the precoder).", choices=("mr", "zf"))
 
+    @property
+    def notes(self: Any) -> tuple[str, ...]:
+        """What was skipped or assumed in reading a channel file, and the parameters that have no effect."""
+        ignored = self.combiner != self._usual_combiner() and not self.uplink
+        return super().notes + ("combiner is ignored without uplink",) * ignored  # type: ignore[misc]
+
+    def _usual_combiner(self: Any) -> str:
+        return "zf" if self.precoder in ("zf", "rzf") and self.users <= self.antennas else "mr"
+
     def _settle(self: Any) -> None:
-        self._default("combiner", "zf" if self.precoder in ("zf", "rzf") and self.users <= self.antennas else "mr")
+        self._default("combiner", self._usual_combiner())
         if 0 < self.code_rate < LOWEST_RATE:
             raise InputError(f"code_rate: {self.code_rate} is too low; give {LOWEST_RATE} to {HIGHEST_RATE}")
         if self.modulation == "gaussian" and (self.code_rate or self.uplink):

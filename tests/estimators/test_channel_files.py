@@ -47,6 +47,8 @@ WRITERS = {
     "npy": save_npy,
     "npy, big-endian and by column": lambda path, h: save_npy(path, np.asfortranarray(h.astype(">c16") * 1e200)),
     "npz": lambda path, h: save_npz(path, h=h, positions=np.ones((23, 3)), carrier=9e8, site="hall"),
+    "npz, in parts": lambda path, h: save_npz(path, csi_real=h.real, csi_imag=h.imag, positions=np.ones((23, 3))),
+    "hdf5, in parts": lambda path, h: save_hdf5(path, **{"h/Re": h.real, "h/Im": h.imag}),
     "mat": lambda path, h: io.savemat(path, {"H": h, "f": np.arange(4.0), "site": "hall"}, appendmat=False),
     "mat, a struct": lambda path, h: io.savemat(path, {"m": {"H": h, "f": 1}}, appendmat=False, do_compression=True),
     "mat 7.3": lambda path, h: save_matlab_73(path, H=h),
@@ -120,10 +122,36 @@ def test_rows_with_nan_are_skipped_with_a_note(path):
     assert scenario.notes == (f"{path}: skipped 2 of 23 snapshots, which hold NaN or infinity",)
 
 
-@pytest.mark.parametrize(("values", "note"), [(ROWS.T, "7 snapshots of 23 antennas"), (ROWS.real, "no phase")])
+@pytest.mark.parametrize(
+    ("values", "note"),
+    [
+        (ROWS.T, "7 snapshots of 23 antennas"),
+        (ROWS.real, "no phase"),
+        (CUBE.swapaxes(1, 2), "3 antennas and 7 users"),
+        (CUBE / abs(CUBE) * [1, 1, 10], "mean powers differ by 20 dB"),
+    ],
+)
 def test_likely_mistakes_get_a_note(path, values, note):
     save_npy(path, values)
-    assert note in dsp.Scenario(channel=path, users=3).notes[0]
+    assert note in dsp.Scenario(channel=path, users=2).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("parameters", "field"),
+    [
+        ({"channel": "rayleigh", "keyholes": 2}, "keyholes"),
+        ({"channel": "keyhole", "k_factor_db": 3}, "k_factor_db"),
+        ({"users": 1, "user_angles": 9}, "user_angles"),
+        ({"channel_variable": "h"}, "channel_variable"),
+        ({"channel_axes": "antennas,snapshots"}, "channel_axes"),
+        ({"combiner": "mr"}, "combiner"),
+        ({"users": 1, "user_angles": 9, "correlation": 0.5, "keyholes": 2, "combiner": "mr", "uplink": True}, None),
+        (dsp.Scenario(channel="rayleigh").to_dict(), None),
+    ],
+)
+def test_a_parameter_with_no_effect_gets_a_note(parameters, field):
+    notes = dsp.Scenario.from_dict(parameters).notes
+    assert [note.split(" is ignored")[0] for note in notes] == ([field] if field else [])
 
 
 def test_a_changed_file_is_read_again(path):
@@ -155,6 +183,8 @@ def test_a_changed_file_is_read_again(path):
         (lambda path: save_npy(path, ROWS), {"antennas": 8}, "antennas: .* has 7, not 8"),
         (lambda path: save_npy(path, ROWS), {"users": 24}, "users: .* for 23, not 24"),
         (lambda path: save_npy(path, CUBE), {"users": 4}, "users: .* for 3, not 4"),
+        (lambda path: save_npy(path, CUBE.swapaxes(1, 2)), {}, "too few for zf .* channel_axes"),
+        (lambda path: save_npy(path, CUBE * [1, 0, 1]), {}, "user 1 .* is zero in every snapshot"),
         (lambda path: save_npy(path, np.ones((3, 5000))), {}, "5000 antennas, over 4096"),
         (lambda path: save_npy(path, ROWS), {"doppler": 1e-4}, "doppler: measured channels"),
     ],
