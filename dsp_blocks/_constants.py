@@ -2,22 +2,25 @@
 
 import collections
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
 
-from dsp_blocks._channel_parameters import measured_channels
+from dsp_blocks._channel_parameters import ChannelParameters, measured_channels
 from dsp_blocks._gain_draws import GainDraws, draw_gains
 from dsp_blocks._gain_moments import exact_moments
 from dsp_blocks._gain_prior import COMPONENT, fit_prior
 from dsp_blocks._kernel import Array
+from dsp_blocks._link_parameters import LinkParameters
 from dsp_blocks._power_control import power_shares
 from dsp_blocks._scenario import Scenario
 
 _WANTED_GAINS = 200_000  # for each user, its own and those of users alike
 _MOST_WORK = 10**9  # complex multiplications, roughly
 _FEWEST_DRAWS = 500
+# Scenarios that differ only in these, or outside the link and the channel, have the same constants.
+_IMMATERIAL = ("coherence_symbols", "downlink_symbols", "guard_symbols", "modulation", "estimator", "decide", "doppler")
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class SlowConstants:
         return 1 + np.maximum(self.interference + self.interference_slope * (squared_gain - mean_square), 0)
 
     def of_users(self, users: range) -> Self:
-        """The constants of some users alone."""
+        """A copy with the constants of some users alone."""
         return type(self)(*(value[users] for value in vars(self).values()))
 
 
@@ -47,7 +50,11 @@ def slow_constants(scenario: Scenario, draws: int | None = None) -> SlowConstant
 
     By default the draws give each user 200,000 gains, or fewer where that would take more than about half a second.
     """
-    return _cached_constants(scenario, _affordable_draws(scenario) if draws is None else draws, scenario.channel_stamp)
+    names = [field.name for group in (LinkParameters, ChannelParameters) for field in fields(group)]
+    material = {name: getattr(scenario, name) for name in names if name not in _IMMATERIAL}
+    bare = Scenario(**material, coherence_symbols=scenario.pilot_symbols + 1, downlink_symbols=1)
+    constants = _cached_constants(bare, _affordable_draws(bare) if draws is None else draws, bare.channel_stamp)
+    return constants.of_users(range(scenario.users))
 
 
 def mean_interference(scenario: Scenario) -> Array:
@@ -92,7 +99,7 @@ def constants_from_draws(scenario: Scenario, draws: GainDraws, prior: bool = Tru
     return SlowConstants(*(moment.astype(np.float32) for moment in moments), prior=priors)  # type: ignore[misc]
 
 
-@functools.lru_cache(maxsize=4)
+@functools.lru_cache(maxsize=16)
 def _cached_constants(scenario: Scenario, draws: int, _channel_stamp: str) -> SlowConstants:
     return constants_from_draws(scenario, draw_gains(scenario, draws, "constants"))
 

@@ -26,26 +26,29 @@ def fit_prior(gain: Array, noise: Array, components: int) -> Array:
     gain, noise, power = gain[order], noise[order], power[order]
     rank = (np.arange(len(power)) + 0.5) / len(power)
     place = (components - 1) * (0.3 * rank + 0.7 * np.arccos(1 - 2 * rank) / np.pi)
-    lower = place.astype(int)
-    members = np.array([lower, lower + 1])
-    shares = np.array([lower + 1 - place, place - lower])
-    weight = np.bincount(members.ravel(), shares.ravel(), components) + 1e-300
-
-    def mean(values: Array) -> Array:
-        return np.bincount(members.ravel(), (shares * values).ravel(), components) / weight
+    starts = np.searchsorted(place, np.arange(-1, components + 1))
+    values = np.array([np.log(power), np.sqrt(power), gain.real, noise, 1 - noise / power, gain.imag**2])
+    weight, means, spreads = np.empty(components), np.empty((components, 6)), np.empty((components, 2, 4))
+    for component in range(components):
+        members = slice(starts[component], starts[component + 2])
+        shares = 1 - np.abs(place[members] - component)
+        weight[component] = shares.sum() + 1e-300
+        shares /= weight[component]
+        means[component] = np.einsum("vn,n->v", values[:, members], shares)
+        deviations = values[:4, members] - means[component, :4, None]
+        weighted = deviations * shares
+        spreads[component] = np.einsum("vn,vn->v", weighted, deviations), np.einsum("vn,n->v", weighted, deviations[1])
 
     prior = np.zeros(components, COMPONENT)
-    level, root = np.log(power), np.sqrt(power)
-    prior["weight"], prior["level"], prior["root"] = weight / len(power), mean(level), mean(root)
-    offset = root - prior["root"][members]
-    prior["level_variance"] = mean((level - prior["level"][members]) ** 2) + 1e-14
-    prior["root_variance"] = mean(offset**2) + 1e-14 * prior["root"] ** 2 + 1e-300
-    prior["signal_share"], prior["quadrature"] = mean(1 - noise / power), mean(gain.imag**2)
-    for name, values in (("gain", gain.real), ("noise", noise)):
-        prior[name] = mean(values)
-        deviation = values - prior[name][members]
-        slope = prior[f"{name}_slope"] = mean(deviation * offset) / prior["root_variance"]
-        prior[f"{name}_scatter"] = np.maximum(mean(deviation**2) - slope**2 * prior["root_variance"], 0)
+    prior["weight"] = weight / len(power)
+    for name, mean in zip(("level", "root", "gain", "noise", "signal_share", "quadrature"), means.T, strict=True):
+        prior[name] = mean
+    variances, with_root = spreads.transpose(1, 2, 0)
+    prior["level_variance"] = variances[0] + 1e-14
+    prior["root_variance"] = variances[1] + 1e-14 * prior["root"] ** 2 + 1e-300
+    for name, row in (("gain", 2), ("noise", 3)):
+        slope = prior[f"{name}_slope"] = with_root[row] / prior["root_variance"]
+        prior[f"{name}_scatter"] = np.maximum(variances[row] - slope**2 * prior["root_variance"], 0)
     return prior
 
 

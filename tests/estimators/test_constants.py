@@ -67,3 +67,9 @@ def test_the_extremes_of_every_range_give_finite_results(level, precoder):
     )  # fmt: skip
     for figures in run(scenario)["estimators"].values():
         assert figures["nmse"] is not None and figures["evm"] is not None
+
+
+def test_editing_the_constants_changes_no_later_result():
+    scenario = dsp.Scenario(**LINK)
+    dsp.slow_constants(scenario, 500).mean_gain[:] = 0
+    assert dsp.slow_constants(scenario, 500).mean_gain.all()

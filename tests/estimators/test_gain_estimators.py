@@ -140,7 +140,7 @@ def test_em_never_falls_far_behind_bayes_nor_bayes_behind_the_mean(modulation, s
 @pytest.mark.parametrize("channel", ["keyhole", "rayleigh"])
 @pytest.mark.parametrize("precoder", ["mr", "zf"])
 def test_the_noise_that_each_estimator_reports_is_the_noise_that_is_left(channel, precoder):
-    scenario = dsp.Scenario(channel=channel, precoder=precoder, snr_down=5, snr_up=0)
+    scenario = dsp.Scenario(channel=channel, precoder=precoder, snr_down=5, snr_up=0, estimator="pilot")
     draws, sent, seen = downlink(scenario, 400, 40)
     power = dsp.slow_constants(scenario).power
     seen.true_gain, seen.pilot = draws.gain[None], (10 * power) ** 0.5 * draws.gain + normal(3, 400, 10)
