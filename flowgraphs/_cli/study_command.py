@@ -45,11 +45,9 @@ def study_command(name: str) -> click.Command:
         for key in swept:
             if options[key] is not None:
                 raise InputError(f"{key}: it is both set and swept; keep one")
-        for key, value in kind.fixed.items():
-            if options[key] is not None and PARAMETERS[key].convert(key, options[key]) != value:
-                note(f"{key} is ignored: this study sets it itself, or has no use for it")
+        flags = {key: PARAMETERS[key].convert(key, options[key]) for key in PARAMETERS if options[key] is not None}
         first = {key: values[0] for key, values in swept.items() if key in PARAMETERS}
-        with_scenario(sweep=swept, **options | kind.fixed | first)
+        with_scenario(sweep=swept, flags=flags, **options | kind.fixed | first)
 
     command.callback = callback
     return command
@@ -59,6 +57,7 @@ def _run(
     name: str,
     scenario: Scenario,
     sweep: dict[str, Any],
+    flags: dict[str, Any],
     together: bool,
     workers: str | None,
     scheduler: str | None,
@@ -77,8 +76,14 @@ def _run(
         check_path("csv", csv)
     given = {key: value for key, value in options.items() if value is not None}
     plan, show = Plan(name, scenario, sweep, given, (), together), print_json if as_json else _print_table
-    if vars(scenario)["_given"].get("modulation") not in (None, used := plan.tasks[0].scenario.modulation):
-        note(f"modulation is ignored: this study uses {used} symbols")
+    for message in plan.notes:
+        if message not in scenario.notes:
+            note(message)
+    for key, value in flags.items():
+        if key in kinds.find(name).unused:
+            note(f"{key} is ignored: this study has no use for it")
+        elif key == "modulation" and value != (used := plan.tasks[0].scenario.modulation):
+            note(f"modulation is ignored: this study uses {used} symbols")
     try:
         with execution(workers, scheduler, checkpoint) as runner:
             (result,) = runner.run([plan])

@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dsp_blocks._coding_parameters import CodingParameters
 from dsp_blocks._errors import InputError
+from dsp_blocks._link_parameters import StreamParameters
 from dsp_blocks._parameters import Parameter
 from dsp_blocks._radio_parameters import RadioParameters
 from dsp_blocks._scenario import Scenario
@@ -37,7 +39,13 @@ class Study(ABC):
     label: ClassVar[str] = "estimator"  # the key that names a row
     figures: ClassVar[dict[str, str]]  # the keys of a row that have intervals, and their headings
     logarithmic: ClassVar[bool] = False
-    fixed: ClassVar[dict[str, Any]] = {}  # scenario parameters that the study sets itself, or has no use for
+    unused: ClassVar[frozenset[str]] = frozenset(  # scenario parameters that have no effect on the study
+        [
+            "decide",
+            *(field.name for group in (StreamParameters, CodingParameters) for field in dataclasses.fields(group)),
+        ]
+    )
+    fixed: ClassVar[dict[str, Any]] = {}  # values for some of those, under which they refuse no scenario
 
     def __post_init__(self) -> None:
         for name, declared in self.options().items():

@@ -36,7 +36,7 @@ class Checkpoint:
                 estimators[id(task.own)] = estimators_digest(task.own, task.scenario)
             if (point := (id(task.study), id(task.scenario))) not in points:
                 inputs = [type(task.study).__name__, dataclasses.asdict(task.study), task.scenario.to_dict()]
-                sources = [code_digest(), estimators[id(task.own)], task.scenario.channel_stamp]
+                sources = [code_digest(), estimators[id(task.own)], task.channel_stamp]
                 points[point] = hashlib.sha256(repr((_VERSION, inputs, sources)).encode()).hexdigest()[:32]
             self._paths.append(folder / f"{points[point]}-{task.part}.json")
 

@@ -114,7 +114,7 @@ def _titled(figure: Figure, result: dict[str, Any]) -> Figure:
 
     forms = {"antennas": "M = {}", "users": "K = {}", "channel": "{}", "precoder": "{}", "modulation": "{}"}
     forms |= {"snr_down": "{:g} dB down", "snr_up": "{:g} dB up"}
-    hidden = [*result["sweep"], *find(result["study"]).fixed]
+    hidden = [*result["sweep"], *find(result["study"]).unused]
     words = [form.format(result["scenario"][name]) for name, form in forms.items() if name not in hidden]
     figure.suptitle(_text(", ".join(words)), fontsize=10)
     return figure

@@ -53,12 +53,21 @@ class Plan:
             swept = {key: value for key, value in at.items() if key in kind.options()}
             measurement = kind(**{**options, **swept})
             changes = {key: value for key, value in at.items() if key not in swept}
-            prepared = measurement.prepare(scenario.replace(**kind.fixed, **changes), own)
-            parts = measurement.parts(prepared)
+            asked = scenario.replace(**kind.fixed, **changes)
+            prepared = measurement.prepare(asked, own)
+            for key in changes:
+                if getattr(prepared, key) != getattr(asked, key):
+                    raise InputError(f"sweep: this study sets {key} itself; choose another parameter")
+            parts, stamp = measurement.parts(prepared), prepared.channel_stamp
             if len(self.tasks) + parts > _MOST_TASKS:
                 raise InputError(f"sweep: the work has more than {_MOST_TASKS} parts; give fewer points or draws")
-            self.tasks += [Task(measurement, prepared, own, part) for part in range(parts)]
+            self.tasks += [Task(measurement, prepared, own, part, stamp) for part in range(parts)]
             self._points.append((at, self.tasks[-1], parts))
+
+    @property
+    def notes(self) -> list[str]:
+        """Those of the scenario at any point."""
+        return list(dict.fromkeys(note for _, task, _ in self._points for note in task.scenario.notes))
 
     def result(self, measured: Sequence[str | None]) -> dict[str, Any]:
         """The study's JSON, from each task's result. Points that lack any are left out."""

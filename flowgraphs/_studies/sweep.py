@@ -21,8 +21,10 @@ def read_sweep(kind: type[Study], sweep: Iterable[tuple[str, Any]]) -> dict[str,
         name = known_key(str(key), declared)
         if name in checked:
             raise InputError(f"sweep: {name} is given twice; join its values with commas")
-        if name in kind.fixed or name == "estimator":
-            raise InputError(f"sweep: {name} cannot be swept in this study; choose another parameter")
+        if name in kind.unused:
+            raise InputError(f"sweep: this study has no use for {name}; choose another parameter")
+        if name == "estimator":
+            raise InputError("sweep: estimators run side by side; list them under estimator")
         if isinstance(values, str):
             values = [value for piece in values.split(",") if piece.strip() for value in _expand(name, piece, declared)]
         values = list(itertools.islice(values, MOST_POINTS + 1)) if isinstance(values, Iterable) else [values]

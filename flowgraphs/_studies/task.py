@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from threadpoolctl import ThreadpoolController
 
+from dsp_blocks._errors import RunError
 from dsp_blocks._scenario import Scenario
 from flowgraphs._studies.base import Own, Study
 
@@ -19,8 +20,13 @@ class Task:
     scenario: Scenario
     own: Own
     part: int
+    channel_stamp: str  # the scenario's, where and when the work was planned
 
     def __call__(self) -> str:
         with _BLAS.limit(limits=1):  # the workers use the cores, and sums then add up in one order everywhere
             measured = self.study.measure(self.scenario, self.own, self.part)
+        if self.scenario.channel_stamp != self.channel_stamp:
+            raise RunError(
+                f"channel: {self.scenario.channel} has changed, or differs on a worker; run again on one file"
+            )
         return json.dumps(measured, default=lambda array: array.tolist())

@@ -18,6 +18,7 @@ from flowgraphs._studies.task import Task
 Results = Generator[tuple[int, str], None, None]
 
 _POOL_START_SECONDS = 2.0  # about what it takes new processes to import numba and load the kernels
+_CONNECT_SECONDS = 5
 
 
 def run_locally(tasks: Sequence[Task], workers: int | None) -> Results:
@@ -68,7 +69,7 @@ def run_on_cluster(tasks: Sequence[Task], scheduler: str) -> Results:
     except ImportError:
         raise InputError("scheduler: Dask is not installed; pip install 'pilotless[cluster]'") from None
     try:
-        client = distributed.Client(scheduler, timeout=5, set_as_default=False)
+        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except ValueError as error:
         raise InputError(f"scheduler: {scheduler!r} is no address ({error}); give tcp://HOST:PORT") from None
     except (OSError, TypeError) as error:

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import subprocess
 import sys
 
@@ -10,6 +11,7 @@ import pytest
 from dsp_blocks import InputError, Scenario, slow_constants
 from flowgraphs import save_study, study
 from flowgraphs._cli import main
+from flowgraphs._plot_style import save
 from flowgraphs._studies import paper
 from flowgraphs._studies.run import Plan
 
@@ -53,11 +55,19 @@ def test_table_csv_and_plot(pilotless, tmp_path, name, sweep):
 
 
 @pytest.mark.parametrize(
-    ("line", "field"), [("rate --modulation qpsk", "modulation"), ("hardening --snr-up 3", "snr_up")]
+    ("line", "fields"),
+    [
+        ("rate", []),
+        ("rate --modulation gaussian --sweep beta-db=0,3", []),
+        ("rate --modulation qpsk", ["modulation"]),
+        ("nmse --modulation qpsk --frames 9 --code-rate 1/2", ["frames", "code_rate"]),
+        ("nmse --sweep channel=keyhole,rayleigh --keyholes 2", ["keyholes"]),
+        ("hardening --snr-up 3 --power-control max-min", ["snr_up", "power_control"]),
+    ],
 )
-def test_a_flag_that_a_study_ignores_gets_a_note(pilotless, line, field):
-    status, _, error = pilotless(f"study {line} {SMALL}")
-    assert status == 0 and f"{field} is ignored" in error
+def test_just_the_flags_that_a_study_ignores_get_a_note(pilotless, line, fields):
+    status, _, error = pilotless(f"study {line} --users 3 --draws 100 --workers 1")
+    assert status == 0 and re.findall(r"(\w+) is ignored", error) == fields
 
 
 def test_sweeps_can_go_together_and_past_the_defaults(pilotless):
@@ -89,6 +99,8 @@ def test_sweeps_can_go_together_and_past_the_defaults(pilotless):
         ("sweep", "nmse --sweep snr-down=0:1e999999999:1"),
         ("sweep", "nmse --sweep seed=1:99:1 --sweep snr-up=1:99:1"),
         ("sweep", "nmse --sweep seed=1 --sweep seed=2"),
+        ("sweep", "nmse --sweep frames=1,2"),
+        ("sweep", "rate --sweep modulation=qpsk,16qam"),
         ("seed", "nmse --sweep seed=1 --seed 2"),
         ("users", "nmse --sweep antennas=20,5"),
         ("together", "nmse --sweep seed=1,2 --sweep snr-up=1 --together"),
@@ -123,7 +135,12 @@ def test_figures_draws_every_figure_from_its_data(pilotless, tmp_path, monkeypat
         sweep = sweep | {key: 20 for key in ("snr_down", "antennas") if key in sweep}
         return Plan(name, scenario, sweep, options | {"draws": 100} | ({"drops": 2} if "drops" in options else {}))
 
+    def save_unarranged(figure, path):
+        figure.set_layout_engine("none")  # which would draw it all a second time
+        save(figure, path)
+
     monkeypatch.setattr(paper, "Plan", tiny)
+    monkeypatch.setattr(paper, "save", save_unarranged)
     monkeypatch.setattr("dsp_blocks._theory.estimates.slow_constants", lambda scenario: slow_constants(scenario, 200))
     status, out, _ = pilotless("figures new/folder --quick --workers 1")
     folder = tmp_path / "new" / "folder"

@@ -13,6 +13,7 @@ import pytest
 
 from dsp_blocks import Estimator, InputError, RunError, Scenario
 from flowgraphs import study
+from flowgraphs._studies import workers
 from tests.peers import require
 
 SMALL = Scenario(antennas=7, users=3, coherence_symbols=24, estimator="mean,blind", modulation="gaussian")
@@ -77,6 +78,15 @@ def test_a_rewritten_channel_file_reuses_nothing(tmp_path):
     assert counts == [0, 1, 0, 1]
 
 
+def test_a_channel_file_that_changes_midway_fails_the_run(tmp_path):
+    def save(done, total):
+        np.save(tmp_path / "h.npy", np.random.default_rng(done).standard_normal((40 + done, 14)).view(complex))
+
+    save(0, 2)
+    with pytest.raises(RunError, match=r"^channel: .* has changed"):
+        study("nmse", SMALL.replace(channel=tmp_path / "h.npy"), draws=10_001, workers=1, progress=save)
+
+
 NOTEBOOK = """
 import numpy as np
 from dsp_blocks import Estimator
@@ -132,13 +142,15 @@ def test_a_killed_script_leaves_no_workers_and_resumes_with_its_own_estimator(tm
 def test_a_killed_local_worker_fails_the_run():
     parent = os.getpid()
 
-    class Fatal(Estimator):
-        def estimate(self, seen, gain):
+    class FatalTask:
+        own = ()
+
+        def __call__(self):
             assert os.getpid() != parent
             os.kill(os.getpid(), signal.SIGKILL)
 
     with pytest.raises(RunError, match=r"^workers:"):
-        study("nmse", SMALL, [Fatal], workers=2, **SWEEP)
+        list(workers.run_locally([FatalTask()] * 3, 2))
 
 
 @pytest.fixture
@@ -154,12 +166,12 @@ def cluster(tmp_path):
         command = [sys.executable, "-m", "distributed.cli.dask_worker", scheduler.scheduler_address, "--nthreads=1"]
         command += ["--host=127.0.0.1", "--dashboard-address=127.0.0.1:0", "--no-dashboard", "--no-nanny"]
         command += [f"--local-directory={tmp_path}"]
-        workers = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for _ in range(2)]
+        processes = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for _ in range(2)]
         try:
             scheduler.wait_for_workers(2, timeout=120)
-            yield scheduler.scheduler_address, workers
+            yield scheduler.scheduler_address, processes
         finally:
-            for worker in workers:
+            for worker in processes:
                 worker.kill()
                 worker.wait()
 
@@ -194,7 +206,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_result(cluster, tmp_path):
         study("nmse", SMALL, [Broken], scheduler=address, draws=100)
 
 
-def test_an_absent_scheduler_is_named():
+def test_an_absent_scheduler_is_named(monkeypatch):
+    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.2)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))  # held but not listening, so that nothing else can be there
         with pytest.raises(RunError, match=r"^scheduler: none answers"):

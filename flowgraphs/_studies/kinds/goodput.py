@@ -34,6 +34,7 @@ class Goodput(Study):
 
     figures: ClassVar = {"goodput": "Goodput, bit/symbol", "bound": "Bound, bit/symbol"}
     fixed: ClassVar = {"modulation": "16qam", "decide": "slot"}
+    unused: ClassVar = Study.unused.union(fixed) - {"subbands", "code_rate", "decoder_iterations"}
 
     def prepare(self, scenario: Scenario, own: Own) -> Scenario:
         from dsp_blocks._coding.slot_code import SlotCode

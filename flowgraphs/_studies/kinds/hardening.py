@@ -25,7 +25,10 @@ class Hardening(Study):
     label: ClassVar = "source"
     figures: ClassVar = {"hardening": "Hardening measure", "sum_capacity": "Sum capacity, bit/symbol"}
     logarithmic: ClassVar = True
-    fixed: ClassVar = {"precoder": "mr", "modulation": "16qam", "snr_up": 0}
+    fixed: ClassVar = {"precoder": "mr", "modulation": "16qam", "coherence_symbols": 20_000}
+    unused: ClassVar = Study.unused.union(
+        fixed, ("downlink_symbols", "pilot_symbols", "guard_symbols", "snr_up", "power_control", "estimator")
+    )
 
     def prepare(self, scenario: Scenario, own: Own) -> Scenario:
         if own:

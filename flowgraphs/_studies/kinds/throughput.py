@@ -1,6 +1,7 @@
 """``pilotless study throughput``."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -68,9 +69,7 @@ class Throughput(BoundStudy, Cell):
         rows, quantiles, fifths = [], {}, {}
         for name in parts[0]:
             mbps = np.vstack([part[name] for part in parts])
-            generator = np.random.default_rng(scenario.seed)  # the same drops for every estimator
-            resamples = (mbps[generator.integers(len(mbps), size=len(mbps))] for _ in range(_RESAMPLES))
-            fifth, mean = np.transpose([(np.quantile(some, 0.05), some.mean()) for some in (mbps, *resamples)])
+            fifth, mean = np.hstack([_figures(batch) for batch in _bootstrap(mbps, scenario.seed)])
             rows.append({"estimator": name} | _resampled("p5_mbps", fifth) | _resampled("mean_mbps", mean))
             quantiles[name], fifths[name] = np.quantile(mbps, np.linspace(0, 1, 201)), fifth
         with np.errstate(all="ignore"):
@@ -89,6 +88,18 @@ class Throughput(BoundStudy, Cell):
         from flowgraphs._studies.plot import draw_distribution, draw_rows
 
         return draw_rows(cls, result) if result["sweep"] else draw_distribution(result)
+
+
+def _bootstrap(mbps: np.ndarray, seed: int) -> Iterator[np.ndarray]:
+    """Batches ``(samples, drops, users)``: the drops themselves, then resamples that follow from the seed alone."""
+    yield mbps[None]
+    generator, most = np.random.default_rng(seed), max(1, 2**20 // mbps.size)
+    for first in range(0, _RESAMPLES, most):
+        yield mbps[generator.integers(len(mbps), size=(min(most, _RESAMPLES - first), len(mbps)))]
+
+
+def _figures(batch: np.ndarray) -> np.ndarray:
+    return np.array([np.quantile(batch, 0.05, axis=(1, 2)), batch.mean(axis=(1, 2))])
 
 
 def _resampled(key: str, values: np.ndarray) -> Row:
