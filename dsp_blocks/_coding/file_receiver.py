@@ -114,7 +114,8 @@ class _Inbox:
     def report(self) -> dict[str, Any]:
         assembly = self._assembly
         if self.path is not None and assembly is not None and assembly.manifest is not None:
-            return {"path": str(self.path), "bytes": assembly.manifest.size, "error": None}
+            text = os.fsencode(self.path).decode(errors="backslashreplace")  # a name need not be valid UTF-8
+            return {"path": text, "bytes": assembly.manifest.size, "error": None}
         missing = "no packet of a file arrived"
         if assembly is not None:
             missing = f"{assembly.pieces} of {assembly.needed} pieces arrived"

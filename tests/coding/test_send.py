@@ -1,6 +1,8 @@
 """``pilotless send``, over the emulated link."""
 
 import json
+import os
+import sys
 import tracemalloc
 
 import numpy as np
@@ -27,7 +29,8 @@ def files_under(folder):
 )
 def test_a_file_reaches_all_ten_users_of_the_default_link(tmp_path, capsys, content):
     (source := tmp_path / "a fïle.bin").write_bytes(content)
-    assert main(["send", str(source), "--out", str(tmp_path / "out"), "--json"]) == 0
+    quicker = ["--placement", "inline", "--chunk", "100"] if len(content) == 10**6 else []  # the link is the same
+    assert main(["send", str(source), "--out", str(tmp_path / "out"), "--json", *quicker]) == 0
     assert files_under(tmp_path / "out") == {f"user-{user}/a fïle.bin": content for user in range(10)}
     result = json.loads(capsys.readouterr().out)
     assert result["scenario"]["channel"] == "keyhole" and result["scenario"]["estimator"] == ["em"]
@@ -79,6 +82,16 @@ def test_packets_shorter_than_the_name_carry_a_file(tmp_path):
     tiny = SMALL.replace(antennas=2, users=1, subbands=1, modulation="qpsk", channel="rayleigh")
     flowgraphs.send(tiny, source, tmp_path / "out")
     assert files_under(tmp_path / "out") == {f"user-0/{source.name}": source.read_bytes()}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")
+def test_a_name_that_is_not_utf8_arrives_and_unused_estimators_get_a_note(tmp_path, capsys):
+    source = write(tmp_path / os.fsdecode(b"m\xe4tning"), 50)
+    flags = "--users 1 --subbands 4 --channel rayleigh --estimator mean,blind --placement inline --json"
+    assert main(["send", str(source), "--out", str(tmp_path / "out"), *flags.split()]) == 0
+    assert files_under(tmp_path / "out") == {f"user-0/{source.name}": source.read_bytes()}
+    printed = capsys.readouterr()
+    assert json.loads(printed.out)["users"][0]["path"].endswith("m\\xe4tning") and "one estimator, blind" in printed.err
 
 
 def test_memory_does_not_grow_with_the_file(tmp_path):

@@ -29,8 +29,12 @@ def command(scenario: Scenario, files: tuple[str, ...], out: str, attempts: int,
     if flags["frames"] is not None or (flags["decide"] is not None and scenario.decide != "slot"):
         note("send decides after the whole slot and takes the frames it needs, whatever --decide and --frames say")
 
-    from flowgraphs._send import FileLink
+    from flowgraphs._send import FileLink, sending_scenario
 
+    if flags["estimator"] is not None and scenario.uplink:
+        note("estimator is ignored: the uplink has a combiner instead")
+    elif flags["estimator"] is not None and len(scenario.estimator) > 1:
+        note(f"send uses one estimator, {sending_scenario(scenario).estimator[0]}, and ignores the others")
     try:
         with progress_bar("Frames", None) as progress:
             result = FileLink(scenario, files, out, attempts).run(progress)
