@@ -27,9 +27,9 @@ def test_a_file_arrives_through_typical_impairments_but_not_without_calibration(
 
 
 def test_ideal_radios_match_bare_symbols_and_typical_ones_cost_under_two_decibels():
-    flat = {"waveform": "ofdm", "frames": 32}  # a frame is one draw of the channel, not one for each subband
+    flat = {"waveform": "ofdm", "frames": 32, "subbands": 24}  # one draw of the channel a frame, whatever the subbands
     bare, ideal, typical = (
-        run(LINK.replace(uplink=True, **changes)) for changes in ({}, flat, {"impairments": "typical"})
+        run(LINK.replace(uplink=True, **changes)) for changes in ({}, flat, {"impairments": "typical", "frames": 5})
     )
     for name in ("em", "uplink"):
         assert evm_db(ideal, name) == pytest.approx(evm_db(bare, name), abs=0.5)

@@ -30,6 +30,13 @@ def workers_of(folder):
     return [p for p in psutil.process_iter(["cmdline"]) if any(str(folder) in word for word in p.info["cmdline"] or ())]
 
 
+def on_two_workers(scenario, **options):
+    """The chain with both ends on the worker ``last``, which spares starting a process."""
+    toy = chain(scenario, **options)
+    toy.graph.group("last", toy.source)
+    return toy
+
+
 def assert_nothing_left(folder):
     assert not workers_of(folder)
     assert not list(folder.iterdir())
@@ -47,7 +54,7 @@ def assert_report_so_far(error, sink):
     ("number", "words"), [(signal.SIGKILL, "was killed by SIGKILL"), (signal.SIGSTOP, "was stopped by SIGSTOP")]
 )
 def test_a_worker_killed_or_stopped(number, words, socket_folder, tmp_path):
-    toy = chain(scenario(placement="processes"), at=5, event=partial(send_signal, number, tmp_path / "when"))
+    toy = on_two_workers(scenario(placement="processes"), at=5, event=partial(send_signal, number, tmp_path / "when"))
     with pytest.raises(dsp.RunError, match=f"worker middle {words}") as caught:
         toy.graph.run()
     assert time.monotonic() - float((tmp_path / "when").read_text()) < 5
@@ -70,7 +77,7 @@ def fill_the_disk():
     ],
 )
 def test_a_block_raising_or_a_full_disk(placement, event, words, socket_folder, tmp_path):
-    toy = chain(scenario(placement=placement), at=5, event=event, folder=tmp_path)
+    toy = on_two_workers(scenario(placement=placement), at=5, event=event, folder=tmp_path)
     with pytest.raises(dsp.RunError, match=words) as caught:
         toy.graph.run()
     assert_report_so_far(caught.value, toy.sink)
@@ -98,6 +105,7 @@ def test_a_full_disk_under_the_plot_keeps_the_report(tmp_path, capsys):
 def test_a_slow_worker_is_not_given_up(monkeypatch):
     monkeypatch.setattr(placements, "STOPPED_SECONDS", 0.0)
     toy = chain(scenario(placement="processes"), at=5, event=partial(hold_the_gil, 1))
+    toy.graph.group("middle", toy.source, toy.sink)
     assert toy.graph.run().report(toy.sink)["rows"].tolist() == expected_rows(range(8))
 
 
@@ -128,7 +136,7 @@ def ctrl_c():
 
 @pytest.mark.parametrize("placement", ["inline", "threads", "processes"])
 def test_ctrl_c_finishes_the_frames_under_way(placement, socket_folder, ctrl_c):
-    toy, pressed = chain(scenario(placement=placement, frames=10**9)), []
+    toy, pressed = on_two_workers(scenario(placement=placement, frames=10**9)), []
     with pytest.raises(KeyboardInterrupt) as caught:
         toy.graph.run(lambda frames: frames == 5 and (pressed.append(time.monotonic()), ctrl_c()))
     assert time.monotonic() - pressed[0] < 5
@@ -152,8 +160,8 @@ def test_ctrl_c_does_not_wait_for_a_stuck_block(ctrl_c):
 
 
 def spoil(monkeypatch, end, frame, act):
-    """Have one radio of the link ``act`` on what it receives in a frame."""
-    make = _link.link_radios
+    """Have one radio of the link ``act`` on what it receives in a frame, or in the next if that one is dropped."""
+    make, reached = _link.link_radios, []
 
     def spoilt(link):
         radios = make(link)
@@ -162,8 +170,11 @@ def spoil(monkeypatch, end, frame, act):
 
         def receive_badly(out, time):
             whole = receive(out, time)
-            if time // link.coherence_symbols == frame:
-                act(out, time % link.coherence_symbols)
+            number, position = divmod(time, link.coherence_symbols)
+            if number >= frame:
+                reached.append(number)
+                if number == reached[0]:
+                    act(out, position)
             return whole
 
         radio.receive = receive_badly
