@@ -61,6 +61,11 @@ class Estimator(ABC):
             self.estimate = functools.partial(_checked_estimate, self)  # type: ignore[method-assign]
             self.estimate_noise = functools.partial(_checked_noise, self)  # type: ignore[method-assign]
 
+    @functools.cached_property
+    def constants(self) -> SlowConstants:
+        """What the users are told. ``__init__`` sets it."""
+        raise AttributeError(f"{self.name} has no constants; call super().__init__(scenario, constants) first")
+
     def reset(self) -> None:  # noqa: B027
         """Forget the past: new coherence blocks begin."""
 

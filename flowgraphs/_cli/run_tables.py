@@ -44,7 +44,8 @@ def print_run(result: dict[str, Any]) -> None:
     for name, figures in estimators.items():
         summary.add_row(name, *(number(figures[key], form) for key, (_, form) in shown.items()))
     if any((figures["evm"] or 0) > 3 * (figures["evm_median"] or 1) for figures in estimators.values()):
-        summary.caption, summary.caption_justify = "A few deep fades dominate the RMS EVM; compare the medians.", "left"
+        summary.caption = "The worst few blocks dominate the RMS EVM; compare the medians."
+        summary.caption_justify = "left"
     out.print(summary, "")
     for key in ("nmse", "evm_median" if scenario["modulation"] == "gaussian" else "ber", *_CODED_FIGURES):
         if all(figures.get(key) is None for figures in estimators.values()):

@@ -1,13 +1,15 @@
 """What a newcomer meets: the usual mistakes get an error that helps, and never a wrong number."""
 
 import json
+import pickle
 
+import cloudpickle
 import numba
 import numpy as np
 import pytest
 from numba.core import event
 
-from dsp_blocks import Estimator, InputError, RunError, Scenario, draw_estimates, slow_constants
+from dsp_blocks import Estimator, InputError, Observation, RunError, Scenario, draw_estimates, slow_constants
 from flowgraphs import run
 from flowgraphs._cli import main
 from flowgraphs._cli.output import announce_compiling
@@ -47,6 +49,18 @@ def test_a_faulty_estimator_stops_the_stream_and_a_study_alike(estimate, words):
     assert (slow_constants(SMALL).interference == before).all()
 
 
+def test_an_init_that_forgets_its_base_class_is_told_so():
+    with pytest.raises(AttributeError, match=r"call super\(\).__init__"):
+        run(SMALL, [mine(raises_the_floor_in_place, __init__=lambda self, scenario, constants: None)])
+
+
+def test_an_estimator_is_still_checked_after_its_journey_to_another_process():
+    arrived = pickle.loads(cloudpickle.dumps(mine(lambda self, seen, gain: None)(SMALL, slow_constants(SMALL))))
+    gain = np.ones((1, 5, 3), np.complex64)
+    with pytest.raises(RunError, match="15 of the 15"):
+        arrived.estimate(Observation(gain.real, gain.real, gain, gain, gain), gain)
+
+
 def test_noise_that_is_returned_and_not_written_stops_a_coded_run():
     kind = mine(lambda self, seen, gain: gain.fill(1), estimate_noise=lambda self, seen, gain, noise: seen.power)
     with pytest.raises(RunError, match=r"noise\[:\] = "):
@@ -68,6 +82,13 @@ def test_an_estimator_gets_and_can_print_what_it_asks_for_and_pilots_must_be_in_
 
 def test_an_empty_name_for_the_scenario_is_not_taken_for_none(capsys):
     assert main(["run", ""]) == 2 and "cannot be read" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("channel", "warned"), [("keyhole", True), ("rayleigh", False)])
+def test_the_table_says_when_its_figures_mean_little(capsys, channel, warned):
+    assert main(["run", "--frames=1", "--estimator=genie", "--users=3", "--subbands=200", f"--channel={channel}"]) == 0
+    table = capsys.readouterr().out
+    assert ("compare the medians" in table) == warned and "Too few frames" in table
 
 
 def test_help_has_a_commands_own_flags_first_and_cuts_no_summary_short(capsys):
