@@ -22,7 +22,9 @@ UNNAMED = "radio"  # the name of a radio that was not made from a --radio text
 _DOUBTFUL_ERROR_DB, _WORST_ERROR_DB = -25, -10
 _MOST_BANDS = 16
 _REPEATS = 4  # of the sounding symbol, in each of two independent halves
-_ATTEMPTS = 5
+_LATE, _LOST = "is late; lower sample_rate", "is lost on receipt; lower sample_rate"
+_LOUD = "overloads its neighbours; lower the gains"
+_ATTEMPTS = {_LATE: 5, _LOST: 20, _LOUD: 5}  # by what goes wrong with a burst
 
 _Part = Annotated[float, msgspec.Meta(ge=-1e3, le=1e3)]
 _Decibels = Annotated[float, msgspec.Meta(ge=-300, le=30)]
@@ -168,18 +170,22 @@ def _sound(layout: Layout, radio: Radio, sender: int, lead: int) -> Array:
     size, sequence, level = layout.fft_size, layout.sequence("sounding")[:, None], layout.unit
     symbol = layout.modulate(sequence[None])[layout.prefix :, 0]
     burst = np.zeros(((2 * _REPEATS + 2) * size, *radio.shape), np.complex64)
-    samples = np.empty_like(burst)
-    for _ in range(_ATTEMPTS):
+    samples, faults = np.empty_like(burst), []
+    while True:
         burst[:, sender] = np.resize(level * symbol, len(burst))
         time, late = radio.now() + lead, radio.counters.late
         radio.transmit(burst, time)
         whole = radio.receive(samples, time)
         samples[:, sender] = 0
-        if not (whole and radio.counters.late == late and np.isfinite(samples).all()):
-            fault, lead = "is late or lost; lower sample_rate", 2 * lead + size
+        if radio.counters.late > late:
+            fault, lead = _LATE, 2 * lead + size
+        elif not (whole and np.isfinite(samples).all()):
+            fault = _LOST
         elif np.abs(samples.view(np.float32)).max() >= FULL_SCALE:
-            fault, level = "overloads its neighbours; lower the gains", level / 2
+            fault, level = _LOUD, level / 2
         else:
             halves = samples[size:-size].reshape(2, _REPEATS, size, -1).mean(axis=1)
             return np.fft.fft(halves, axis=1)[:, layout.frequencies] * sequence.conj() / level
-    raise RunError(f"calibration: after {_ATTEMPTS} tries, the burst of antenna {sender} {fault}")
+        faults.append(fault)
+        if faults.count(fault) == _ATTEMPTS[fault]:
+            raise RunError(f"calibration: after {len(faults)} tries, the burst of antenna {sender} {fault}")

@@ -12,7 +12,7 @@ from hw._audio.passband import Passband
 from tests.adapters.rigs import HERE, jack_server, noise
 
 SCRIPT = """
-import json, os, signal, sys
+import json
 import numpy as np
 from hw._conformance import check_radio
 from hw._spec import make_radio
@@ -28,6 +28,10 @@ def error_of(action):
 
 radio = audio("device=loopback,inputs=4+2+7,outputs=4+2+7,timeout=3")
 results = {"faults": [fault for fault in check_radio(radio).values() if fault], "latency": radio.latency}
+with audio("device=loopback,latency=1024") as loud:
+    loud._card.play(np.ones((48000, 3), np.float32), loud._card.next_frame + 9600)
+    loud.receive(np.empty((100, 3), np.complex64), loud.now() + 3500)
+    results["overloaded"] = [float(loud._recent.max()), loud.counters.clipped]
 results["absent"] = error_of(audio("device=no such card").open)
 print(json.dumps(results), flush=True)
 """
@@ -40,6 +44,7 @@ def test_conforms_on_jack_and_measures_its_latency():
     results = json.loads(run.stdout)
     assert results["faults"] == []
     assert results["latency"] == 1024  # the loopback is one period late
+    assert results["overloaded"] == [1, 0]  # a microphone at full scale is no clipped burst
     assert results["absent"].startswith("InputError") and "loopback (16 in, 16 out, 48000 Hz)" in results["absent"]
 
 

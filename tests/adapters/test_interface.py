@@ -83,6 +83,12 @@ def test_a_bad_spec_gets_one_line(spec, message):
     assert "\n" not in str(error.value)
 
 
+def test_a_value_that_ones_own_adapter_cannot_read_gets_one_line(tmp_path):
+    (tmp_path / "own.py").write_text("def Own(channels, sample_rate, frequency, gain): float(gain)")
+    with pytest.raises(InputError, match=r"Own refuses its settings .*loud"):
+        radio_of(f"python:{tmp_path}/own.py:Own,gain=loud")
+
+
 def test_clipping_limits_each_part_and_counts_samples():
     radio = Cable(2, 1)
     sent = full_scale_copy(radio, np.array([[2 - 3j, 1 - 1j], [np.nan, 0.5 + 9j]]))

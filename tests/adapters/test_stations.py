@@ -186,7 +186,8 @@ def test_the_commands_print_a_table_or_json(tmp_path, capsys):
         arguments = [str(tmp_path / "link.toml"), "--radio", radio]
         with on_the_air(BaseStationProgram(SMALL, radio, send=path)):
             assert main(["user", *arguments, "--user", "1", "--out", str(tmp_path)]) == 0
-            assert "900 bytes" in capsys.readouterr().out
+            printed = capsys.readouterr()
+            assert "900 bytes" in printed.out and "user 1 is joined; frames: " in printed.err
             assert main(["user", *arguments, "--frames", "2", "--out", str(tmp_path), "--json"]) == 1
             printed = capsys.readouterr()
             assert json.loads(printed.out)["frames"]["heard"] == 2 and "no file for user 0" in printed.err

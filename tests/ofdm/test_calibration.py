@@ -46,11 +46,18 @@ def test_late_and_lost_bursts_are_sent_again():
 
         def transmit(self, samples, time):
             self.bursts += 1
-            self.stall, self.lose = self.bursts % 3 == 1, self.bursts % 3 == 2
+            self.stall, self.lose = self.bursts % 8 == 1, self.bursts % 8 > 1
             super().transmit(samples, time)
 
     ether = Ether(ARRAY)
     assert true_error_db(calibrate(ARRAY, Shaky(ether.base_station)), ether) < -30
+
+
+@pytest.mark.parametrize("fault, words", [("stall", "5 tries.* is late"), ("lose", "20 tries.* is lost")])
+def test_a_radio_that_never_works_is_given_up(fault, words):
+    setattr(radio := Own(Ether(ARRAY).base_station), fault, True)
+    with pytest.raises(RunError, match=words):
+        calibrate(ARRAY, radio)
 
 
 def test_overloaded_receivers_get_a_quieter_burst():
