@@ -45,6 +45,12 @@ class SlowConstants:
         return type(self)(*(value[users] for value in vars(self).values()))
 
 
+def power_alone(scenario: Scenario) -> SlowConstants:
+    """For a receiver that is told nothing of the channel: all but ``power`` is NaN."""
+    power = (scenario.downlink_power * power_shares(scenario)).astype(np.float32)
+    return SlowConstants(power, *np.full((len(fields(SlowConstants)) - 1, scenario.users), np.nan, np.float32))
+
+
 def slow_constants(scenario: Scenario, draws: int | None = None) -> SlowConstants:
     """The constants of a scenario: exact where a closed form exists, else from seeded ``draws`` of their own.
 

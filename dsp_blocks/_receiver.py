@@ -4,9 +4,10 @@ import numpy as np
 from numpy import float32
 
 from dsp_blocks._block import Block, Chunk, Input, Output
-from dsp_blocks._constants import SlowConstants, slow_constants
+from dsp_blocks._constants import SlowConstants, power_alone, slow_constants
 from dsp_blocks._estimators import BUILT_IN
 from dsp_blocks._estimators.base import Estimator, Observation
+from dsp_blocks._estimators.unaided import UnaidedEm
 from dsp_blocks._frame import Slot
 from dsp_blocks._kernel import Array, aligned_zeros, kernel
 from dsp_blocks._parameters import choose
@@ -74,7 +75,8 @@ class Receiver(Block):
         self.output = Output(*shape)
         self.gain = Output(*shape)
         self.noise = Output(*shape, dtype=np.float32)
-        self._estimator = kind(scenario, (constants or slow_constants(scenario)).of_users(users))
+        constants = constants or (power_alone if kind is UnaidedEm else slow_constants)(scenario)
+        self._estimator = kind(scenario, constants.of_users(users))
         self._scale = np.tile(self._estimator.constants.power**-0.5, scenario.subbands).astype(np.float32)
         self._length = scenario.frame.lengths[Slot.DOWNLINK_DATA]
         self._running = scenario.decide == "running"

@@ -25,6 +25,7 @@ def study_command(name: str) -> click.Command:
         _run(name, scenario, **options)
 
     command = click.command(name, help=kind.__doc__)(with_scenario)
+    command.short_help = command.get_short_help_str(limit=200)
     own: Any = json_option(lambda: None)
     own = click.option("--plot", metavar="FILE", help="Draw the result.")(own)
     own = click.option("--csv", metavar="FILE", help="Write the table's rows.")(own)
