@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from benchmarks.timing import best_of, per_block, show
+from benchmarks.timing import median_times, per_block, show
 from dsp_blocks import Scenario, draw_gains
 
 BLOCKS = 128  # NumPy's best batch: it stays in the cache
@@ -45,7 +45,9 @@ def main() -> None:
                 antennas: per_block(functools.partial(draw_gains, scenario.replace(antennas=antennas), draws), draws)
                 for antennas in (100, 4096)
             }
-            times = best_of({**trials, 0: per_block(functools.partial(numpy_gains, scenario, generator), BLOCKS, 2)})
+            times = median_times(
+                {**trials, 0: per_block(functools.partial(numpy_gains, scenario, generator), BLOCKS, 2)}
+            )
             show(f"{channel}, {precoder}, 100 × 10: one draw", times[100], "µs")
             show("  speed over explicit batched NumPy", times[0] / times[100], target=10)
             show("  time at 4096 antennas over time at 100", times[4096] / times[100])

@@ -10,7 +10,7 @@ from flowgraphs._latency_probe import LatencyProbe, latency_us
 from flowgraphs._link import add_link, add_payload
 from flowgraphs._runtime.histogram import Histogram
 
-ROUNDS, TIMED_FRAMES = 3, 20
+ROUNDS, TIMED_FRAMES = 7, 15
 SETTINGS = {"subbands": 1, "chunk": 1, "estimator": "blind", "symbol_rate": 2000, "frames": 3 + TIMED_FRAMES}
 
 

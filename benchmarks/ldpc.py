@@ -15,7 +15,7 @@ from collections.abc import Callable
 import numpy as np
 
 from benchmarks.narrow_cpus import CPUS
-from benchmarks.timing import best_of, per_block, show
+from benchmarks.timing import median_times, per_block, show
 from dsp_blocks import LdpcCode
 from dsp_blocks._coding.ldpc import LIFTING_SETS, MAX_INFORMATION_BITS, choose_lifting
 from dsp_blocks._kernel import Array
@@ -107,7 +107,7 @@ def speed(code: LdpcCode, with_sionna: bool, cpu: str = "") -> None:
     if with_sionna:
         for rule in ("boxplus-phi", "minsum"):
             trials |= {f"{rule} {batch}": trial(sionna(code, batch, cn_update=rule), batch) for batch in (8, 32)}
-    times = best_of(trials, rounds=2)
+    times = median_times(trials, rounds=3)
     own = times.pop("ours")
     show(f"{cpu}{label(code)}, {ITERATIONS} iterations, no early stop", 1 / own, "Mbit/s")
     if with_sionna:

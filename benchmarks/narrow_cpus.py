@@ -8,7 +8,7 @@ import sys
 from benchmarks import graphs
 from benchmarks.numpy_link import NumpyLink
 from benchmarks.throughput import sized
-from benchmarks.timing import best_of, per_block, show
+from benchmarks.timing import median_times, per_block, show
 
 CPUS = {
     "AVX2": {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma", "OPENBLAS_CORETYPE": "Haswell"},
@@ -24,7 +24,7 @@ def compare(cpu: str) -> None:
         "link": graphs.whole_link(large),
         "NumPy link": per_block(NumpyLink(large).whole_link, large.subbands, 2),
     }
-    times = best_of(trials, rounds=5)
+    times = median_times(trials, rounds=5)
     for name in ("base station", "link"):
         show(f"{cpu}: {name} ({times[name]:.1f} µs a block), over NumPy", times[f"NumPy {name}"] / times[name])
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks import graphs
 from benchmarks.throughput import SCENARIO, sized
-from benchmarks.timing import best_of, show
+from benchmarks.timing import median_times, show
 
 SYSTEM_PYTHON = "/usr/bin/python3"
 
@@ -23,7 +23,7 @@ def main() -> None:
     probe = [SYSTEM_PYTHON, "-c", "import gnuradio.blocks"]
     if Path(SYSTEM_PYTHON).exists() and subprocess.run(probe, capture_output=True).returncode == 0:
         trials["GNU Radio multiply_matrix_cc"] = gnuradio
-    times = best_of(trials, rounds=5)
+    times = median_times(trials, rounds=5)
     for name, time in times.items():
         show(name, time, "µs")
     ours, *theirs = times.values()

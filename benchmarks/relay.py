@@ -46,6 +46,8 @@ def relay_delays(offsets_ns: list[int], first_size: int, second_size: int) -> li
             stage.start()
         socket.connect(f"ipc://{folder}/1")
         socket.send(message := bytearray(first_size))
+        if not ours.poll(60):
+            raise RuntimeError("the relay's processes did not start")
         ours.recv()
         start_ns = time.monotonic_ns() + 10_000_000
         for offset_ns in offsets_ns:

@@ -9,12 +9,12 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import graphs
 from benchmarks.numpy_link import NumpyLink
-from benchmarks.timing import Trial, best_of, per_block, show
+from benchmarks.timing import Trial, median_times, per_block, show
 from dsp_blocks import Scenario
 
 SCENARIO = Scenario(estimator=("blind",), placement="inline", chunk=100)
-BATCHES = (16, 64, 256)  # subbands; every contender gets the batch that suits it best
-BLOCKS = 3200  # in one trial of ours
+BATCHES, SHARED_BATCHES = (16, 100, 300), (300, 1000)  # subbands on one core and on two; each contender gets its best
+BLOCKS = 2400  # in one trial of ours
 
 
 def sized(subbands: int, **changes: Any) -> Scenario:
@@ -48,14 +48,14 @@ def main() -> None:
             rival = kind(sized(batch))
             trials[f"{name} base station", batch] = per_block(rival.base_station, batch, 1024 // batch)
             trials[f"{name} link", batch] = per_block(rival.whole_link, batch, 512 // batch)
-    for batch in BATCHES[1:]:
-        many = {"placement": "threads", "subbands": batch, "frames": 3 + 4 * BLOCKS // batch}
+    for batch in SHARED_BATCHES:
+        many = {"placement": "threads", "subbands": batch, "frames": 33}
         trials["base station, two cores", batch] = graphs.base_station(SCENARIO.replace(base_station_workers=2, **many))
         trials["link, two cores", batch] = graphs.whole_link(SCENARIO.replace(**many))
 
     times: dict[str, float] = {}
     print("µs per coherence block (M=100, K=10, τd=100, ZF), at the best number of subbands")
-    for (name, batch), time in sorted(best_of(trials).items(), key=lambda item: (item[0][0], item[1])):
+    for (name, batch), time in sorted(median_times(trials).items(), key=lambda item: (item[0][0], item[1])):
         if name not in times:
             times[name] = time
             show(f"{name} ({batch} subbands)" if batch else "sgemm limit of the base station", time, "µs")

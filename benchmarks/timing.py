@@ -1,5 +1,6 @@
 """Timing rivals in turn, so that a machine's drift falls on all alike, and printing the ratios."""
 
+import statistics
 import time
 from collections.abc import Callable, Hashable, Mapping
 from typing import TypeVar
@@ -22,13 +23,13 @@ def per_block(work: Callable[[], object], blocks: int, repeats: int = 1) -> Tria
     return trial
 
 
-def best_of(trials: Mapping[Key, Trial], rounds: int = 9) -> dict[Key, float]:
-    """Each trial's shortest time in µs, over rounds in which every trial takes a turn."""
-    best = dict.fromkeys(trials, float("inf"))
-    for _ in range(rounds):
-        for name, trial in trials.items():
-            best[name] = min(best[name], 1e6 * trial())
-    return best
+def median_times(trials: Mapping[Key, Trial], rounds: int = 15) -> dict[Key, float]:
+    """Each trial's median time in µs, over rounds in which every trial takes a turn.
+
+    On a shared host the shortest time would go to whichever trial met a quiet moment.
+    """
+    times = [{name: trial() for name, trial in trials.items()} for _ in range(rounds)]
+    return {name: 1e6 * statistics.median(turn[name] for turn in times) for name in trials}
 
 
 def show(label: str, value: float | None, unit: str = "×", target: float | None = None) -> None:
