@@ -7,6 +7,7 @@ run: .venv/installed
 	@$(BIN)/pilotless run $(ARGS)
 
 test: .venv/installed-test
+	$(BIN)/python -m compileall -q dsp_blocks hw flowgraphs
 	$(BIN)/pytest -q -n 2 $(ARGS)
 
 lint: .venv/installed-test

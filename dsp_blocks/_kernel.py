@@ -30,11 +30,13 @@ def kernel(function: Function) -> Function:
     root = users_choice or Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "pilotless")
     numba.config.CACHE_DIR = str(Path(root, _digest(function.__module__)))  # type: ignore[attr-defined]
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        compiled: Any = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # nowhere to write a cache
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        compiled = numba.njit(**_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = users_choice  # type: ignore[attr-defined]
+    compiled.__reduce_ex__ = lambda _: function.__name__  # pickled by value, it would compile again in every worker
+    return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:

@@ -1,6 +1,7 @@
 """The vector kernels against NumPy in double precision, on this CPU and on narrower ones."""
 
 import os
+import pickle
 import platform
 import subprocess
 import sys
@@ -45,6 +46,10 @@ def test_conjugate_inner_products_match_numpy(size):
     left, right, out = normal(2, rows, length), normal(3, others, length), np.empty((rows, others), np.complex64)
     inner_products(left, right, True, out)
     np.testing.assert_allclose(out, left.astype(complex) @ right.conj().T, atol=2e-5)
+
+
+def test_a_kernel_goes_to_a_worker_by_name_so_that_it_keeps_its_cache():
+    assert len(pickle.dumps(to_users)) < 100
 
 
 @pytest.mark.parametrize(

@@ -109,7 +109,7 @@ def test_a_lost_frame_is_not_shown_and_the_next_is(monkeypatch):
     work = Air.work
     monkeypatch.setattr("flowgraphs._scope.tap.SHORTEST_PAUSE", 0)
     monkeypatch.setattr("flowgraphs._scope.tap._SHARE", 1e9)
-    monkeypatch.setattr(Air, "work", lambda self, chunk: (chunk.frame or chunk.offset < 50) and work(self, chunk))
+    monkeypatch.setattr(Air, "work", lambda air, chunk: work(air, chunk) if chunk.frame or chunk.offset < 50 else None)
     link = ScoredLink(ONE_FRAME.replace(frames=2))
     with Scope(0, announce=lambda _: None) as scope:
         scope.attach(link.graph, link.receptions, "")
