@@ -44,6 +44,11 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
 
 
+def pasted(function: Function) -> Function:
+    """A thin wrapper round a large kernel. It has no code of its own, which would hold one more copy of the kernel."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
 @functools.cache
 def _digest(module_name: str) -> str:
     """Hash a module with those whose compiled code it imports: numba's own cache misses edits to a callee."""

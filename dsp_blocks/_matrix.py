@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dsp_blocks._kernel import Array, inline, kernel
+from dsp_blocks._kernel import Array, inline, kernel, pasted
 from dsp_blocks._simd import (
     LANES,
     dot,
@@ -28,7 +28,7 @@ def _address(array: Array) -> Any:
     return np.int64(array.ctypes.data)
 
 
-@inline
+@pasted
 def product(left: Array, right: Array, out: Array) -> None:
     """``out = left @ right``. Rows may have any stride, but each row is contiguous."""
     rows, depth = left.shape
@@ -83,11 +83,11 @@ def _product(
                     product_1x1(factors, left_stride, right + at, right_stride, depth, target + at, out_stride)
 
 
-@inline
+@pasted
 def inner_products(left: Array, right: Array, conjugate: bool, out: Array) -> None:
     """``out = left @ right.T``, or ``left @ right.conj().T``. Rows may have any stride, but each row is contiguous."""
     rows, length = left.shape
-    others, flag = right.shape[0], 1 if conjugate else 0
+    others, flag = right.shape[0], np.int64(conjugate)
     left_0, right_0, out_0 = _address(left), _address(right), _address(out)
     _inner(left_0, left.strides[0], right_0, right.strides[0], out_0, out.strides[0], rows, others, length, flag)
 
