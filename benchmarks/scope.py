@@ -2,6 +2,8 @@
 
 import contextlib
 import functools
+import math
+import statistics
 import subprocess
 import sys
 import time
@@ -14,14 +16,14 @@ from flowgraphs import run, watch
 from tests.scope.browser import CHROMIUM, DRIVER, Browser, open_browser
 
 Viewer = Callable[[str], AbstractContextManager[None]]
-SECONDS, ROUNDS = 0.65, 5
+SECONDS, ROUNDS = 1.0, 20
 _REQUESTS = """
 import http.client, sys, time
 connection = http.client.HTTPConnection(sys.argv[1].split("/")[2])
 while True:
     connection.request("GET", "/state")
     connection.getresponse().read()
-    time.sleep(0.32)
+    time.sleep(0.48)
 """
 
 
@@ -58,17 +60,17 @@ def speed(stream: Callable[..., object], settle: float) -> float:
     return (len(steady) - 1) / (steady[-1] - steady[0])
 
 
-def speed_kept(scenario: Scenario, viewer: Viewer, settle: float = 0.2) -> float:
-    """In percent, from the means over the rounds: a best round would miss the looks that fall outside it."""
+def show_speed_kept(label: str, scenario: Scenario, viewer: Viewer, settle: float = 0.2) -> None:
+    """In percent: the mean over the rounds, since a best round would be one that no look fell in."""
 
     def watched(progress: Callable[[int], None]) -> None:
         with contextlib.ExitStack() as stack:
             watch(scenario, progress=progress, port=0, announce=lambda page: stack.enter_context(viewer(page)))
 
     plain = functools.partial(run, scenario.replace(frames=10**9))
-    rounds = [(speed(watched, settle), speed(plain, 0.1)) for _ in range(ROUNDS)]
-    with_scope, without = map(sum, zip(*rounds, strict=True))
-    return 100 * with_scope / without
+    logs = [math.log(speed(watched, settle) / speed(plain, 0.1)) for _ in range(ROUNDS)]
+    error = 100 * statistics.stdev(logs) / ROUNDS**0.5
+    show(label, 100 * math.exp(statistics.fmean(logs)), f"% (standard error {error:.1f})", 90)
 
 
 def main() -> None:
@@ -77,14 +79,14 @@ def main() -> None:
         "default link": Scenario(),
         "inline, symbol by symbol": Scenario(placement="inline", chunk=1),
     }.items():
-        show(f"{label}; browser on another machine", speed_kept(scenario, remote_page), "%", 90)
+        show_speed_kept(f"{label}; browser on another machine", scenario, remote_page)
     label = "default link; Chromium on the same cores, with no GPU"
     if not (CHROMIUM and DRIVER):
         show(label, None)
         return
     with open_browser() as browser:
         browser.resize(1360, 1000)
-        show(label, speed_kept(Scenario(), local_page(browser), settle=1), "%", 90)
+        show_speed_kept(label, Scenario(), local_page(browser), settle=1)
 
 
 if __name__ == "__main__":

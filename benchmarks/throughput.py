@@ -49,7 +49,7 @@ def main() -> None:
             trials[f"{name} base station", batch] = per_block(rival.base_station, batch, 1024 // batch)
             trials[f"{name} link", batch] = per_block(rival.whole_link, batch, 512 // batch)
     for batch in SHARED_BATCHES:
-        many = {"placement": "threads", "subbands": batch, "frames": 33}
+        many = {"placement": "threads", "subbands": batch, "frames": 3 + 24_000 // batch}  # the pipeline starts empty
         trials["base station, two cores", batch] = graphs.base_station(SCENARIO.replace(base_station_workers=2, **many))
         trials["link, two cores", batch] = graphs.whole_link(SCENARIO.replace(**many))
 

@@ -87,7 +87,7 @@ def _product(
 def inner_products(left: Array, right: Array, conjugate: bool, out: Array) -> None:
     """``out = left @ right.T``, or ``left @ right.conj().T``. Rows may have any stride, but each row is contiguous."""
     rows, length = left.shape
-    others, flag = right.shape[0], np.int64(conjugate)
+    others, flag = right.shape[0], int(conjugate)
     left_0, right_0, out_0 = _address(left), _address(right), _address(out)
     _inner(left_0, left.strides[0], right_0, right.strides[0], out_0, out.strides[0], rows, others, length, flag)
 

@@ -149,7 +149,7 @@ class Scope:
 
 def _metered_every(scenario: Scenario) -> int:
     """Beside small chunks a meter is dear, so it reads one frame in 13: a prime, lest late frames fall in step."""
-    small = scenario.waveform != "ofdm" and scenario.chunk * scenario.subbands * scenario.users < 10_000
+    small = scenario.waveform != "ofdm" and scenario.chunk * scenario.subbands * scenario.users < 100_000
     return 13 if small else 1
 
 

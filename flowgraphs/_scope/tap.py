@@ -17,7 +17,7 @@ from flowgraphs._runtime.messages import pack
 from flowgraphs._scope.reception import Reception
 from flowgraphs._scope.trace import gain_trace, symbol_trace
 
-SHORTEST_PAUSE = 0.3  # seconds between the frames that a tap looks at
+SHORTEST_PAUSE = 0.45  # seconds between the frames that a tap looks at
 _SHARE = 0.015  # of one core's time, for all taps together
 _MOST_SUBBANDS, _MOST_SYMBOLS = 64, 8192  # that are looked at, for each user
 

@@ -1,4 +1,4 @@
-// The page asks for the link's state a few times a second, and only while it can be seen.
+// The page asks for the link's state twice a second, and only while it can be seen.
 
 import { Constellation } from "./constellation.js";
 import { Controls } from "./controls.js";
@@ -8,7 +8,7 @@ import { History } from "./history.js";
 import { byId, element, lighten, setText, short } from "./tools.js";
 import { UserMap } from "./users.js";
 
-const PAUSE_MS = 320;
+const PAUSE_MS = 480;
 const QUIET_SECONDS = 5;
 
 const map = new UserMap((user) => {
