@@ -8,7 +8,7 @@ run: .venv/installed
 
 test: .venv/installed-test
 	$(BIN)/python -m compileall -q dsp_blocks hw flowgraphs
-	$(BIN)/pytest -q -n 2 --dist worksteal $(ARGS)
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow" $(ARGS)
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

@@ -6,8 +6,8 @@ import dsp_blocks as dsp
 from benchmarks.relay import relay_delays
 from benchmarks.timing import show
 from flowgraphs import Flowgraph
-from flowgraphs._latency_probe import LatencyProbe, latency_us
-from flowgraphs._link import add_link, add_payload
+from flowgraphs._jobs.latency_probe import LatencyProbe, latency_us
+from flowgraphs._links.link import add_link, add_payload
 from flowgraphs._runtime.histogram import Histogram
 
 ROUNDS, TIMED_FRAMES = 7, 15

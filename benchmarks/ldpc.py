@@ -18,7 +18,7 @@ from benchmarks.narrow_cpus import CPUS
 from benchmarks.timing import median_times, per_block, show
 from dsp_blocks import LdpcCode
 from dsp_blocks._coding.ldpc import LIFTING_SETS, MAX_INFORMATION_BITS, choose_lifting
-from dsp_blocks._kernel import Array
+from dsp_blocks._core.arrays import Array
 
 ITERATIONS = 20
 CODES = ((1024, 2048), (2000, 2400))

@@ -1,63 +1,75 @@
-from ._beamforming import Beamformer as Beamformer
-from ._beamforming import precoding_vectors as precoding_vectors
-from ._block import Block as Block
-from ._block import Chunk as Chunk
-from ._block import Input as Input
-from ._block import Output as Output
-from ._block import Source as Source
-from ._block import Span as Span
-from ._channel_estimation import ChannelEstimator as ChannelEstimator
-from ._channel_estimation import estimate_channel as estimate_channel
-from ._coding.file_receiver import FileReceiver as FileReceiver
-from ._coding.file_sender import FileSender as FileSender
-from ._coding.ldpc import LdpcCode as LdpcCode
-from ._coding.packets import PacketDecoder as PacketDecoder
-from ._coding.packets import PacketSource as PacketSource
-from ._coding.scrambler import gold_sequence as gold_sequence
-from ._coding.soft_demapper import SoftDemapper as SoftDemapper
-from ._coding.soft_demapper import soft_demap as soft_demap
-from ._coding.transport import TransportCode as TransportCode
-from ._constants import SlowConstants as SlowConstants
-from ._constants import mean_interference as mean_interference
-from ._constants import slow_constants as slow_constants
-from ._errors import InputError as InputError
-from ._errors import RunError as RunError
-from ._estimators.base import Estimator as Estimator
-from ._estimators.base import Observation as Observation
-from ._estimators.unaided import UnaidedEm as UnaidedEm
-from ._estimators.unaided import fit_constellation as fit_constellation
-from ._fading import draw_channel as draw_channel
-from ._frame import Frame as Frame
-from ._frame import Slot as Slot
-from ._gain_draws import GainDraws as GainDraws
-from ._gain_draws import draw_gains as draw_gains
-from ._modulation import Demapper as Demapper
-from ._modulation import Mapper as Mapper
-from ._modulation import constellation as constellation
-from ._modulation import demap_symbols as demap_symbols
-from ._modulation import map_symbols as map_symbols
-from ._ofdm.phase import track_phase as track_phase
-from ._pilots import PilotInserter as PilotInserter
-from ._pilots import PilotSource as PilotSource
-from ._pilots import orthogonal_pilots as orthogonal_pilots
-from ._power_control import power_shares as power_shares
-from ._precoding import Precoder as Precoder
-from ._precoding import precode as precode
-from ._probes import Capture as Capture
-from ._probes import ErrorProbe as ErrorProbe
-from ._receiver import Receiver as Receiver
+from ._channels import draw_channel as draw_channel
+from ._coding import (
+    LdpcCode as LdpcCode,
+    PacketDecoder as PacketDecoder,
+    PacketSource as PacketSource,
+    TransportCode as TransportCode,
+    gold_sequence as gold_sequence,
+)
+from ._core import (
+    Block as Block,
+    Chunk as Chunk,
+    Frame as Frame,
+    Input as Input,
+    InputError as InputError,
+    Output as Output,
+    RunError as RunError,
+    Slot as Slot,
+    Source as Source,
+    Span as Span,
+)
+from ._gains import (
+    GainDraws as GainDraws,
+    SlowConstants as SlowConstants,
+    draw_gains as draw_gains,
+    mean_interference as mean_interference,
+    slow_constants as slow_constants,
+)
+from ._mimo import (
+    Beamformer as Beamformer,
+    ChannelEstimator as ChannelEstimator,
+    Combiner as Combiner,
+    PilotInserter as PilotInserter,
+    PilotSource as PilotSource,
+    Precoder as Precoder,
+    UplinkTransmitter as UplinkTransmitter,
+    combining_vectors as combining_vectors,
+    estimate_channel as estimate_channel,
+    orthogonal_pilots as orthogonal_pilots,
+    power_shares as power_shares,
+    precode as precode,
+    precoding_vectors as precoding_vectors,
+)
+from ._modulation import (
+    BitSource as BitSource,
+    Demapper as Demapper,
+    GaussianSource as GaussianSource,
+    Mapper as Mapper,
+    SoftDemapper as SoftDemapper,
+    constellation as constellation,
+    demap_symbols as demap_symbols,
+    map_symbols as map_symbols,
+    soft_demap as soft_demap,
+)
+from ._ofdm import track_phase as track_phase
+from ._probes import Capture as Capture, ErrorProbe as ErrorProbe
+from ._receiver import (
+    Estimator as Estimator,
+    Observation as Observation,
+    Receiver as Receiver,
+    UnaidedEm as UnaidedEm,
+    fit_constellation as fit_constellation,
+)
 from ._scenario import Scenario as Scenario
-from ._sources import BitSource as BitSource
-from ._sources import GaussianSource as GaussianSource
-from ._theory.bounds import capacity_bound as capacity_bound
-from ._theory.bounds import net_throughput as net_throughput
-from ._theory.bounds import use_and_forget_bound as use_and_forget_bound
-from ._theory.capacity import hardened_sum_capacity as hardened_sum_capacity
-from ._theory.capacity import sum_capacity as sum_capacity
-from ._theory.cell import Cell as Cell
-from ._theory.estimates import draw_estimates as draw_estimates
-from ._theory.hardening import hardening_measure as hardening_measure
-from ._theory.hardening import sample_hardening as sample_hardening
-from ._uplink import Combiner as Combiner
-from ._uplink import UplinkTransmitter as UplinkTransmitter
-from ._uplink import combining_vectors as combining_vectors
+from ._theory import (
+    Cell as Cell,
+    capacity_bound as capacity_bound,
+    draw_estimates as draw_estimates,
+    hardened_sum_capacity as hardened_sum_capacity,
+    hardening_measure as hardening_measure,
+    net_throughput as net_throughput,
+    sample_hardening as sample_hardening,
+    sum_capacity as sum_capacity,
+    use_and_forget_bound as use_and_forget_bound,
+)
+from ._transfer import FileReceiver as FileReceiver, FileSender as FileSender

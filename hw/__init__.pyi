@@ -1,14 +1,16 @@
-from ._air.server import AirServer as AirServer
-from ._blocks import Air as Air
-from ._blocks import RadioSink as RadioSink
-from ._blocks import RadioSource as RadioSource
-from ._conformance import check_radio as check_radio
-from ._emulator.ether import Ether as Ether
-from ._loopback import Loopback as Loopback
-from ._ofdm.base_station import BaseStationModem as BaseStationModem
-from ._ofdm.calibration import Calibration as Calibration
-from ._ofdm.calibration import calibrate as calibrate
-from ._ofdm.user import UserModem as UserModem
-from ._radio import Radio as Radio
-from ._radio import RadioCounters as RadioCounters
-from ._spec import make_radio as make_radio
+from ._adapters import AirServer as AirServer, make_radio as make_radio
+from ._emulation import Ether as Ether, Loopback as Loopback
+from ._modem import (
+    BaseStationModem as BaseStationModem,
+    Calibration as Calibration,
+    UserModem as UserModem,
+    calibrate as calibrate,
+)
+from ._radio import (
+    Air as Air,
+    Radio as Radio,
+    RadioCounters as RadioCounters,
+    RadioSink as RadioSink,
+    RadioSource as RadioSource,
+    check_radio as check_radio,
+)

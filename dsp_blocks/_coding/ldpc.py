@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from dsp_blocks._coding.lanes import borrowing
 from dsp_blocks._coding.min_sum import decode_words
-from dsp_blocks._errors import InputError
-from dsp_blocks._kernel import Array, kernel
+from dsp_blocks._core import Array, InputError
+from dsp_blocks._numerics import kernel
 
 MAX_INFORMATION_BITS = {1: 8448, 2: 3840}
 MAX_CODED_BITS = 1 << 24

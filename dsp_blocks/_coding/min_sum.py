@@ -23,7 +23,8 @@ from dsp_blocks._coding.lanes import (
     subtract,
     xor,
 )
-from dsp_blocks._kernel import Array, kernel
+from dsp_blocks._core import Array
+from dsp_blocks._numerics import kernel
 
 _STEPS = 32  # fixed-point steps in one unit of log-likelihood ratio
 _CHANNEL_LIMIT = 20 * _STEPS

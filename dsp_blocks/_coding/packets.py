@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from dsp_blocks._block import Block, Chunk, Input, Output, Source, Span
 from dsp_blocks._coding.slot_code import SlotCode
-from dsp_blocks._frame import Slot
-from dsp_blocks._random import random_key
+from dsp_blocks._core import Block, Chunk, Input, Output, Slot, Source, Span
+from dsp_blocks._numerics import random_key
 from dsp_blocks._scenario import Scenario
 
 

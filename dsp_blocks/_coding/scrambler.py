@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from dsp_blocks._errors import InputError
-from dsp_blocks._kernel import Array
+from dsp_blocks._core import Array, InputError
 
 _DISCARDED = 1600
 

@@ -7,10 +7,9 @@ import numpy as np
 
 from dsp_blocks._coding.scrambler import gold_sequence
 from dsp_blocks._coding.transport import TransportCode
-from dsp_blocks._errors import InputError
-from dsp_blocks._frame import Slot
-from dsp_blocks._kernel import Array, kernel
+from dsp_blocks._core import Array, InputError, Slot
 from dsp_blocks._modulation import bits_of
+from dsp_blocks._numerics import kernel
 from dsp_blocks._scenario import Scenario
 
 MAX_FRAME_BITS = 1 << 26  # coded bits in one slot, over all users

@@ -7,10 +7,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp_blocks._coding.crc import CRC16, CRC24A, CRC24B, crc, without_crc
+from dsp_blocks._coding.checksums import CRC16, CRC24A, CRC24B, crc, without_crc
 from dsp_blocks._coding.ldpc import MAX_INFORMATION_BITS, LdpcCode, choose_base_graph
-from dsp_blocks._errors import InputError
-from dsp_blocks._kernel import Array
+from dsp_blocks._core import Array, InputError
 
 _SHORT_PAYLOAD_BITS = 3824  # up to here a 16-bit CRC will do
 

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp_blocks._coding.crc import CRC16, crc, without_crc
-from dsp_blocks._coding.ldpc import LdpcCode
-from dsp_blocks._kernel import Array
+from dsp_blocks._coding import CRC16, LdpcCode, crc, without_crc
+from dsp_blocks._core import Array
 from dsp_blocks._ofdm.layout import SYNC_SYMBOLS, Layout
 from dsp_blocks._ofdm.timing import Arrival, correlation_power, measure_arrival
 

@@ -5,10 +5,8 @@ import math
 
 import numpy as np
 
-from dsp_blocks._frame import Slot
-from dsp_blocks._kernel import Array
-from dsp_blocks._radio_parameters import fft_size
-from dsp_blocks._scenario import Scenario
+from dsp_blocks._core import Array, Slot
+from dsp_blocks._scenario import Scenario, fft_size
 
 SYNC_SYMBOLS = 2
 _CONTROL_SUBCARRIERS = 144  # at least, which codes the beacon's message at a rate under 1/7

@@ -5,13 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from dsp_blocks._beamforming import precoding_vectors
-from dsp_blocks._block import Block, Chunk, Input, Output
-from dsp_blocks._frame import Slot
-from dsp_blocks._kernel import Array
+from dsp_blocks._core import Array, Block, Chunk, Input, Output, Slot
+from dsp_blocks._mimo import orthogonal_pilots, power_shares, precoding_vectors
 from dsp_blocks._ofdm.layout import phasors
-from dsp_blocks._pilots import orthogonal_pilots
-from dsp_blocks._power_control import power_shares
 from dsp_blocks._scenario import Scenario
 
 _MEMORY = 64  # frames

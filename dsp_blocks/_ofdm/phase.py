@@ -5,9 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp_blocks._arrays import checked
-from dsp_blocks._errors import InputError
-from dsp_blocks._kernel import Array
+from dsp_blocks._core import Array, InputError, checked
 from dsp_blocks._modulation import bits_of, level_scale
 from dsp_blocks._ofdm.layout import phasors
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsp_blocks._kernel import Array
+from dsp_blocks._core import Array
 
 
 def chain_ratios(heard: Array) -> Array:

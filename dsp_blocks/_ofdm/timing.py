@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp_blocks._kernel import Array
+from dsp_blocks._core import Array
 from dsp_blocks._ofdm.layout import Layout
 
 

@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from dsp_blocks._block import Block, Chunk, Input, Output
-from dsp_blocks._frame import Slot
-from dsp_blocks._kernel import Array
+from dsp_blocks._core import Array, Block, Chunk, Input, Output, Slot
+from dsp_blocks._mimo import Combiner, combining_vectors
 from dsp_blocks._ofdm.learning import with_large_scale
 from dsp_blocks._ofdm.phase import track_phase
 from dsp_blocks._scenario import Scenario
-from dsp_blocks._uplink import Combiner, combining_vectors
 
 _BACK = np.array([1, -1j, -1, 1j], np.complex64)
 

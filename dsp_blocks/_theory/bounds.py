@@ -6,13 +6,11 @@ import numpy as np
 from numpy import float32
 from numpy.typing import ArrayLike
 
-from dsp_blocks._arrays import checked
-from dsp_blocks._errors import InputError
-from dsp_blocks._gain_draws import GainDraws
-from dsp_blocks._kernel import Array, kernel
-from dsp_blocks._parameters import Parameter
-from dsp_blocks._power_control import power_shares
-from dsp_blocks._scenario import Scenario
+from dsp_blocks._core import Array, InputError, checked
+from dsp_blocks._gains import GainDraws
+from dsp_blocks._mimo import power_shares
+from dsp_blocks._numerics import kernel
+from dsp_blocks._scenario import Parameter, Scenario
 
 _FEWEST = 4  # draws that a line is fitted to
 

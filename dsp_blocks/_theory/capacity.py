@@ -5,10 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp_blocks._arrays import checked
-from dsp_blocks._channel_parameters import measured_channels
-from dsp_blocks._kernel import Array
-from dsp_blocks._scenario import PARAMETERS, Scenario
+from dsp_blocks._core import Array, checked
+from dsp_blocks._scenario import PARAMETERS, Scenario, measured_channels
 
 _TOLERANCE = 1e-5  # of the capacity
 

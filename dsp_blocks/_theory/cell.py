@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from dsp_blocks._errors import InputError
-from dsp_blocks._parameters import parameter
-from dsp_blocks._scenario import PARAMETERS, Scenario
+from dsp_blocks._core import InputError
+from dsp_blocks._scenario import PARAMETERS, Scenario, parameter
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,15 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dsp_blocks._constants import SlowConstants, slow_constants
-from dsp_blocks._errors import InputError
-from dsp_blocks._estimators import BUILT_IN
-from dsp_blocks._estimators.base import Estimator, Observation
-from dsp_blocks._gain_draws import DRAWS, GainDraws, draw_gain_matrices, draw_gains
-from dsp_blocks._kernel import Array, aligned_zeros
-from dsp_blocks._matrix import to_antennas
+from dsp_blocks._core import Array, InputError, aligned_zeros
+from dsp_blocks._gains import DRAWS, GainDraws, SlowConstants, draw_gain_matrices, draw_gains, slow_constants
 from dsp_blocks._modulation import constellation
-from dsp_blocks._random import add_normal, fill_bits, fill_normal, random_key
+from dsp_blocks._numerics import add_normal, fill_bits, fill_normal, random_key, to_antennas
+from dsp_blocks._receiver import BUILT_IN, Estimator, Observation
 from dsp_blocks._scenario import Scenario
 
 _DEAF = [BUILT_IN[name] for name in ("mean", "pilot", "genie")]  # these look at no data, so none is drawn for them

@@ -3,10 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp_blocks._arrays import checked
-from dsp_blocks._errors import InputError
-from dsp_blocks._kernel import Array
-from dsp_blocks._parameters import Parameter
+from dsp_blocks._core import Array, InputError, checked
+from dsp_blocks._scenario import Parameter
 
 
 def hardening_measure(antennas: int, keyhole_gains: ArrayLike | None = None) -> float:

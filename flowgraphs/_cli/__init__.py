@@ -7,7 +7,7 @@ import sys
 
 import click
 
-from dsp_blocks._errors import InputError, RunError
+from dsp_blocks._core import InputError, RunError
 from flowgraphs._cli import commands
 
 

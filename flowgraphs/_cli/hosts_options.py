@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from dsp_blocks._errors import InputError
+from dsp_blocks._core import InputError
 
 
 def hosts_options(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -21,7 +21,7 @@ def hosts_options(function: Callable[..., Any]) -> Callable[..., Any]:
             if insecure or wait is not None:
                 raise InputError(f"{'insecure' if insecure else 'wait'}: applies across hosts only; add --hosts FILE")
             return function(hosts=None, **options)
-        from flowgraphs._runtime.hosts import WAIT_SECONDS, Hosts
+        from flowgraphs._runtime import WAIT_SECONDS, Hosts
 
         return function(hosts=Hosts.load(path, insecure, WAIT_SECONDS if wait is None else wait), **options)
 

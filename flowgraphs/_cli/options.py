@@ -7,8 +7,7 @@ from typing import Any
 
 import click
 
-from dsp_blocks._parameters import AUTO, Parameter
-from dsp_blocks._scenario import GROUPS, PARAMETERS, Scenario
+from dsp_blocks._scenario import AUTO, GROUPS, PARAMETERS, Parameter, Scenario
 from flowgraphs._cli.output import note
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of tables.")

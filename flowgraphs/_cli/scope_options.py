@@ -20,7 +20,7 @@ def scope_options(function: Callable[..., Any]) -> Callable[..., Any]:
     def with_scope(scope: bool, scope_port: int | None, **options: Any) -> Any:
         if not scope and scope_port is None:
             return function(scope=None, **options)
-        from flowgraphs._scope.scope import Scope
+        from flowgraphs._scope import Scope
 
         with Scope(scope_port) as opened:
             return function(scope=opened, **options)

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from dsp_blocks._errors import RunError
+from dsp_blocks._core import RunError
 from flowgraphs._cli.output import announce_compiling, console, note, number, print_json
 
 if TYPE_CHECKING:
-    from flowgraphs._scope.scope import Scope
-    from flowgraphs._stations.station import Station
+    from flowgraphs._scope import Scope
+    from flowgraphs._stations import Station
 
 _COMMENT_SECONDS = 5.0
 _FIGURES = {

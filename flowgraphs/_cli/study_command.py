@@ -5,15 +5,13 @@ from typing import Any
 
 import click
 
-from dsp_blocks._errors import InputError
+from dsp_blocks._core import InputError
 from dsp_blocks._scenario import PARAMETERS, Scenario
 from flowgraphs._cli.options import _flag, json_option, scenario_options
 from flowgraphs._cli.output import console, note, number, print_json
 from flowgraphs._cli.study_options import execution, execution_options
-from flowgraphs._plot_style import check_plot_path, save
-from flowgraphs._studies import kinds
-from flowgraphs._studies.base import Row, Study
-from flowgraphs._studies.sweep import read_sweep
+from flowgraphs._plots import check_plot_path, save
+from flowgraphs._studies import Row, Study, kinds, read_sweep
 
 
 def study_command(name: str) -> click.Command:
@@ -68,8 +66,7 @@ def _run(
     as_json: bool,
     **options: Any,
 ) -> None:
-    from flowgraphs._studies.files import check_path, write_csv
-    from flowgraphs._studies.run import Plan
+    from flowgraphs._studies import Plan, check_path, write_csv
 
     if plot is not None:
         check_plot_path(plot)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import zmq
 
-from dsp_blocks._errors import InputError, RunError
+from dsp_blocks._core import InputError, RunError
 from flowgraphs._runtime import wire
 from flowgraphs._runtime.clock import FrameClock
 from flowgraphs._runtime.group import SPIN_NS, Group

@@ -5,10 +5,8 @@ import itertools
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from dsp_blocks._block import Block, Input, Output, Port, Source
-from dsp_blocks._errors import InputError
-from dsp_blocks._parameters import Parameter
-from dsp_blocks._scenario import Scenario
+from dsp_blocks._core import Block, Input, InputError, Output, Port, Source
+from dsp_blocks._scenario import Parameter, Scenario
 from flowgraphs._runtime.conductor import conduct
 from flowgraphs._runtime.outcome import Outcome
 from flowgraphs._runtime.placements import Placement, Processes, Threads

@@ -7,8 +7,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
-from dsp_blocks._block import Chunk, Output, Source, Span
-from dsp_blocks._frame import Slot
+from dsp_blocks._core import Chunk, Output, Slot, Source, Span
 from flowgraphs._runtime.meters import Backlog, Figures, Meters
 from flowgraphs._runtime.node import BlockError, Node
 from flowgraphs._runtime.plan import GroupPlan

@@ -6,8 +6,7 @@ from functools import partial
 from operator import itemgetter
 from typing import Any
 
-from dsp_blocks._block import Block, Chunk, Input, Output, Source
-from dsp_blocks._errors import InputError, RunError
+from dsp_blocks._core import Block, Chunk, Input, InputError, Output, RunError, Source
 
 Listeners = tuple[Callable[[Chunk], None], Callable[[int], None]]  # for a chunk, and for the end of a frame
 _head = itemgetter(0)

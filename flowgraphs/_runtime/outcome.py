@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dsp_blocks._block import Block
+from dsp_blocks._core import Block
 
 
 class Outcome:

@@ -16,7 +16,7 @@ from collections.abc import Callable
 
 import zmq
 
-from dsp_blocks._errors import InputError, RunError
+from dsp_blocks._core import InputError, RunError
 from flowgraphs._runtime.messages import Hello
 from flowgraphs._runtime.plan import GroupPlan
 from flowgraphs._runtime.sockets import Addresses, Sockets, new_context

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from dsp_blocks._block import Block, Input, Output, Source
+from dsp_blocks._core import Block, Input, Output, Source
 from dsp_blocks._scenario import Scenario
 
 

@@ -9,7 +9,7 @@ import time
 import uuid
 from pathlib import Path
 
-from dsp_blocks._errors import InputError, RunError
+from dsp_blocks._core import InputError, RunError
 from dsp_blocks._scenario import PARAMETERS
 from flowgraphs._runtime.hosts import Hosts, same_group
 from flowgraphs._runtime.messages import Hello, Leave

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import zmq
 
-from dsp_blocks._errors import RunError
+from dsp_blocks._core import RunError
 from flowgraphs._runtime.wire import Socket
 
 

@@ -13,9 +13,7 @@ from typing import Any
 import zmq
 import zmq.backend
 
-from dsp_blocks._block import Chunk
-from dsp_blocks._frame import Slot
-from dsp_blocks._kernel import Array
+from dsp_blocks._core import Array, Chunk, Slot
 from flowgraphs._runtime import messages
 from flowgraphs._runtime.group import SPIN_NS
 from flowgraphs._runtime.plan import GroupPlan, Stream

@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 import zmq
 
-from dsp_blocks._errors import RunError
+from dsp_blocks._core import RunError
 from flowgraphs._runtime.messages import PLAIN, Message, pack
 
 MAGIC, VERSION = b"PL", 1

@@ -9,7 +9,7 @@ from time import monotonic_ns
 
 import zmq
 
-from dsp_blocks._errors import RunError
+from dsp_blocks._core import RunError
 from flowgraphs._runtime.group import Group
 from flowgraphs._runtime.messages import Done, Grant, Hello, Leave, Message, Ready, Report, Start, Stop
 from flowgraphs._runtime.plan import GroupPlan

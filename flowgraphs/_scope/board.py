@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import zmq
 
-from dsp_blocks._kernel import Array
-from flowgraphs._runtime.wire import unpack
+from dsp_blocks._core import Array
+from flowgraphs._runtime import unpack
 from flowgraphs._scope.tap import Outlet
 
 FIGURES = ("evm", "ser", "block_errors")

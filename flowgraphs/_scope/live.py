@@ -6,12 +6,10 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from dsp_blocks._channel_parameters import MODELS
-from dsp_blocks._errors import InputError, RunError
-from dsp_blocks._estimators.base import Estimator
-from dsp_blocks._link_parameters import PRECODERS
-from dsp_blocks._scenario import PARAMETERS, Scenario
-from flowgraphs._run import ScoredLink
+from dsp_blocks._core import InputError, RunError
+from dsp_blocks._receiver import Estimator
+from dsp_blocks._scenario import MODELS, PARAMETERS, PRECODERS, Scenario
+from flowgraphs._jobs import ScoredLink
 from flowgraphs._scope.scope import Scope, print_address
 
 _LABELS = {"channel": "{}", "precoder": "{}", "snr_down": "{:g} dB down", "snr_up": "{:g} dB up"}

@@ -8,16 +8,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, Self
 
-from dsp_blocks._errors import InputError
+from dsp_blocks._core import InputError
 from dsp_blocks._modulation import constellation
-from dsp_blocks._parameters import Parameter
-from dsp_blocks._scenario import Scenario
-from flowgraphs._plot_style import colour
-from flowgraphs._runtime.graph import Flowgraph
-from flowgraphs._scope import USUAL_PORT
+from dsp_blocks._scenario import Parameter, Scenario
+from flowgraphs._links import Reception
+from flowgraphs._plots import colour
+from flowgraphs._runtime import Flowgraph
 from flowgraphs._scope.board import Board
 from flowgraphs._scope.diagram import Diagram
-from flowgraphs._scope.reception import Reception
+from flowgraphs._scope.port import USUAL_PORT
 from flowgraphs._scope.server import Server
 from flowgraphs._scope.tap import add_taps
 from flowgraphs._scope.trace import POINT_SCALE

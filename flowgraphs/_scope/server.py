@@ -16,7 +16,7 @@ from urllib.parse import parse_qsl
 
 import msgspec
 
-from dsp_blocks._errors import InputError
+from dsp_blocks._core import InputError
 
 LARGEST_BODY = LONGEST_TARGET = 4096
 MOST_CONNECTIONS = 32

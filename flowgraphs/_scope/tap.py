@@ -10,11 +10,9 @@ from typing import Any
 import numpy as np
 import zmq
 
-from dsp_blocks._block import Block, Chunk, Input, Output
-from dsp_blocks._kernel import Array
-from flowgraphs._runtime.graph import Flowgraph
-from flowgraphs._runtime.messages import pack
-from flowgraphs._scope.reception import Reception
+from dsp_blocks._core import Array, Block, Chunk, Input, Output
+from flowgraphs._links import Reception
+from flowgraphs._runtime import Flowgraph, pack
 from flowgraphs._scope.trace import gain_trace, symbol_trace
 
 SHORTEST_PAUSE = 0.45  # seconds between the frames that a tap looks at

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dsp_blocks._kernel import Array
+from dsp_blocks._core import Array
 from dsp_blocks._modulation import demap_symbols, map_symbols
 
 POINTS = 1536  # of each user's constellation, in one frame

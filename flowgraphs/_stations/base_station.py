@@ -7,15 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from dsp_blocks._errors import InputError, RunError
-from dsp_blocks._frame import Slot
-from dsp_blocks._ofdm.turning import TrackingCombiner
+from dsp_blocks._core import InputError, RunError, Slot
+from dsp_blocks._ofdm import TrackingCombiner
 from dsp_blocks._scenario import Scenario
-from flowgraphs._link import add_base_station
+from flowgraphs._links import add_base_station
 from flowgraphs._stations.station import PathName, Station
 from flowgraphs._stations.timekeeper import Timekeeper
-from hw._ofdm.base_station import BaseStationModem
-from hw._ofdm.calibration import UNNAMED
+from hw._modem import UNNAMED, BaseStationModem
 from hw._radio import Radio
 
 

@@ -6,27 +6,20 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from dsp_blocks._block import Output
-from dsp_blocks._coding.file_receiver import FileReceiver
-from dsp_blocks._coding.file_sender import FileSender
-from dsp_blocks._coding.packets import PacketSource
-from dsp_blocks._errors import InputError, RunError
-from dsp_blocks._frame import Slot
-from dsp_blocks._link_meter import LinkMeter
-from dsp_blocks._ofdm.layout import Layout
+from dsp_blocks._coding import PacketSource
+from dsp_blocks._core import InputError, Output, RunError, Slot
+from dsp_blocks._mimo import Combiner
+from dsp_blocks._ofdm import Layout
+from dsp_blocks._probes import LinkMeter
 from dsp_blocks._receiver import Receiver
 from dsp_blocks._scenario import PARAMETERS, Scenario
-from dsp_blocks._uplink import Combiner
-from flowgraphs._coded_link import add_decoder, add_packets
-from flowgraphs._memory import check_memory
-from flowgraphs._runtime.graph import Flowgraph
-from flowgraphs._scope.reception import Reception
+from dsp_blocks._transfer import FileReceiver, FileSender
+from flowgraphs._links import Reception, add_decoder, add_packets, check_memory
+from flowgraphs._runtime import Flowgraph
 from flowgraphs._stations.timekeeper import Timekeeper
-from hw._blocks import RadioSink, RadioSource
-from hw._ofdm.modem import Modem
-from hw._radio import Radio
-from hw._sigmf.recorder import Recorder
-from hw._spec import make_radio
+from hw._adapters import Recorder, make_radio
+from hw._modem import Modem
+from hw._radio import Radio, RadioSink, RadioSource
 
 PathName = str | os.PathLike[str]
 ENDLESS = int(PARAMETERS["frames"].high)

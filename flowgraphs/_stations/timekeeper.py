@@ -2,13 +2,10 @@
 
 import numpy as np
 
-from dsp_blocks._frame import Slot
-from dsp_blocks._kernel import Array
+from dsp_blocks._core import Array, Slot
 from dsp_blocks._scenario import Scenario
-from hw._ofdm.modem import Modem
-from hw._ofdm.user import UserModem
-from hw._radio import Radio
-from hw._samples import EndOfSamples
+from hw._modem import Modem, UserModem
+from hw._radio import EndOfSamples, Radio
 
 
 class Timekeeper(Radio):

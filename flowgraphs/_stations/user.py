@@ -2,16 +2,13 @@
 
 from typing import Any
 
-from dsp_blocks._errors import InputError
-from dsp_blocks._frame import Slot
-from dsp_blocks._pilots import PilotSource
-from dsp_blocks._routing import Split
+from dsp_blocks._core import InputError, Slot, Split
+from dsp_blocks._mimo import PilotSource
 from dsp_blocks._scenario import Scenario
-from flowgraphs._coded_link import add_uplink_transmitter
-from flowgraphs._link import add_users
+from flowgraphs._links import add_uplink_transmitter, add_users
 from flowgraphs._stations.station import PathName, Station
 from flowgraphs._stations.timekeeper import UserTimekeeper
-from hw._ofdm.user import UserModem
+from hw._modem import UserModem
 from hw._radio import Radio
 
 

@@ -10,17 +10,13 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp_blocks._coding_parameters import CodingParameters
-from dsp_blocks._errors import InputError
-from dsp_blocks._link_parameters import StreamParameters
-from dsp_blocks._parameters import Parameter
-from dsp_blocks._radio_parameters import RadioParameters
-from dsp_blocks._scenario import Scenario
+from dsp_blocks._core import InputError
+from dsp_blocks._scenario import CodingParameters, Parameter, RadioParameters, Scenario, StreamParameters
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from dsp_blocks._estimators.base import Estimator
+    from dsp_blocks._receiver import Estimator
 
 Own = Sequence[type["Estimator"]]
 Row = dict[str, Any]

@@ -4,18 +4,13 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from dsp_blocks._coding.rate_probe import RateProbe
-from dsp_blocks._coding.soft_demapper import SoftDemapper
-from dsp_blocks._coding_parameters import HIGHEST_RATE, LOWEST_RATE
-from dsp_blocks._frame import Slot
-from dsp_blocks._link_parameters import BITS_PER_SYMBOL
-from dsp_blocks._modulation import Mapper
-from dsp_blocks._scenario import Scenario
-from dsp_blocks._sources import BitSource
-from flowgraphs._coded_link import slot_symbols
-from flowgraphs._link import add_link
-from flowgraphs._run import ScoredLink
-from flowgraphs._runtime.graph import Flowgraph
+from dsp_blocks._core import Slot
+from dsp_blocks._modulation import BitSource, Mapper, SoftDemapper
+from dsp_blocks._probes import RateProbe
+from dsp_blocks._scenario import BITS_PER_SYMBOL, HIGHEST_RATE, LOWEST_RATE, Scenario
+from flowgraphs._jobs import ScoredLink
+from flowgraphs._links import add_link, slot_symbols
+from flowgraphs._runtime import Flowgraph
 from flowgraphs._studies.base import Own
 
 RATES = [steps / 200 for steps in range(round(200 * LOWEST_RATE), round(200 * HIGHEST_RATE) + 1)]

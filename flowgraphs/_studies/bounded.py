@@ -10,7 +10,7 @@ from dsp_blocks._scenario import Scenario
 from flowgraphs._studies.base import Own, Study, with_gaussian_symbols
 
 if TYPE_CHECKING:
-    from dsp_blocks._constants import SlowConstants
+    from dsp_blocks._gains import SlowConstants
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,7 +18,7 @@ class BoundStudy(Study):
     """A study of Gaussian symbols, whatever the scenario's modulation."""
 
     def prepare(self, scenario: Scenario, own: Own) -> Scenario:
-        from dsp_blocks._theory.estimates import estimator_kinds, sample_count
+        from dsp_blocks._theory import estimator_kinds, sample_count
 
         scenario = super().prepare(with_gaussian_symbols(scenario, "the bound is for Gaussian symbols"), own)
         for kind in estimator_kinds(_with_blind(scenario), own).values():

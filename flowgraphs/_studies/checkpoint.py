@@ -8,7 +8,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from dsp_blocks._errors import InputError, RunError
+from dsp_blocks._core import InputError, RunError
 from flowgraphs._studies.fingerprint import code_digest, estimators_digest
 from flowgraphs._studies.task import Task
 

@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from flowgraphs._plot_style import colour
+from flowgraphs._plots import colour
 from flowgraphs._studies.base import Row
 from flowgraphs._studies.plot import _text, _titled, add_legend, curve, panels
 

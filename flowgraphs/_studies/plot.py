@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, ScalarFormatter
 
-from flowgraphs._plot_style import colour
+from flowgraphs._plots import colour
 from flowgraphs._studies.base import Row, Study
 
 DASHES = ("-", "--", ":", "-.")

@@ -11,9 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from dsp_blocks._errors import InputError
-from dsp_blocks._parameters import Parameter
-from dsp_blocks._scenario import Scenario
+from dsp_blocks._core import InputError
+from dsp_blocks._scenario import Parameter, Scenario
 from flowgraphs._studies import kinds
 from flowgraphs._studies.base import Own
 from flowgraphs._studies.checkpoint import Checkpoint

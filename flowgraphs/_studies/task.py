@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from threadpoolctl import ThreadpoolController
 
-from dsp_blocks._errors import RunError
+from dsp_blocks._core import RunError
 from dsp_blocks._scenario import Scenario
 from flowgraphs._studies.base import Own, Study
 

@@ -11,7 +11,7 @@ from collections.abc import Generator, Sequence
 
 import cloudpickle
 
-from dsp_blocks._errors import InputError, RunError
+from dsp_blocks._core import InputError, RunError
 from flowgraphs._studies.fingerprint import code_digest, is_users_module
 from flowgraphs._studies.task import Task
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hw._radio import Radio
+from hw._radio.interface import Radio
 
 
 class Cable(Radio):

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from dsp_blocks import Scenario
-from hw._air.server import AirServer
+from hw._adapters.air.server import AirServer
 from tests.adapters.rigs import socket_folder
 
 SMALL = Scenario(

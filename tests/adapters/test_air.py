@@ -7,14 +7,13 @@ import msgspec
 import numpy as np
 import pytest
 import zmq
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from dsp_blocks import InputError, RunError
 from hw import check_radio, make_radio
-from hw._air import protocol
-from hw._air.server import _checked
-from hw._emulator.ether import Ether
+from hw._adapters.air import protocol
+from hw._adapters.air.server import _checked
+from hw._emulation.ether import Ether
 from tests.adapters.rigs import faults, noise, receive, socket_folder
 from tests.adapters.stations import SMALL, air
 

@@ -5,10 +5,9 @@ import subprocess
 import sys
 
 import numpy as np
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
-from hw._audio.passband import Passband
+from hw._adapters.audio.passband import Passband
 from tests.adapters.rigs import HERE, jack_server, noise
 
 SCRIPT = """

@@ -2,15 +2,14 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
-from dsp_blocks._errors import InputError
+from dsp_blocks._core.errors import InputError
 from flowgraphs._cli import main
 from hw import _timeline
-from hw._conformance import check_radio
-from hw._samples import full_scale_copy
-from hw._spec import make_radio
+from hw._adapters.spec import make_radio
+from hw._radio.conformance import check_radio
+from hw._radio.samples import full_scale_copy
 from tests.adapters.cable import Cable
 from tests.adapters.rigs import HERE, faults
 

@@ -5,8 +5,8 @@ import pytest
 
 from dsp_blocks import Chunk, Scenario, Slot
 from dsp_blocks._coding.slot_code import SlotCode
-from dsp_blocks._link_meter import LinkMeter
-from dsp_blocks._modulation import map_symbols
+from dsp_blocks._modulation.qam import map_symbols
+from dsp_blocks._probes.link_meter import LinkMeter
 
 
 @pytest.mark.parametrize("sinr_db", [3, 25])  # at 3 dB the nearest points of 16-QAM would claim about 9

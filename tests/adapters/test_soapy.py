@@ -5,10 +5,10 @@ import ctypes
 import numpy as np
 import pytest
 
-from dsp_blocks._errors import InputError, RunError
-from hw._conformance import check_radio
-from hw._soapy import library
-from hw._spec import make_radio
+from dsp_blocks._core.errors import InputError, RunError
+from hw._adapters.soapy import library
+from hw._adapters.spec import make_radio
+from hw._radio.conformance import check_radio
 from tests.adapters.rigs import faults, noise, receive, soapy_air
 
 RATE = 192_000  # its period is no whole number of nanoseconds

@@ -7,13 +7,12 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import zmq
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
-from dsp_blocks._errors import InputError, RunError
-from hw._conformance import check_radio
-from hw._spec import make_radio
-from hw._zmq_iq.messages import decode
+from dsp_blocks._core.errors import InputError, RunError
+from hw._adapters.spec import make_radio
+from hw._adapters.zmq_iq.messages import decode
+from hw._radio.conformance import check_radio
 from tests.adapters.rigs import faults, gnuradio_channel, noise, receive, socket_folder
 
 

@@ -2,11 +2,10 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import dsp_blocks as dsp
-from dsp_blocks._coding.crc import CRC16, CRC24A, CRC24B, crc
+from dsp_blocks._coding.checksums import CRC16, CRC24A, CRC24B, crc
 from dsp_blocks._coding.slot_code import SlotCode
 from tests.core.jig import chunks, listen, normal
 

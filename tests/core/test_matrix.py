@@ -8,10 +8,9 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
-from hypothesis import strategies as st
+from hypothesis import example, given, settings, strategies as st
 
-from dsp_blocks._matrix import inner_products, to_antennas, to_users
+from dsp_blocks._numerics.matrix import inner_products, to_antennas, to_users
 from tests.core.jig import normal
 
 sizes = st.tuples(st.integers(1, 15), st.integers(1, 4), st.integers(1, 23), st.integers(1, 67))

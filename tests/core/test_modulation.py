@@ -5,7 +5,7 @@ import pytest
 from scipy.special import erfc
 
 import dsp_blocks as dsp
-from dsp_blocks._random import add_normal
+from dsp_blocks._numerics.random import add_normal
 from flowgraphs import Flowgraph
 from tests.core.jig import normal
 

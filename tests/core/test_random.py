@@ -2,11 +2,10 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy import stats
 
-from dsp_blocks._random import add_normal, fill_bits, fill_normal, random_key, threefry
+from dsp_blocks._numerics.random import add_normal, fill_bits, fill_normal, random_key, threefry
 
 
 @pytest.fixture(scope="module")

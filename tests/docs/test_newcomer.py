@@ -13,7 +13,7 @@ from dsp_blocks import Estimator, InputError, Observation, RunError, Scenario, d
 from flowgraphs import run
 from flowgraphs._cli import main
 from flowgraphs._cli.output import announce_compiling
-from hw._sigmf.reader import Recording
+from hw._adapters.sigmf.reader import Recording
 
 SMALL = Scenario(antennas=13, users=3, subbands=5, frames=2, estimator="blind", placement="inline")
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 import dsp_blocks as dsp
-from dsp_blocks._fading import Fading, ageing_weights
+from dsp_blocks._channels.fading import Fading, ageing_weights
 from flowgraphs import run
 
 LINK = {"antennas": 7, "users": 3, "beta_db": (-3, 0, 5), "user_angles": (-50, 0, 20), "subbands": 20_000}

@@ -5,7 +5,7 @@ import pytest
 from scipy import special
 
 import dsp_blocks as dsp
-from dsp_blocks._estimators import BUILT_IN
+from dsp_blocks._receiver.registry import BUILT_IN
 from flowgraphs import run
 from tests.core.jig import chunks, listen, normal
 

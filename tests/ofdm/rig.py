@@ -3,10 +3,10 @@
 import numpy as np
 
 from dsp_blocks import Scenario
-from hw._emulator.ether import Ether
-from hw._ofdm.base_station import BaseStationModem
-from hw._ofdm.user import UserModem
-from hw._radio import Radio
+from hw._emulation.ether import Ether
+from hw._modem.base_station import BaseStationModem
+from hw._modem.user import UserModem
+from hw._radio.interface import Radio
 
 SMALL = dict(
     waveform="ofdm", antennas=5, users=2, subbands=13, coherence_symbols=90, downlink_symbols=50, channel="rayleigh",

@@ -10,8 +10,8 @@ from dsp_blocks._ofdm.layout import Layout
 from dsp_blocks._ofdm.reciprocity import chain_ratios
 from flowgraphs import run
 from flowgraphs._cli import main
-from hw._emulator.ether import Ether
-from hw._ofdm.calibration import Calibration, calibrate
+from hw._emulation.ether import Ether
+from hw._modem.calibration import Calibration, calibrate
 from tests.ofdm.rig import SMALL, Own
 
 ARRAY = Scenario(**SMALL | {"antennas": 11, "impairments": "typical", "snr_up": 5})

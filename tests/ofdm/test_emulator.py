@@ -7,9 +7,9 @@ from scipy.special import k1
 from dsp_blocks import Scenario
 from dsp_blocks._ofdm.layout import Layout
 from hw import check_radio
-from hw._emulator.ether import Ether
-from hw._emulator.hardware import Hardware
-from hw._emulator.propagation import Propagation
+from hw._emulation.ether import Ether
+from hw._emulation.hardware import Hardware
+from hw._emulation.propagation import Propagation
 from tests.ofdm.rig import SMALL
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from dsp_blocks import InputError, Scenario
-from hw._emulator.ether import Ether
-from hw._emulator.hardware import Hardware
-from hw._ofdm.modem import MOST_MISSED
-from hw._ofdm.user import UserModem
+from hw._emulation.ether import Ether
+from hw._emulation.hardware import Hardware
+from hw._modem.modem import MOST_MISSED
+from hw._modem.user import UserModem
 from tests.ofdm.rig import SMALL, Rig
 
 JOINING = 9  # frames in which a user must lock on, have its turn, be answered, and send

@@ -17,7 +17,7 @@ import pytest
 import dsp_blocks as dsp
 from flowgraphs import _link
 from flowgraphs._cli import main
-from flowgraphs._run import ScoredLink
+from flowgraphs._jobs.scored import ScoredLink
 from flowgraphs._runtime import placements
 from tests.runtime.toys import chain, expected_rows, hold_the_gil, scenario, send_signal, wait_for
 

@@ -10,7 +10,7 @@ import pytest
 
 import dsp_blocks as dsp
 from flowgraphs import Flowgraph
-from flowgraphs._run import ScoredLink
+from flowgraphs._jobs.scored import ScoredLink
 from tests.runtime.toys import SYMBOLS, Counter, Doubler, Keeper, chain, expected_rows, scenario, wait_for
 
 LOCAL = ("inline", "threads")

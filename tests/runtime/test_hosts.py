@@ -17,8 +17,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import zmq
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import dsp_blocks as dsp
 from flowgraphs import Hosts, run

@@ -5,13 +5,12 @@ import time
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import dsp_blocks as dsp
 from flowgraphs import find_rate, measure_latency
 from flowgraphs._cli import main
-from flowgraphs._latency import broken_limits, search_rates
+from flowgraphs._jobs.latency import broken_limits, search_rates
 from flowgraphs._runtime.histogram import Histogram
 from tests.runtime.toys import chain, expected_rows, scenario
 

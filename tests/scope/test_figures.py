@@ -7,15 +7,14 @@ import pytest
 
 from dsp_blocks import constellation
 from flowgraphs import run
-from flowgraphs._run import ScoredLink
+from flowgraphs._jobs.scored import ScoredLink
 from flowgraphs._scope.diagram import Diagram
 from flowgraphs._scope.scope import Scope
 from flowgraphs._scope.trace import POINT_SCALE, gain_trace, symbol_trace
 from flowgraphs._stations.base_station import BaseStationProgram
 from flowgraphs._stations.user import UserProgram
-from hw._blocks import Air
-from tests.adapters.stations import SMALL as ON_THE_AIR
-from tests.adapters.stations import air, on_the_air
+from hw._radio.blocks import Air
+from tests.adapters.stations import SMALL as ON_THE_AIR, air, on_the_air
 from tests.scope.browser import wait_for
 from tests.scope.rig import SMALL, Page
 

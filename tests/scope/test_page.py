@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dsp_blocks import Estimator
-from flowgraphs._run import ScoredLink
+from flowgraphs._jobs.scored import ScoredLink
 from flowgraphs._scope.scope import Scope
 from tests.peers import require
 from tests.scope.browser import CHROMIUM, DRIVER, open_browser, wait_for

@@ -11,7 +11,7 @@ import pytest
 from dsp_blocks import InputError, Scenario, slow_constants
 from flowgraphs import save_study, study
 from flowgraphs._cli import main
-from flowgraphs._plot_style import save
+from flowgraphs._plots.style import save
 from flowgraphs._studies import paper
 from flowgraphs._studies.run import Plan
 

@@ -17,7 +17,7 @@ def command(scenario: Scenario, address: str, insecure: bool) -> None:
     They join with --radio air, in any order, and may leave and come back. The channel holds still, and the air's clock
     waits for a slow program.
     """
-    from hw._air.server import AirServer
+    from hw._adapters import AirServer
 
     announce_compiling()
     server = AirServer(scenario, address, insecure=insecure, log=note)

@@ -10,7 +10,7 @@ from flowgraphs._cli.scope_options import scope_options
 from flowgraphs._cli.stations import operate, radio_option, record_option
 
 if TYPE_CHECKING:
-    from flowgraphs._scope.scope import Scope
+    from flowgraphs._scope import Scope
 
 
 @click.command("base-station")
@@ -35,6 +35,6 @@ def command(
     It calibrates the array, and then sends random packets, or files, until Ctrl-C or for --frames. Give every
     program the same scenario. Here the waveform is ofdm, and the radio sets the pace.
     """
-    from flowgraphs._stations.base_station import BaseStationProgram
+    from flowgraphs._stations import BaseStationProgram
 
     operate(BaseStationProgram(scenario, radio, send=send, out=out, record=record), scope, as_json)

@@ -4,7 +4,7 @@ import os
 
 import click
 
-from dsp_blocks._errors import InputError
+from dsp_blocks._core import InputError
 from dsp_blocks._scenario import Scenario
 from flowgraphs._cli.options import json_option, scenario_options
 from flowgraphs._cli.output import print_json
@@ -26,10 +26,10 @@ def command(scenario: Scenario, out: str, spec: str | None, lead: float, as_json
         raise InputError(f"out: {out!r} cannot be written; name a file in a folder that exists")
     scenario = scenario.replace(waveform="ofdm")
 
-    from hw._emulator.ether import Ether
-    from hw._ofdm.calibration import calibrate
+    from hw._adapters import make_radio
+    from hw._emulation import Ether
+    from hw._modem import calibrate
     from hw._radio import Radio
-    from hw._spec import make_radio
 
     radio: Radio
     if spec is None:

@@ -2,7 +2,7 @@
 
 import click
 
-from dsp_blocks._errors import RunError
+from dsp_blocks._core import RunError
 from flowgraphs._cli.options import json_option
 from flowgraphs._cli.output import print_json
 
@@ -20,8 +20,8 @@ def command(spec: str, channels: int, sample_rate: float, frequency: float, lead
     It transmits short bursts of noise. Every transmitter must reach one of the radio's own receivers, through an
     attenuator or the air, 10 dB or more above the noise. The exit status is 1 if a promise is broken.
     """
-    from hw._conformance import check_radio
-    from hw._spec import make_radio
+    from hw._adapters import make_radio
+    from hw._radio import check_radio
 
     faults = check_radio(make_radio(spec, channels=channels, sample_rate=sample_rate, frequency=frequency), lead)
     if as_json:

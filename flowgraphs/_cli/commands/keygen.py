@@ -12,7 +12,7 @@ def command(path: str) -> None:
 
     Copy FILE to every host over a safe channel, such as scp, and name it in the placement file.
     """
-    from flowgraphs._runtime.keys import write_key
+    from flowgraphs._runtime import write_key
 
     write_key(path)
     note(f"wrote {path}; copy it to every host, and name it as `key` in the placement file")

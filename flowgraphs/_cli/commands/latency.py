@@ -4,12 +4,12 @@ from typing import Any
 
 import click
 
-from dsp_blocks._errors import InputError, RunError
+from dsp_blocks._core import InputError, RunError
 from dsp_blocks._scenario import Scenario
 from flowgraphs._cli.options import json_option, scenario_options
 from flowgraphs._cli.output import print_json, progress_bar
-from flowgraphs._memory import check_memory
-from flowgraphs._plot_style import check_plot_path, save
+from flowgraphs._links import check_memory
+from flowgraphs._plots import check_plot_path, save
 
 
 @click.command("latency")
@@ -32,7 +32,7 @@ def command(scenario: Scenario, search: bool, plot: str | None, as_json: bool, *
     if plot is not None:
         check_plot_path(plot)
 
-    from flowgraphs._latency import find_rate, measure_latency
+    from flowgraphs._jobs import find_rate, measure_latency
 
     try:
         with progress_bar("Frames of this trial" if search else "Frames", scenario.frames) as progress:
@@ -43,7 +43,7 @@ def command(scenario: Scenario, search: bool, plot: str | None, as_json: bool, *
         raise
     _show(result, as_json)
     if plot:
-        from flowgraphs._latency_plot import draw_latency
+        from flowgraphs._plots import draw_latency
 
         save(draw_latency(result), plot)
     if result["failures"]:

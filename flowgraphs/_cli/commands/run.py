@@ -4,18 +4,18 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from dsp_blocks._errors import InputError, RunError
+from dsp_blocks._core import InputError, RunError
 from dsp_blocks._scenario import Scenario
 from flowgraphs._cli.hosts_options import hosts_options
 from flowgraphs._cli.options import json_option, scenario_options
 from flowgraphs._cli.output import print_json, progress_bar
 from flowgraphs._cli.scope_options import scope_options
-from flowgraphs._memory import check_memory
-from flowgraphs._plot_style import check_plot_path, save
+from flowgraphs._links import check_memory
+from flowgraphs._plots import check_plot_path, save
 
 if TYPE_CHECKING:
-    from flowgraphs._runtime.hosts import Hosts
-    from flowgraphs._scope.scope import Scope
+    from flowgraphs._runtime import Hosts
+    from flowgraphs._scope import Scope
 
 
 @click.command("run")
@@ -39,13 +39,13 @@ def command(scenario: Scenario, plot: str | None, scope: "Scope | None", hosts: 
         if hosts:
             raise InputError("plot: needs blocks that the workers on other hosts do not build; drop --plot or --hosts")
 
-    from flowgraphs._run import ScoredLink
-    from flowgraphs._run_plot import RunPlot
+    from flowgraphs._jobs import ScoredLink
+    from flowgraphs._plots import RunPlot
 
     try:
         with progress_bar("Frames", None if endless else scenario.frames) as progress:
             if scope:
-                from flowgraphs._scope.live import LiveLink
+                from flowgraphs._scope import LiveLink
 
                 picture, result = None, LiveLink(scope, scenario, endless=endless).run(progress)
             else:

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from dsp_blocks._errors import InputError, RunError
+from dsp_blocks._core import InputError, RunError
 from dsp_blocks._scenario import Scenario
 from flowgraphs._cli.options import json_option, scenario_options
 from flowgraphs._cli.output import note, print_json, progress_bar
@@ -29,7 +29,7 @@ def command(scenario: Scenario, files: tuple[str, ...], out: str, attempts: int,
     if flags["frames"] is not None or (flags["decide"] is not None and scenario.decide != "slot"):
         note("send decides after the whole slot and takes the frames it needs, whatever --decide and --frames say")
 
-    from flowgraphs._send import FileLink, sending_scenario
+    from flowgraphs._jobs import FileLink, sending_scenario
 
     if flags["estimator"] is not None and scenario.uplink:
         note("estimator is ignored: the uplink has a combiner instead")

@@ -10,7 +10,7 @@ from flowgraphs._cli.scope_options import scope_options
 from flowgraphs._cli.stations import operate, radio_option, record_option
 
 if TYPE_CHECKING:
-    from flowgraphs._scope.scope import Scope
+    from flowgraphs._scope import Scope
 
 
 @click.command("user")
@@ -43,7 +43,7 @@ def command(
     It runs until its file has arrived, the base station falls silent, Ctrl-C, or for --frames. Give every program
     the same scenario. Here the waveform is ofdm, and the default --estimator is em.
     """
-    from flowgraphs._stations.user import UserProgram
+    from flowgraphs._stations import UserProgram
 
     program = UserProgram(scenario, radio, user, send=send, out=out, record=record, patience=patience, stay=stay)
     operate(program, scope, as_json)

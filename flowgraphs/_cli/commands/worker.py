@@ -4,14 +4,14 @@ from typing import TYPE_CHECKING
 
 import click
 
-from dsp_blocks._errors import InputError
+from dsp_blocks._core import InputError
 from dsp_blocks._scenario import Scenario
 from flowgraphs._cli.hosts_options import hosts_options
 from flowgraphs._cli.options import scenario_options
 from flowgraphs._cli.output import announce_compiling, note
 
 if TYPE_CHECKING:
-    from flowgraphs._runtime.hosts import Hosts
+    from flowgraphs._runtime import Hosts
 
 
 @click.command("worker")
@@ -27,7 +27,7 @@ def command(group: str, scenario: Scenario, hosts: "Hosts | None") -> None:
     if hosts is None:
         raise InputError("hosts: a worker needs a placement file; add --hosts FILE")
 
-    from flowgraphs._run import ScoredLink
+    from flowgraphs._jobs import ScoredLink
 
     announce_compiling()
     ScoredLink(scenario).graph.serve(group, hosts)

@@ -3,11 +3,9 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from dsp_blocks._errors import InputError
-from dsp_blocks._link_parameters import BITS_PER_SYMBOL
-from dsp_blocks._parameters import parameter
-from dsp_blocks._scenario import Scenario
-from flowgraphs._memory import check_memory
+from dsp_blocks._core import InputError
+from dsp_blocks._scenario import BITS_PER_SYMBOL, Scenario, parameter
+from flowgraphs._links import check_memory
 from flowgraphs._studies.base import SECTIONS, Own, Row, Study, bracket, interval
 from flowgraphs._studies.bounded import Bounds
 
@@ -37,9 +35,9 @@ class Goodput(Study):
     unused: ClassVar = Study.unused.union(fixed) - {"subbands", "code_rate", "decoder_iterations"}
 
     def prepare(self, scenario: Scenario, own: Own) -> Scenario:
-        from dsp_blocks._coding.slot_code import SlotCode
-        from dsp_blocks._coding_parameters import HIGHEST_RATE
-        from dsp_blocks._theory.estimates import estimator_kinds, sample_count
+        from dsp_blocks._coding import SlotCode
+        from dsp_blocks._scenario import HIGHEST_RATE
+        from dsp_blocks._theory import estimator_kinds, sample_count
 
         if scenario.uplink:
             raise InputError("uplink: this study is of the downlink; use `pilotless run --uplink --code-rate R`")
@@ -72,7 +70,7 @@ class Goodput(Study):
 
     def _bounds(self, scenario: Scenario, own: Own) -> dict[str, list[float]]:
         """Each bound from all draws, then from each section. An estimator of samples may need a QAM, and has none."""
-        from dsp_blocks._theory.estimates import estimator_kinds
+        from dsp_blocks._theory import estimator_kinds
 
         kinds = {name: kind for name, kind in estimator_kinds(scenario, own).items() if not kind.needs_samples}
         listed = [name for name in scenario.estimator if name in kinds] or "blind"

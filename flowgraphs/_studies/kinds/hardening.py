@@ -7,9 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 import dsp_blocks
-from dsp_blocks._errors import InputError
-from dsp_blocks._parameters import parameter
-from dsp_blocks._scenario import Scenario
+from dsp_blocks._core import InputError
+from dsp_blocks._scenario import Scenario, parameter
 from flowgraphs._studies.base import SECTIONS, Own, Row, Study, bracket, interval, share
 
 
@@ -41,7 +40,7 @@ class Hardening(Study):
 
     def measure(self, scenario: Scenario, own: Own, part: int) -> Any:
         """For each section, the mean and mean square of each user's ``‖g‖²``, and the mean capacity."""
-        from dsp_blocks._fading import fill_channel
+        from dsp_blocks._channels import fill_channel
 
         count, users = share(self.draws, self.parts(scenario), part), scenario.users
         batches = math.ceil(count / max(1, 2**18 // (users * max(users, scenario.antennas))))

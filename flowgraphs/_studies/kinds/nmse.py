@@ -7,8 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 import dsp_blocks
-from dsp_blocks._parameters import parameter
-from dsp_blocks._scenario import Scenario
+from dsp_blocks._scenario import Scenario, parameter
 from flowgraphs._studies.base import SECTIONS, Own, Row, Study, interval, share, with_gaussian_symbols
 
 
@@ -26,7 +25,7 @@ class Nmse(Study):
     logarithmic: ClassVar = True
 
     def prepare(self, scenario: Scenario, own: Own) -> Scenario:
-        from dsp_blocks._theory.estimates import estimator_kinds, sample_count
+        from dsp_blocks._theory import estimator_kinds, sample_count
 
         if self.exact_power:
             scenario = with_gaussian_symbols(scenario, "exact_power draws no symbols")

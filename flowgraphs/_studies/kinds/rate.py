@@ -6,8 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from dsp_blocks._parameters import parameter
-from dsp_blocks._scenario import Scenario
+from dsp_blocks._scenario import Scenario, parameter
 from flowgraphs._studies.base import SECTIONS, Own, Row, interval, share
 from flowgraphs._studies.bounded import Bounds, BoundStudy
 

@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 import dsp_blocks
-from dsp_blocks._errors import InputError
-from dsp_blocks._parameters import parameter
-from dsp_blocks._scenario import Scenario
-from dsp_blocks._theory.cell import Cell
+from dsp_blocks._core import InputError
+from dsp_blocks._scenario import Scenario, parameter
+from dsp_blocks._theory import Cell
 from flowgraphs._studies.base import Own, Row, bracket
 from flowgraphs._studies.bounded import Bounds, BoundStudy
 
@@ -47,9 +46,8 @@ class Throughput(BoundStudy, Cell):
         return math.ceil(self.drops / _DROPS_A_PART)
 
     def measure(self, scenario: Scenario, own: Own, part: int) -> Any:
-        from dsp_blocks._constants import constants_from_draws
-        from dsp_blocks._gain_moments import exact_moments
-        from dsp_blocks._theory.estimates import estimator_kinds
+        from dsp_blocks._gains import constants_from_draws, exact_moments
+        from dsp_blocks._theory import estimator_kinds
 
         piloted = [name for name, kind in estimator_kinds(scenario, own).items() if kind.needs_pilots]
         prior = bool(own) or "bayes" in scenario.estimator

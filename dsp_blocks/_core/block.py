@@ -1,0 +1,152 @@
+"""Blocks, their ports, and the chunks that pass between them. A block needs no runtime to work."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dsp_blocks._core.arrays import Array, aligned_zeros
+from dsp_blocks._core.frame import Slot
+
+
+@dataclass(slots=True)
+class Span:
+    """A place in the stream: ``count`` symbols from ``offset`` in one slot of one frame.
+
+    ``stamp_ns`` is when the first of them was due at its source, on ``time.monotonic_ns``'s clock; 0 in warm-up.
+    """
+
+    frame: int
+    slot: Slot
+    offset: int
+    count: int
+    stamp_ns: int
+
+
+@dataclass(slots=True)
+class Chunk(Span):
+    """A span with its samples, ``(count, *port.shape)``. They are read-only to you, and valid until the frame ends."""
+
+    samples: Array
+
+
+class Port:
+    """One end of a stream. ``shape`` is that of one symbol, usually ``(subbands, ports)``.
+
+    A ``per_frame`` stream carries one chunk a frame, such as a channel estimate.
+    """
+
+    def __init__(self, *shape: int, dtype: Any = np.complex64, per_frame: bool = False) -> None:
+        self.shape = shape
+        self.dtype = np.dtype(dtype)
+        self.per_frame = per_frame
+        self.block: Block | None = None
+        self.symbol_bytes = math.prod(shape) * self.dtype.itemsize
+
+    def __str__(self) -> str:
+        return f"{self.dtype} {self.shape} per {'frame' if self.per_frame else 'symbol'}"
+
+
+class Input(Port):
+    """A port that a block reads."""
+
+
+class Output(Port):
+    """A port that a block writes."""
+
+    def __init__(self, *shape: int, dtype: Any = np.complex64, per_frame: bool = False) -> None:
+        super().__init__(*shape, dtype=dtype, per_frame=per_frame)
+        self.listeners: list[Callable[[Chunk], None]] = []
+        self._pools: list[list[Array]] = [[]]  # one list of buffers for each frame that may be in flight
+        self._taken = 0
+
+    def buffer(self, count: int) -> Array:
+        """An array for ``count`` symbols to fill and send. It holds old samples, and is yours until the frame ends."""
+        pool, index = self._pools[0], self._taken
+        self._taken = index + 1
+        if index == len(pool) or len(pool[index]) != count:
+            pool[index : index + 1] = [aligned_zeros((count, *self.shape), self.dtype)]
+        return pool[index]
+
+    def send(self, samples: Array, at: Span) -> None:
+        """Pass on samples as the place ``at``, usually the chunk they came from. Leave them alone afterwards."""
+        if samples.shape[1:] != self.shape:
+            raise ValueError(f"sent shape {samples.shape} to a port of {self}")
+        if samples.dtype != self.dtype or not samples.flags.carray:
+            given, samples = samples, self.buffer(len(samples))
+            np.copyto(samples, given, casting="same_kind")
+        if self.listeners:
+            chunk = Chunk(at.frame, at.slot, at.offset, len(samples), at.stamp_ns, samples)
+            for listener in self.listeners:
+                listener(chunk)
+
+    def _end_frame(self, frames_in_flight: int) -> None:
+        """Turn to the buffers of the oldest frame, which every reader has finished by the time they are taken."""
+        self._pools.append(self._pools.pop(0))
+        if len(self._pools) < frames_in_flight:
+            self._pools.insert(0, [])
+        self._taken = 0
+
+
+class Block:
+    """One step of a flowgraph. Make ``Input`` and ``Output`` attributes in ``__init__``, and write ``work``.
+
+    ``work`` gets one chunk for each input, in the order the inputs were made. Chunks of per-symbol inputs cover the
+    same span. A per-frame input gives the same chunk all through its frame; a block with only those runs once a frame.
+    A list of ports counts as its ports in order.
+    """
+
+    work: Callable[..., None]
+    _has_run = False
+
+    def __init_subclass__(cls) -> None:
+        """Tell each new block's ports whose they are, so that connecting a port brings its block along."""
+        if "__init__" in vars(cls):
+            construct = cls.__init__
+
+            @functools.wraps(construct)
+            def construct_and_claim(self: Block, *arguments: Any, **keywords: Any) -> None:
+                construct(self, *arguments, **keywords)
+                for port in self._ports(Port).values():
+                    port.block = self
+
+            cls.__init__ = construct_and_claim  # type: ignore[assignment, method-assign]
+
+    def start(self) -> None:
+        """Called once where the block will run: open files and devices here, not in ``__init__``."""
+
+    def end_frame(self, frame: int) -> None:
+        """Called after the frame's last chunk, also if some or all of them were lost. It may still send."""
+
+    def stop(self) -> None:
+        """Called once after ``start``, however the run ends."""
+
+    def report(self) -> dict[str, Any]:
+        """Results so far, as plain data and NumPy arrays. This is how results leave another process."""
+        return {}
+
+    def _ports(self, kind: type) -> dict[str, Any]:
+        found = {}
+        for name, value in vars(self).items():
+            if isinstance(value, kind):
+                found[name] = value
+            elif isinstance(value, list):
+                found |= {f"{name}[{index}]": port for index, port in enumerate(value) if isinstance(port, kind)}
+        return found
+
+
+class Source(Block):
+    """A block that the frame clock drives: ``work`` gets each ``Span`` of its ``slots``, in time order.
+
+    Set ``finished`` to end the run; frames already under way are still asked for. An input of a source is feedback,
+    and may close a loop: ``feedback`` gets the chunks of the frame ``frames_in_flight`` back, before a new one starts.
+    """
+
+    slots: tuple[Slot, ...] = (Slot.DOWNLINK_DATA,)
+    finished = False
+
+    def feedback(self, chunk: Chunk) -> None:
+        """Take one chunk that came back."""

@@ -1,0 +1,135 @@
+"""Rayleigh and keyhole channels in K coordinates instead of M: an exact shortcut to the effective gains.
+
+Given its keyhole gains, a user's channel is white Gaussian of some variance v, and its despread pilots add noise of
+variance σ² = 1/(τu,p ρu). The K × M pilots are therefore ``diag(√(v + σ²)) L Q``, where Q has orthonormal rows and the
+lower triangle L is the Bartlett factor of a Wishart matrix: ``|L_kk|²`` is Gamma(M − k), and the rest is CN(0, 1).
+Every precoder lies in the span of Q, and there the channel is ``v/√(v + σ²) · L_k + √(v σ²/(v + σ²)) · CN(0, I)``.
+
+Arrays are float32 ``(…, 2, draws)``: the real and imaginary parts of many draws side by side, one in each vector lane.
+Triangles are packed row by row.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy import float32
+
+from dsp_blocks._channels import user_variances
+from dsp_blocks._core import Array, aligned_zeros
+from dsp_blocks._mimo import estimate_variance, precoding_vectors
+from dsp_blocks._numerics import fill_normal, kernel, random_key
+from dsp_blocks._scenario import Scenario
+
+_BATCHES = 8  # that share one call for their keyhole gains and diagonals
+
+
+@kernel
+def _add_known_part(factor: Array, known: Array, unknown: Array, channel: Array) -> None:
+    """Turn the unit normals in ``channel`` into ``known · L + unknown · normals``."""
+    for k in range(len(channel)):
+        for j in range(len(channel)):
+            entry = k * (k + 1) // 2 + min(j, k)
+            inside = float32(j <= k)
+            for part in range(2):
+                for n in range(channel.shape[3]):
+                    mean = inside * known[k, n] * factor[entry, part, n]
+                    channel[k, j, part, n] = mean + unknown[k, n] * channel[k, j, part, n]
+
+
+@kernel
+def _invert(factor: Array, users: int, inverse: Array) -> None:
+    """The inverse of L, by forward substitution."""
+    for k in range(users):
+        row = k * (k + 1) // 2
+        for column in range(k + 1):
+            out = inverse[row + column]
+            for n in range(out.shape[1]):
+                out[0, n], out[1, n] = float32(column == k), float32(0)
+            for j in range(column, k):
+                a, b = factor[row + j], inverse[j * (j + 1) // 2 + column]
+                for n in range(out.shape[1]):
+                    real, imaginary = a[0, n] * b[0, n] - a[1, n] * b[1, n], a[0, n] * b[1, n] + a[1, n] * b[0, n]
+                    out[0, n] -= real
+                    out[1, n] -= imaginary
+            for n in range(out.shape[1]):
+                scale = float32(1) / factor[row + k, 0, n]
+                out[0, n] *= scale
+                out[1, n] *= scale
+
+
+@kernel
+def _project(channel: Array, triangle: Array, by_columns: bool, norms: Array, alpha: Array) -> None:
+    """``alpha[k, other] = channel[k] · a``, where ``a`` is that column of the triangle, or the conjugate of that row,
+    divided by ``norms[other]``, or by its own norm where that is zero."""
+    users, lanes = len(channel), channel.shape[3]
+    scale, sign = np.empty(lanes, np.float32), float32(1 if by_columns else -1)
+    for other in range(users):
+        first, end = (other, users) if by_columns else (0, other + 1)
+        for n in range(lanes):
+            scale[n] = 0
+        for j in range(first, end):
+            b = triangle[j * (j + 1) // 2 + other if by_columns else other * (other + 1) // 2 + j]
+            for n in range(lanes):
+                scale[n] += b[0, n] * b[0, n] + b[1, n] * b[1, n]
+        for n in range(lanes):
+            scale[n] = float32(1) / (norms[other, n] if norms[other, n] > 0 else np.sqrt(scale[n]))
+        for k in range(users):
+            out = alpha[k, other]
+            for n in range(lanes):
+                out[0, n], out[1, n] = 0, 0
+            for j in range(first, end):
+                a, b = channel[k, j], triangle[j * (j + 1) // 2 + other if by_columns else other * (other + 1) // 2 + j]
+                for n in range(lanes):
+                    c, d = scale[n] * b[0, n], sign * scale[n] * b[1, n]
+                    real, imaginary = a[0, n] * c - a[1, n] * d, a[0, n] * d + a[1, n] * c
+                    out[0, n] += real
+                    out[1, n] += imaginary
+
+
+def to_lanes(matrices: Array) -> Array:
+    """Complex ``(draws, K, K)`` as float32 ``(K, K, 2, draws)``."""
+    return np.ascontiguousarray(np.moveaxis(matrices.view(np.float32).reshape(*matrices.shape, 2), 0, -1))
+
+
+def from_lanes(lanes: Array) -> Array:
+    """The inverse of ``to_lanes``."""
+    return np.moveaxis(lanes, -1, 0).copy().view(np.complex64)[..., 0]
+
+
+def reduced_gains(scenario: Scenario, purpose: str) -> Iterator[Array]:
+    """Endless batches of the matrix α, ``(K, K, 2, draws)``. Each overwrites the last."""
+    users, noise = scenario.users, 1 / (scenario.pilot_symbols * scenario.uplink_power)
+    lanes = 256 if users <= 12 else 128 if users <= 32 else 32
+    rows, columns = np.tril_indices(users)
+    diagonal, beyond_rank = np.flatnonzero(rows == columns), np.flatnonzero(columns >= scenario.antennas)
+    freedom = np.maximum(scenario.antennas - np.arange(users), 1)[:, None]
+    variance = estimate_variance(scenario)[:, None]
+    shrink = variance / np.array(scenario.large_scale)[:, None]
+    factor, inverse = (aligned_zeros((len(rows), 2, lanes), np.float32) for _ in range(2))
+    channel, alpha = (aligned_zeros((users, users, 2, lanes), np.float32) for _ in range(2))
+    norms = np.zeros((users, lanes), np.float32)
+    factor_key, error_key = (random_key(scenario.seed, f"{purpose} {part}") for part in ("factor", "error"))
+    generator = np.random.default_rng(random_key(scenario.seed, f"{purpose} diagonal") % 2**64)
+
+    for first in range(0, 2**32, _BATCHES):
+        own = user_variances(scenario, _BATCHES * lanes, purpose, first).reshape(_BATCHES, lanes, users)
+        own = np.ascontiguousarray(own.swapaxes(1, 2), np.float32)
+        heard = np.sqrt(own + float32(noise))
+        known, unknown = own / heard, np.sqrt(own) * float32(noise**0.5) / heard
+        for n in range(_BATCHES):
+            fill_normal(factor.view(np.complex64).reshape(1, 1, -1), factor_key, first + n)
+            fill_normal(channel.view(np.complex64).reshape(1, 1, -1), error_key, first + n)
+            factor[diagonal, 0] = np.sqrt(generator.standard_gamma(freedom, (users, lanes)))
+            factor[diagonal, 1] = factor[beyond_rank] = 0
+            _add_known_part(factor, known[n], unknown[n], channel)
+            if scenario.precoder == "rzf":  # not triangular: the stream's own precoder, on K coordinates
+                estimate = np.zeros((lanes, users, users), np.complex64)
+                estimate[:, rows, columns] = from_lanes(factor) * (shrink * heard[n]).T[:, rows]
+                yield to_lanes(from_lanes(channel) @ precoding_vectors(estimate, scenario).swapaxes(1, 2))
+                continue
+            if scenario.precoder == "mr-long-term":
+                norms[:] = np.sqrt(scenario.antennas * variance) / (shrink * heard[n])
+            if scenario.precoder == "zf":
+                _invert(factor, users, inverse)
+            _project(channel, inverse if scenario.precoder == "zf" else factor, scenario.precoder == "zf", norms, alpha)
+            yield alpha

@@ -1,0 +1,126 @@
+"""What a user is told: constants that follow the large-scale fading alone (the paper's Remark 1)."""
+
+import collections
+import functools
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+
+from dsp_blocks._core import Array
+from dsp_blocks._gains.draws import GainDraws, draw_gains
+from dsp_blocks._gains.moments import exact_moments
+from dsp_blocks._gains.prior import COMPONENT, fit_prior
+from dsp_blocks._mimo import power_shares
+from dsp_blocks._scenario import ChannelParameters, LinkParameters, Scenario, measured_channels
+
+_WANTED_GAINS = 200_000  # for each user, its own and those of users alike
+_MOST_WORK = 10**9  # complex multiplications, roughly
+_FEWEST_DRAWS = 500
+# Scenarios that differ only in these, or outside the link and the channel, have the same constants.
+_IMMATERIAL = ("coherence_symbols", "downlink_symbols", "guard_symbols", "modulation", "estimator", "decide", "doppler")
+
+
+@dataclass(frozen=True)
+class SlowConstants:
+    """Arrays are float32 ``(users,)``. Noise has unit power. With Doppler, they are those of the unaged channel."""
+
+    power: Array  # ρd η_k
+    interference: Array  # ρd E{Σ_{k' ≠ k} η_k' |α_kk'|²}
+    mean_gain: Array  # E{α_kk}, which is real
+    mean_amplitude: Array  # E{|α_kk|}
+    gain_variance: Array  # Var{α_kk}
+    interference_slope: Array  # of the least-squares line of the interference against |α_kk|²
+    prior: Array  # the joint law of gain and interference that ``bayes`` uses, in a layout of its own
+
+    def noise_at(self, squared_gain: Array) -> Array:
+        """The noise plus the interference to be expected where ``|α|²`` has the given values, ``(..., users)``."""
+        mean_square = self.mean_gain**2 + self.gain_variance
+        return 1 + np.maximum(self.interference + self.interference_slope * (squared_gain - mean_square), 0)
+
+    def of_users(self, users: range) -> Self:
+        """A copy with the constants of some users alone."""
+        return type(self)(*(value[users] for value in vars(self).values()))
+
+
+def power_alone(scenario: Scenario) -> SlowConstants:
+    """For a receiver that is told nothing of the channel: all but ``power`` is NaN."""
+    power = (scenario.downlink_power * power_shares(scenario)).astype(np.float32)
+    return SlowConstants(power, *np.full((len(fields(SlowConstants)) - 1, scenario.users), np.nan, np.float32))
+
+
+def slow_constants(scenario: Scenario, draws: int | None = None) -> SlowConstants:
+    """The constants of a scenario: exact where a closed form exists, else from seeded ``draws`` of their own.
+
+    By default the draws give each user 200,000 gains, or fewer where that would take more than about half a second.
+    """
+    names = [field.name for group in (LinkParameters, ChannelParameters) for field in fields(group)]
+    material = {name: getattr(scenario, name) for name in names if name not in _IMMATERIAL}
+    bare = Scenario(**material, coherence_symbols=scenario.pilot_symbols + 1, downlink_symbols=1)
+    constants = _cached_constants(bare, _affordable_draws(bare) if draws is None else draws, bare.channel_stamp)
+    return constants.of_users(range(scenario.users))
+
+
+def mean_interference(scenario: Scenario) -> Array:
+    """Each user's mean interference over the noise, ``ρd E{Σ_{k' ≠ k} η_k' |α_kk'|²}``, ``(users,)``.
+
+    On Rayleigh and keyhole channels it is ``ρd (1 − η_k) β_k`` for MR. For ZF, ``β_k`` gives way to the power of the
+    channel estimate's error: ``β_k − γ_k`` in Rayleigh fading. Other cases come from the draws of ``slow_constants``.
+    """
+    exact = exact_moments(scenario)
+    return exact.interference if exact else slow_constants(scenario).interference.astype(float)
+
+
+def constants_from_draws(scenario: Scenario, draws: GainDraws, prior: bool = True) -> SlowConstants:
+    """The constants, with ``draws`` standing in where there is no closed form. Users that are alike pool theirs.
+
+    Without the ``prior`` they are much quicker to find, and serve every estimator but ``bayes`` and ``em``.
+    """
+    power, groups = scenario.downlink_power * power_shares(scenario), _users_alike(scenario)
+    pool = np.zeros((scenario.users, scenario.users))
+    for users in groups:
+        pool[np.ix_(users, users)] = 1 / len(users)
+
+    def average(values: Array) -> Array:
+        return pool @ values.mean(axis=0, dtype=float)
+
+    if exact := exact_moments(scenario):
+        interference, mean, variance = exact.interference, exact.mean, exact.variance
+    else:
+        interference, mean = average(draws.interference), average(draws.gain.real)
+        variance = average(np.abs(draws.gain - mean) ** 2)
+    amplitude = mean + average(np.abs(draws.gain) - draws.gain.real)  # this difference varies far less than |α|
+    swing = np.abs(draws.gain) ** 2 / (mean**2 + variance).astype(np.float32) - 1
+    slope = average(swing * (draws.interference - interference)) / (average(swing**2) + 1e-12) / (mean**2 + variance)
+    slope = np.clip(slope, 0, interference / (mean**2 + variance))
+
+    components = int(np.clip(len(draws.gain) * min(map(len, groups)) // 250, 8, 48)) if prior else 0
+    priors = np.empty((scenario.users, components), COMPONENT)
+    for users in groups if prior else ():
+        gain, leak = draws.gain[:, users].astype(complex).ravel(), draws.interference[:, users].astype(float).ravel()
+        priors[users] = fit_prior(power[users[0]] ** 0.5 * gain, 1 + leak, components)
+    moments = (power, interference, mean, amplitude, variance, slope)
+    return SlowConstants(*(moment.astype(np.float32) for moment in moments), prior=priors)  # type: ignore[misc]
+
+
+@functools.lru_cache(maxsize=16)
+def _cached_constants(scenario: Scenario, draws: int, _channel_stamp: str) -> SlowConstants:
+    return constants_from_draws(scenario, draw_gains(scenario, draws, "constants"))
+
+
+def _users_alike(scenario: Scenario) -> list[list[int]]:
+    """Groups of users whose gains have one law."""
+    own_columns = scenario.channel_file and measured_channels(scenario).snapshots.shape[1] > 1
+    own_bearings = not (scenario.channel_file or scenario.isotropic)
+    groups = collections.defaultdict(list)
+    for user, level in enumerate(scenario.beta_db):
+        groups[level, own_bearings and scenario.user_angles[user], own_columns and user].append(user)
+    return list(groups.values())
+
+
+def _affordable_draws(scenario: Scenario) -> int:
+    users, fewest_alike = scenario.users, min(map(len, _users_alike(scenario)))
+    rows = min(users, scenario.antennas) if scenario.isotropic else scenario.antennas
+    keyholes = scenario.keyholes if scenario.channel == "keyhole" else 0
+    work = users * (rows * (users + 30) + 30 * keyholes + 1000)  # products, random numbers, and fitting the prior
+    return max(_FEWEST_DRAWS, min(_WANTED_GAINS // fewest_alike, _MOST_WORK // work))

@@ -1,0 +1,78 @@
+"""Monte Carlo draws of the effective gains ``α_kk' = Σ_m h[k, m] a_k'[m]``."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp_blocks._channels import fill_channel
+from dsp_blocks._core import Array
+from dsp_blocks._gains.bartlett import from_lanes, reduced_gains, to_lanes
+from dsp_blocks._mimo import estimate_variance, power_shares, precoding_vectors
+from dsp_blocks._numerics import fill_normal, kernel, random_key
+from dsp_blocks._scenario import Parameter, Scenario
+
+DRAWS = Parameter(int, "", low=1, high=10**8)
+
+
+@dataclass(frozen=True)
+class GainDraws:
+    """Independent coherence blocks, as each user meets them. Arrays are ``(draws, users)``."""
+
+    gain: Array  # α_kk, complex64
+    interference: Array  # ρd Σ_{k' ≠ k} η_k' |α_kk'|², float32
+
+
+def explicit_gains(scenario: Scenario, purpose: str) -> Iterator[Array]:
+    """What ``reduced_gains`` yields, for any channel: from whole channels, their estimates and the precoder."""
+    shrink = (estimate_variance(scenario) / scenario.large_scale).astype(np.float32)[:, None]
+    deviation = (scenario.pilot_symbols * scenario.uplink_power) ** -0.5
+    blocks = max(8, 2**16 // (scenario.users * max(scenario.users, scenario.antennas)))
+    channel = np.empty((blocks, scenario.users, scenario.antennas), np.complex64)
+    for batch in itertools.count():
+        fill_channel(channel, scenario, purpose, batch)
+        noise = fill_normal(np.empty_like(channel), random_key(scenario.seed, f"{purpose} noise", batch), 0, deviation)
+        yield to_lanes(channel @ precoding_vectors(shrink * (channel + noise), scenario).swapaxes(1, 2))
+
+
+@kernel
+def _own_and_others(alpha: Array, powers: Array, gain: Array, interference: Array) -> None:
+    total = np.empty(alpha.shape[3], np.float32)
+    for k in range(len(alpha)):
+        for n in range(len(total)):
+            total[n] = 0
+        for other in range(len(alpha)):
+            parts, power = alpha[k, other], np.float32(0) if other == k else powers[other]
+            for n in range(len(total)):
+                total[n] += power * (parts[0, n] * parts[0, n] + parts[1, n] * parts[1, n])
+        for n in range(min(len(total), len(gain))):
+            gain[n, k], interference[n, k] = complex(alpha[k, k, 0, n], alpha[k, k, 1, n]), total[n]
+
+
+def _draw(scenario: Scenario, draws: int, purpose: str, matrices: Array | None) -> GainDraws:
+    powers = (scenario.downlink_power * power_shares(scenario)).astype(np.float32)
+    out = GainDraws(np.empty((draws, scenario.users), np.complex64), np.empty((draws, scenario.users), np.float32))
+    batches = (reduced_gains if scenario.isotropic else explicit_gains)(scenario, purpose)
+    done = 0
+    while done < draws:
+        alpha = next(batches)
+        _own_and_others(alpha, powers, out.gain[done:], out.interference[done:])
+        if matrices is not None:
+            matrices[done : done + alpha.shape[3]] = from_lanes(alpha)[: draws - done]
+        done += alpha.shape[3]
+    return out
+
+
+def draw_gains(scenario: Scenario, draws: int, purpose: str = "study") -> GainDraws:
+    """Draw coherence blocks: a channel, its estimate from noisy uplink pilots, and the precoder made from that.
+
+    Each ``purpose`` has draws of its own. For Rayleigh and keyhole channels the cost is the same at any antenna count.
+    """
+    return _draw(scenario, DRAWS.convert("draws", draws), purpose, None)
+
+
+def draw_gain_matrices(scenario: Scenario, draws: int, purpose: str) -> tuple[GainDraws, Array]:
+    """The draws of ``draw_gains``, and all their α_kk', complex64 ``(draws, k, k')``."""
+    matrices = np.empty((draws, scenario.users, scenario.users), np.complex64)
+    return _draw(scenario, draws, purpose, matrices), matrices

@@ -1,0 +1,76 @@
+"""Uplink data: the users send it after their pilots, and the base station separates them with its channel estimate."""
+
+import dataclasses
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsp_blocks._core import Array, Block, Chunk, Input, Output, Slot, aligned_zeros, checked
+from dsp_blocks._mimo.beamforming import maximum_ratio, zero_forcing
+from dsp_blocks._mimo.estimation import estimate_variance
+from dsp_blocks._mimo.pilots import PilotInserter
+from dsp_blocks._numerics import to_users
+from dsp_blocks._scenario import Scenario
+
+
+class UplinkTransmitter(PilotInserter):
+    """The users' unit-power data symbols ``(subbands, users)`` in; their pilots and then the data out, at power ρu."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._amplitude = scenario.uplink_power**0.5
+        super().__init__(scenario, Slot.UPLINK_PILOTS, self._amplitude)
+
+    def work(self, data: Chunk) -> None:
+        scaled = np.multiply(data.samples, self._amplitude, self.output.buffer(data.count))
+        super().work(dataclasses.replace(data, samples=scaled))
+
+
+def combining_vectors(estimate: ArrayLike, scenario: Scenario) -> tuple[Array, Array]:
+    """The vectors ``v_k`` of the scenario's combiner, and the error variance of ``ŝ_k = Σ_m v_k[m] y[m]``.
+
+    ``mr`` points along ``conj(ĥ_k)``, and ``zf`` along row k of ``conj((Ĥ Ĥᴴ)⁻¹ Ĥ)``. Both are scaled so that
+    ``√ρu v_k · ĥ_k = 1``. The variance counts other users, estimation error and noise:
+
+        ρu Σ_{j ≠ k} |v_k · ĥ_j|² + ‖v_k‖² (1 + ρu Σ_j (β_j − γ_j)).
+
+    ``estimate`` and the vectors are ``(subbands, users, antennas)``; the variance is float32 ``(subbands, users)``.
+    """
+    estimate = checked("estimate", estimate, ("subbands", scenario.users, "antennas"))
+    vectors, unit = aligned_zeros(estimate.shape), np.ones(scenario.users, np.float32)
+    if scenario.combiner == "zf":
+        zero_forcing(estimate, unit, 0.0, vectors)
+    else:
+        maximum_ratio(estimate, unit, True, vectors)
+    gains = scenario.uplink_power**0.5 * (vectors @ estimate.transpose(0, 2, 1)).astype(complex)
+    own = np.diagonal(gains, axis1=1, axis2=2)
+    own_power = np.abs(own) ** 2 + 1e-24  # a user who was not heard gets a zero vector, and a huge variance
+    others = (np.abs(gains) ** 2 * (1 - np.eye(scenario.users))).sum(axis=2)
+    floor = 1 + scenario.uplink_power * np.sum(scenario.large_scale - estimate_variance(scenario))
+    vectors *= (own.conj() / own_power).astype(np.complex64)[..., None]
+    return vectors, np.minimum((others + floor) / own_power, 1e30).astype(np.float32)
+
+
+class Combiner(Block):
+    """Uplink samples ``(subbands, antennas)`` and the frame's channel ``estimate`` in.
+
+    For each data symbol, ``output`` gives the users' equalised symbols and ``noise`` the variance expected of their
+    errors, both ``(subbands, users)``.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.input = Input(scenario.subbands, scenario.antennas)
+        self.estimate = Input(scenario.subbands, scenario.users, scenario.antennas, per_frame=True)
+        self.output = Output(scenario.subbands, scenario.users)
+        self.noise = Output(scenario.subbands, scenario.users, dtype=np.float32)
+        self._scenario = scenario
+
+    def work(self, uplink: Chunk, estimate: Chunk) -> None:
+        if uplink.slot != Slot.UPLINK_DATA:
+            return
+        if uplink.offset == 0:
+            self._vectors, self._variance = combining_vectors(estimate.samples[0], self._scenario)
+        out, noise = self.output.buffer(uplink.count), self.noise.buffer(uplink.count)
+        to_users(uplink.samples, self._vectors, out)
+        noise[:] = self._variance
+        self.output.send(out, uplink)
+        self.noise.send(noise, uplink)

@@ -1,0 +1,109 @@
+"""Gray-coded square QAM of unit mean power, labelled as in 3GPP TS 38.211, section 5.1.
+
+A stream of bits is a stream of labels: one uint8 for each symbol, whose most significant used bit comes first.
+"""
+
+import functools
+import math
+
+import numpy as np
+from numpy import float32, uint32
+from numpy.typing import ArrayLike
+
+from dsp_blocks._core import Array, Block, Chunk, Input, InputError, Output
+from dsp_blocks._numerics import inline, kernel
+from dsp_blocks._scenario import BITS_PER_SYMBOL, Scenario, choose
+
+
+def bits_of(modulation: str) -> int:
+    """Bits in one symbol of a QAM."""
+    return BITS_PER_SYMBOL[choose("modulation", modulation, [name for name, bits in BITS_PER_SYMBOL.items() if bits])]
+
+
+@functools.cache
+def level_scale(bits: int) -> float:
+    """What takes unit-power symbols to the odd integers ±1, ±3, …"""
+    return math.sqrt(2 * (2**bits - 1) / 3)
+
+
+def constellation(modulation: str) -> Array:
+    """The point of each label, complex64. Even bits choose the real part and odd bits the imaginary."""
+    bits = bits_of(modulation)
+    signs = 1 - 2 * ((np.arange(2**bits)[:, None] >> np.arange(bits)[::-1]) & 1)
+    levels = np.zeros((2**bits, 2))
+    for depth in range(bits // 2):
+        levels = signs[:, bits - 2 * depth - 2 : bits - 2 * depth] * (2**depth - levels)
+    return ((levels[:, 0] + 1j * levels[:, 1]) / level_scale(bits)).astype(np.complex64)
+
+
+@kernel
+def _look_up(labels: Array, points: Array, out: Array) -> None:
+    source, target, table = labels.reshape(-1), out.reshape(-1).view(np.uint64), points.view(np.uint64)
+    mask = np.uint8(len(table) - 1)
+    for n in range(len(source)):
+        target[n] = table[source[n] & mask]
+
+
+@inline
+def nearest_label(real: float32, imaginary: float32, bits: int) -> uint32:
+    """The label nearest to a point scaled by ``level_scale``: each bit is a sign, after one more fold of the axis."""
+    label, fold = uint32(0), float32(1 << (bits // 2 - 1))
+    for _ in range(4):
+        label = uint32(uint32(label << uint32(2)) | (uint32(2) if real < 0 else uint32(0)) | uint32(imaginary < 0))
+        real, imaginary = fold - abs(real), fold - abs(imaginary)
+        fold *= float32(0.5)
+    return uint32(label >> uint32(8 - bits))
+
+
+@kernel
+def _decide(symbols: Array, bits: int, scale: float, out: Array) -> None:
+    parts, labels = symbols.reshape(-1).view(np.float32), out.reshape(-1)
+    for n in range(len(labels)):
+        labels[n] = nearest_label(float32(scale) * parts[2 * n], float32(scale) * parts[2 * n + 1], bits)
+
+
+def map_symbols(labels: ArrayLike, modulation: str) -> Array:
+    """The symbol of each label, in any shape."""
+    points, labels = constellation(modulation), np.asarray(labels)
+    if labels.dtype.kind not in "iu" or (labels.size and not 0 <= labels.min() <= labels.max() < len(points)):
+        raise InputError(f"labels: {modulation} has no such label; give whole numbers from 0 to {len(points) - 1}")
+    out = np.empty((1, 1, labels.size), np.complex64)
+    _look_up(labels.astype(np.uint8).reshape(out.shape), points, out)
+    return out.reshape(labels.shape)
+
+
+def demap_symbols(symbols: ArrayLike, modulation: str) -> Array:
+    """The label of the point nearest to each equalised symbol, in any shape."""
+    bits, symbols = bits_of(modulation), np.array(symbols, np.complex64, order="C")
+    out = np.empty((1, 1, symbols.size), np.uint8)
+    _decide(symbols.reshape(out.shape), bits, level_scale(bits), out)
+    return out.reshape(symbols.shape)
+
+
+class Mapper(Block):
+    """Labels in, symbols out, ``(subbands, users)``."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.input = Input(scenario.subbands, scenario.users, dtype=np.uint8)
+        self.output = Output(scenario.subbands, scenario.users)
+        self._points = constellation(scenario.modulation)
+
+    def work(self, labels: Chunk) -> None:
+        out = self.output.buffer(labels.count)
+        _look_up(labels.samples, self._points, out)
+        self.output.send(out, labels)
+
+
+class Demapper(Block):
+    """Equalised symbols in, hard-decided labels out, for ``users`` of the scenario's users (all)."""
+
+    def __init__(self, scenario: Scenario, users: range | None = None) -> None:
+        shape = (scenario.subbands, len(users or range(scenario.users)))
+        self.input = Input(*shape)
+        self.output = Output(*shape, dtype=np.uint8)
+        self._bits = bits_of(scenario.modulation)
+
+    def work(self, symbols: Chunk) -> None:
+        out = self.output.buffer(symbols.count)
+        _decide(symbols.samples, self._bits, level_scale(self._bits), out)
+        self.output.send(out, symbols)

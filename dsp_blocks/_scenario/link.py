@@ -1,0 +1,103 @@
+"""The parameters of the paper's link, and of how it is streamed."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from dsp_blocks._core import InputError
+from dsp_blocks._scenario.parameters import AUTO, ParameterGroup, parameter
+
+PRECODERS = ("mr", "zf", "mr-long-term", "rzf")
+BITS_PER_SYMBOL = {"qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8, "gaussian": 0}
+ESTIMATORS = ("mean", "pilot", "blind", "genie", "bayes", "em")
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinkParameters(ParameterGroup):
+    """Link."""
+
+    antennas: int = parameter(AUTO, int, "Base-station antennas, M (100, or the channel file's).", low=1, high=4096)
+    users: int = parameter(AUTO, int, "Single-antenna users, K (10, or the channel file's).", low=1, high=256)
+    coherence_symbols: int = parameter(200, int, "Symbols in a frame, τc.", low=2, high=20_000)
+    downlink_symbols: int = parameter(
+        AUTO, int, "Downlink symbols, any pilots included, τd (τc/2).", low=1, high=20_000
+    )
+    pilot_symbols: int = parameter(AUTO, int, "Uplink pilot symbols, τu,p (K).", low=1, high=4096)
+    guard_symbols: int = parameter(0, int, "Silent symbols between uplink and downlink.", low=0, high=20_000)
+    beta_db: tuple[float, ...] = parameter(
+        AUTO, float, "Large-scale fading β in dB, for each user or one for all (0).", low=-100, high=100, many=True
+    )
+    snr_down: float = parameter(15.0, float, "Total downlink power over the noise, ρd, in dB.", low=-60, high=100)
+    snr_up: float = parameter(5.0, float, "Each user's uplink power over the noise, ρu, in dB.", low=-60, high=100)
+    precoder: str = parameter("zf", str, "Precoder.", choices=PRECODERS)
+    power_control: str = parameter("equal", str, "How users share the downlink power.", choices=("equal", "max-min"))
+    modulation: str = parameter("16qam", str, "Data symbols.", choices=tuple(BITS_PER_SYMBOL))
+    estimator: tuple[str, ...] = parameter(
+        AUTO, str, "The users' gain estimators (all that apply but pilot).", choices=ESTIMATORS, many=True
+    )
+    decide: str = parameter(
+        "running", str, "Equalise each symbol as it arrives, or after the whole slot.", choices=("running", "slot")
+    )
+    seed: int = parameter(0, int, "Seed of every random draw.", low=0, high=2**53)
+
+    def _settle(self: Any) -> None:
+        unfit = {"pilot", "em"} if self.modulation == "gaussian" else {"pilot"}
+        self._default("antennas", 100)
+        self._default("downlink_symbols", self.coherence_symbols // 2)
+        self._default("pilot_symbols", self.users)
+        self._default("beta_db", (0.0,))
+        self._default("estimator", tuple(name for name in ESTIMATORS if name not in unfit))
+        object.__setattr__(self, "estimator", tuple(dict.fromkeys(self.estimator)))
+        if len(self.beta_db) == 1:
+            object.__setattr__(self, "beta_db", self.beta_db * self.users)
+
+        if len(self.beta_db) != self.users:
+            raise InputError(f"beta_db: {len(self.beta_db)} values for {self.users} users; give one each, or just one")
+        if self.precoder == "zf" and self.users >= self.antennas:
+            raise InputError(
+                f"users: zf needs fewer users ({self.users}) than antennas ({self.antennas}); "
+                "lower users, raise antennas, or choose the precoder rzf or mr"
+            )
+        if self.pilot_symbols < self.users:
+            raise InputError(
+                f"pilot_symbols: {self.pilot_symbols} pilots cannot be orthogonal for {self.users} users; "
+                f"give at least {self.users}"
+            )
+        needed = self.pilot_symbols + self.guard_symbols + self.downlink_symbols
+        if needed > self.coherence_symbols:
+            raise InputError(
+                f"coherence_symbols: pilot_symbols ({self.pilot_symbols}), guard_symbols ({self.guard_symbols}) and "
+                f"downlink_symbols ({self.downlink_symbols}) overrun the frame of {self.coherence_symbols}; "
+                "shorten a slot or lengthen the frame"
+            )
+        if "pilot" in self.estimator and self.downlink_symbols <= self.users:
+            raise InputError(
+                f"downlink_symbols: {self.users} downlink pilots leave no data in {self.downlink_symbols} symbols; "
+                "lengthen the slot or drop the estimator pilot"
+            )
+        if "em" in self.estimator and self.modulation == "gaussian":
+            raise InputError(
+                "estimator: em needs a constellation, and gaussian symbols have none; drop em or use a QAM"
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class StreamParameters(ParameterGroup):
+    """Stream."""
+
+    subbands: int = parameter(64, int, "Coherence blocks side by side in frequency.", low=1, high=65_536)
+    frames: int = parameter(AUTO, int, "Frames to stream (200).", low=1, high=2**40)
+    chunk: int = parameter(25, int, "Most symbols in one message; 1 is symbol by symbol.", low=1, high=2**31)
+    placement: str = parameter("threads", str, "Where blocks run.", choices=("inline", "threads", "processes"))
+    user_workers: str = parameter("bank", str, "One worker for all users, or one for each.", choices=("bank", "each"))
+    base_station_workers: int = parameter(1, int, "Workers that share the base station's subbands.", low=1, high=64)
+    symbol_rate: float = parameter(
+        0.0, float, "Pace the link at this many symbols a second on each subband; 0 runs flat out.", low=0, high=1e9
+    )
+
+    def _settle(self: Any) -> None:
+        self._default("frames", 200)
+        if self.base_station_workers > self.subbands:
+            raise InputError(
+                f"base_station_workers: {self.base_station_workers} workers cannot share {self.subbands} subbands; "
+                f"give at most {self.subbands}"
+            )

@@ -1,0 +1,115 @@
+"""The parameters of the waveform, and of the emulated radios' faults."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from dsp_blocks._core import InputError
+from dsp_blocks._scenario.parameters import AUTO, ParameterGroup, parameter
+
+TYPICAL = {
+    "multipath": 0.5,
+    "chain_spread_db": 3.0,
+    "carrier_offset": 0.2,
+    "timing_offset": 1.0,
+    "phase_noise": 2.0,
+    "receive_gain_db": 6.0,
+    "converter_bits": 12,
+}
+FEWEST_SUBCARRIERS, MOST_SUBCARRIERS = 32, 6144
+MOST_ANTENNAS, MOST_KEYHOLES = 256, 64
+
+
+@dataclass(frozen=True, kw_only=True)
+class RadioParameters(ParameterGroup):
+    """Waveform and radio."""
+
+    waveform: str = parameter(
+        AUTO,
+        str,
+        "What goes on the air (symbols, or ofdm with any impairment). ofdm is always coded, and decides by slot.",
+        choices=("symbols", "ofdm"),
+    )
+    subband_width: int = parameter(4, int, "OFDM subcarriers in a subband.", low=1, high=64)
+    prefix: int = parameter(AUTO, int, "Cyclic prefix in samples (an eighth of the FFT, or 16).", low=12, high=4096)
+    sample_rate: float = parameter(1e6, float, "Samples a second of a radio.", low=1, high=1e10)
+    frequency: float = parameter(2.45e9, float, "Carrier of a radio in Hz.", low=0, high=1e12)
+    backoff_db: float = parameter(15.0, float, "Mean transmit power below full scale, in dB.", low=0, high=60)
+    calibration: str = parameter("auto", str, "Reciprocity calibration: auto, off, or a saved file.", file=True)
+    impairments: str = parameter(
+        "none", str, "Faults of the emulated radios; the next seven follow it.", choices=("none", "typical")
+    )
+    multipath: float = parameter(AUTO, float, "Length of the echoes, in prefixes (typical: 0.5).", low=0, high=2)
+    chain_spread_db: float = parameter(
+        AUTO, float, "Each transmit and receive chain has any phase, and a gain within ± this (3).", low=0, high=12
+    )
+    carrier_offset: float = parameter(
+        AUTO, float, "A user's carrier is off by up to this many subcarriers (0.2).", low=0, high=32
+    )
+    timing_offset: float = parameter(
+        AUTO, float, "A user's signal travels for up to this many prefixes (1).", low=0, high=100
+    )
+    phase_noise: float = parameter(
+        AUTO, float, "RMS degrees that an oscillator wanders in an OFDM symbol (2).", low=0, high=90
+    )
+    receive_gain_db: float = parameter(AUTO, float, "A receiver's unknown gain is within ± this (6).", low=0, high=40)
+    converter_bits: int = parameter(AUTO, int, "Bits of converters that clip; 0 is ideal (12).", low=0, high=24)
+
+    def _settle(self: Any) -> None:
+        if self.channel_file:
+            self._default("multipath", 0.0)
+        for name, typical in TYPICAL.items():
+            self._default(name, typical * (self.impairments == "typical"))
+        impaired = [name for name in ("impairments", *TYPICAL) if getattr(self, name) not in (0, "none")]
+        self._default("waveform", "ofdm" if impaired else "symbols")
+        self._default("prefix", max(16, fft_size(self.subbands * self.subband_width) // 8))
+        if self.calibration.lower() in ("auto", "off"):
+            object.__setattr__(self, "calibration", self.calibration.lower())
+        if self.waveform == "ofdm":
+            self._default("estimator", ("mean", "blind", "em"))
+            object.__setattr__(self, "code_rate", self.code_rate or 0.5)  # the code settles the quarter-turn
+            object.__setattr__(self, "decide", "slot")  # the phase is tracked over a whole slot
+            self._check_link()
+            self._check_sizes()
+        elif impaired or self.calibration != "auto":
+            raise InputError(f"{[*impaired, 'calibration'][0]}: bare symbols pass no radio; choose the waveform ofdm")
+
+    def _check_link(self: Any) -> None:
+        refusals = {
+            "modulation: ofdm tracks the phase on a constellation; choose a QAM": self.modulation == "gaussian",
+            "estimator: no true gain is known behind a radio; drop genie": "genie" in self.estimator,
+            "estimator: the ofdm frame has no downlink pilots; drop pilot": "pilot" in self.estimator,
+            "doppler: the ofdm emulator's channel holds still for a frame; drop it": self.doppler,
+            "multipath: measured channels are used as they are; drop it": self.multipath and self.channel_file,
+            "base_station_workers: ofdm learns from all subbands at once; give 1": self.base_station_workers > 1,
+            "converter_bits: one bit has no level for silence; give 2 or more, or 0": self.converter_bits == 1,
+            "calibration: the name is empty; give auto, off or a file": not self.calibration,
+        }
+        for message, refused in refusals.items():
+            if refused:
+                raise InputError(message)
+
+    def _check_sizes(self: Any) -> None:
+        subcarriers = self.subbands * self.subband_width
+        if not FEWEST_SUBCARRIERS <= subcarriers <= MOST_SUBCARRIERS:
+            raise InputError(
+                f"subbands: {self.subbands} of subband_width {self.subband_width} make {subcarriers} subcarriers; "
+                f"ofdm takes {FEWEST_SUBCARRIERS} to {MOST_SUBCARRIERS}"
+            )
+        size = fft_size(subcarriers)
+        limits = {
+            "antennas": MOST_ANTENNAS,
+            "keyholes": MOST_KEYHOLES,
+            "prefix": size // 2,
+            "timing_offset": size / self.prefix / 2,
+            "carrier_offset": size / 8,
+        }
+        for name, most in limits.items():
+            if (getattr(self, name) or 0) > most:
+                raise InputError(
+                    f"{name}: {getattr(self, name):g} is too much for ofdm with an FFT of {size}; give at most {most:g}"
+                )
+
+
+def fft_size(subcarriers: int) -> int:
+    """The least ``2ⁿ`` or ``3 · 2ⁿ`` of which the subcarriers fill at most three quarters."""
+    return min(size for n in range(24) for size in (2 << n, 3 << n) if 3 * size >= 4 * subcarriers)

@@ -1,0 +1,2 @@
+from .receiver import FileReceiver as FileReceiver
+from .sender import FileSender as FileSender

@@ -1,0 +1,82 @@
+"""The picture of a run: constellations by estimator, and running estimates converging on the true gain."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dsp_blocks._core import Output, Slot
+from dsp_blocks._probes import Capture
+from flowgraphs._jobs import ScoredLink
+from flowgraphs._plots.style import colour
+from flowgraphs._runtime import Outcome
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure, SubFigure
+
+_BLOCKS = 64  # coherence blocks in each constellation
+
+
+class RunPlot:
+    """Taps the first user of a link before it runs, and draws afterwards."""
+
+    def __init__(self, scored: ScoredLink) -> None:
+        self._graph, bank = scored.graph, scored.link.banks[0]
+        self._symbols = {name: self._tap(receiver.output) for name, receiver in bank.receivers.items()}
+        self._gains = {name: self._tap(receiver.gain) for name, receiver in bank.receivers.items()}
+        self._truth = bank.true_gain and self._tap(bank.true_gain)
+
+    def _tap(self, port: Output) -> Capture:
+        capture = Capture(port, frames=-(-_BLOCKS // self._graph.scenario.subbands), subbands=_BLOCKS)
+        self._graph.connect(port, capture)
+        return capture
+
+    def draw(self, outcome: Outcome) -> "Figure":
+        """The figure, from what the taps kept."""
+        from matplotlib.figure import Figure
+
+        scenario = self._graph.scenario
+        figure = Figure(figsize=(max(9, 2.3 * len(self._symbols)), 6), layout="constrained")
+        figure.suptitle(
+            f"User 0 of {scenario.users}: {scenario.antennas} antennas, {scenario.precoder}, {scenario.modulation}, "
+            f"{scenario.channel} channel, SNR {scenario.snr_down:g} dB down and {scenario.snr_up:g} dB up",
+            parse_math=False,
+        )
+        top, bottom = figure.subfigures(2, 1, squeeze=False).flat
+        for axes, (name, tap) in zip(
+            top.subplots(1, len(self._symbols), sharey=True, squeeze=False).flat, self._symbols.items(), strict=True
+        ):
+            points = outcome.report(tap)["samples"][..., 0].ravel()[:20_000]
+            axes.scatter(points.real, points.imag, s=2, lw=0, alpha=0.5, color=colour(name), rasterized=True)
+            axes.set(title=name, xlim=(-1.8, 1.8), ylim=(-1.8, 1.8), aspect="equal", xlabel="In phase")
+        top.axes[0].set_ylabel("Quadrature")
+        self._draw_gains(bottom, outcome)
+        return figure
+
+    def _draw_gains(self, panel: "SubFigure", outcome: Outcome) -> None:
+        """Three coherence blocks: a weak one, a middling one and a strong one."""
+        length = self._graph.scenario.frame.lengths[Slot.DOWNLINK_DATA]
+
+        def by_block(tap: Capture) -> np.ndarray:
+            """``(blocks, symbols)``, from the frames that arrived."""
+            report = outcome.report(tap)
+            frames = np.split(np.abs(report["samples"][..., 0]), np.cumsum(report["counts"])[:-1])
+            whole = [frame for frame in frames if len(frame) == length or (tap is self._truth and len(frame))]
+            blocks = [np.broadcast_to(frame, (length, frame.shape[1])).T for frame in whole]
+            return np.concatenate([np.empty((0, length)), *blocks])
+
+        gains = {name: by_block(tap) for name, tap in self._gains.items() if name != "genie" or not self._truth}
+        shown = by_block(self._truth or list(self._gains.values())[-1])
+        if not len(shown):
+            return
+        order, symbols = np.argsort(shown[:, -1]), np.arange(1, length + 1)
+        for axes, (title, rank) in zip(
+            panel.subplots(1, 3), {"weak": 0.1, "middling": 0.5, "strong": 0.9}.items(), strict=True
+        ):
+            block = order[int(rank * len(order))]
+            for name, gain in gains.items():
+                axes.plot(symbols, gain[block], color=colour(name), label=name)
+            if self._truth:
+                axes.plot(symbols, shown[block], "k--", label="true gain")
+            axes.set(title=f"A {title} coherence block", xlabel="Data symbols received")
+        panel.axes[0].set_ylabel("Gain |α|")
+        panel.legend(*panel.axes[0].get_legend_handles_labels(), loc="outside right center")

@@ -1,0 +1,112 @@
+"""A radio that writes down what another one receives."""
+
+import dataclasses
+import json
+from contextlib import ExitStack
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp_blocks._core import InputError, RunError
+from hw._adapters.sigmf.journal import NAMESPACE, VERSION, Entry, recording_files
+from hw._radio import Radio, RadioCounters
+
+
+class Recorder(Radio):
+    """Wraps a sampled radio, and records to ``path.sigmf-meta``, ``path.sigmf-data`` and ``path.journal``.
+
+    A sample's index in the file is its time. Times that nobody asked for are zeros, and take no disk space where the
+    file system has holes. So the metadata is final from the start, and a kill at any moment leaves a valid recording.
+    """
+
+    def __init__(self, radio: Radio, path: str | Path, frequency: float | None = None) -> None:
+        super().__init__(radio.shape, radio.sample_rate)
+        self.counters = radio.counters
+        self._radio = radio
+        self._frequency = frequency
+        self._paths = recording_files(path)
+        self._resources = ExitStack()
+        if not self._paths[0].parent.is_dir():
+            raise InputError(f"record: the folder {self._paths[0].parent} does not exist; make it first")
+        for existing in filter(Path.exists, self._paths):
+            raise InputError(f"record: {existing} exists, and a recording is never overwritten; give another name")
+
+    def open(self) -> None:
+        metadata, data, journal = self._paths
+        with ExitStack() as resources:
+            resources.enter_context(self._radio)
+            try:
+                self._data = resources.enter_context(data.open("xb", buffering=0))
+                self._data.truncate(8 * self.shape[0])  # SigMF's own reader cannot open an empty file
+                self._journal = resources.enter_context(journal.open("xb", buffering=0))
+                metadata.write_text(json.dumps(self._metadata(), indent=2) + "\n")
+            except OSError as error:
+                raise InputError(f"record: cannot write {data} ({error.strerror}); give another name") from None
+            self._resources = resources.pop_all()
+        self._resources.callback(self._note)
+        self._at = self._bursts = 0
+        self._noted = RadioCounters()
+
+    def close(self) -> None:
+        self._resources.close()
+
+    def now(self) -> int:
+        now = self._radio.now()
+        self._note(now=now)
+        return now
+
+    def transmit(self, samples: NDArray[Any], time: int) -> None:
+        self._radio.transmit(samples, time)
+        self._bursts += 1
+        self._note()
+
+    def receive(self, out: NDArray[Any], time: int) -> bool:
+        whole = self._radio.receive(out, time)
+        self._at = time + len(out)
+        self._note(lost=0 if whole else len(out))
+        row = 8 * self.shape[0]
+        if len(out) and self._at > 0:
+            self._write(self._data, np.asarray(out[max(-time, 0) :], "<c8").tobytes(), ending_at=self._at * row)
+        return whole
+
+    def _note(self, now: int | None = None, lost: int = 0) -> None:
+        changed = self.counters != self._noted
+        if changed:
+            self._noted = dataclasses.replace(self.counters)
+        if changed or lost or now is not None:
+            entry = Entry(self._at, self._bursts, now, lost, self._noted if changed else None)
+            self._write(self._journal, msgspec.json.encode(entry, enc_hook=int) + b"\n")
+
+    @staticmethod
+    def _write(file: Any, content: bytes, ending_at: int | None = None) -> None:
+        try:
+            if ending_at is not None:
+                file.truncate(ending_at)  # first, so that a kill cannot leave part of a sample
+                file.seek(ending_at - len(content))
+            while content:
+                content = content[file.write(content) :]
+        except OSError as error:
+            raise RunError(f"record: cannot write {file.name} ({error.strerror}); what came before is kept") from None
+
+    def _metadata(self) -> dict[str, Any]:
+        began = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+        capture: dict[str, Any] = {"core:sample_start": 0, "core:datetime": began}
+        if self._frequency is not None:
+            capture["core:frequency"] = self._frequency
+        return {
+            "global": {
+                "core:version": "1.2.0",
+                "core:datatype": "cf32_le",
+                "core:num_channels": self.shape[0],
+                "core:sample_rate": self.sample_rate,
+                "core:recorder": NAMESPACE,
+                "core:extensions": [{"name": NAMESPACE, "version": VERSION, "optional": True}],
+                f"{NAMESPACE}:journal": True,
+            },
+            "captures": [capture],
+            "annotations": [],
+        }

@@ -1,0 +1,73 @@
+"""A radio that receives a recording."""
+
+from collections import deque
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from dsp_blocks._core import InputError
+from hw._adapters.sigmf.journal import read_journal, recording_files
+from hw._adapters.sigmf.reader import Recording
+from hw._radio import EndOfSamples, Radio, check_shape
+
+
+class Replay(Radio):
+    """Sample n of a SigMF recording arrives at time n, as fast as it is asked for. Bursts go nowhere.
+
+    With the journal of a ``Recorder``, the clock readings, losses and counters are those of the live run too.
+    """
+
+    def __init__(self, path: str | Path, channels: int, sample_rate: float) -> None:
+        super().__init__((channels,), sample_rate)
+        self._path = path
+
+    def open(self) -> None:
+        self._recording = recording = Recording(self._path)
+        if recording.channels != self.shape[0]:
+            raise InputError(
+                f"radio: {self._path} has {recording.channels} channels and this end has {self.shape[0]}; "
+                "use the scenario and the command that recorded it"
+            )
+        if recording.sample_rate is not None and not abs(recording.sample_rate / self.sample_rate - 1) < 1e-6:
+            raise InputError(
+                f"sample_rate: {self._path} was recorded at {recording.sample_rate:.10g} Hz, "
+                f"not {self.sample_rate:.10g}; set that rate"
+            )
+        entries = read_journal(recording_files(self._path)[2]) if recording.journaled else []
+        self._readings = deque((entry.at, entry.now) for entry in entries if entry.now is not None)
+        self._losses = deque((entry.at - entry.lost, entry.at) for entry in entries if entry.lost)
+        self._counts = deque(entry for entry in entries if entry.counters)
+        self._at = self._bursts = self._clock = 0
+
+    def now(self) -> int:
+        while self._readings and self._readings[0][0] < self._at:
+            self._readings.popleft()
+        if self._readings and self._readings[0][0] == self._at:
+            self._clock = self._readings.popleft()[1]
+        else:
+            self._clock = max(self._clock, self._at)
+        return self._clock
+
+    def transmit(self, samples: NDArray[Any], time: int) -> None:
+        check_shape(self, samples)
+        self._bursts += 1
+        self._update_counters()
+
+    def receive(self, out: NDArray[Any], time: int) -> bool:
+        check_shape(self, out)
+        if time + len(out) > self._recording.length:
+            raise EndOfSamples(f"radio: {self._path} ends after {self._recording.length} samples")
+        self._at = time + len(out)
+        early = min(max(-time, 0), len(out))
+        out[:early] = 0
+        if early < len(out):
+            out[early:] = self._recording.read(time + early, len(out) - early)
+        self._update_counters()
+        while self._losses and self._losses[0][1] <= time:
+            self._losses.popleft()
+        return not (self._losses and self._losses[0][0] < self._at)
+
+    def _update_counters(self) -> None:
+        while self._counts and (self._counts[0].at, self._counts[0].bursts) <= (self._at, self._bursts):
+            vars(self.counters).update(vars(self._counts.popleft().counters))

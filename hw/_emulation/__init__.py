@@ -1,0 +1,5 @@
+"""Emulated radios: the loopback of bare symbols, and imperfect radios sample by sample."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,3 @@
+from .ends import LinkRadios as LinkRadios, link_radios as link_radios
+from .ether import Ether as Ether
+from .loopback import Loopback as Loopback

@@ -1,1 +1,0 @@
-"""The sample-level emulator of imperfect radios."""

@@ -1,0 +1,5 @@
+"""The OFDM modem round a sampled radio, and the array's calibration."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,1 +1,0 @@
-"""The OFDM modem: symbol radios round sampled ones."""
