@@ -1,7 +1,8 @@
 """Blocks, their ports, and the chunks that pass between them. A block needs no runtime to work."""
 
-import functools
+import inspect
 import math
+from abc import ABCMeta
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -91,29 +92,37 @@ class Output(Port):
         self._taken = 0
 
 
-class Block:
+class _BlockType(ABCMeta):
+    """Tells a new block's ports whose they are, so that connecting a port brings its block along."""
+
+    def __call__(cls, *arguments: Any, **keywords: Any) -> Any:
+        block = super().__call__(*arguments, **keywords)
+        for port in block._ports(Port).values():
+            port.block = block
+        return block
+
+    @property
+    def __signature__(cls) -> inspect.Signature:
+        """The constructor's, which ``help`` and editors would otherwise take from ``__call__``."""
+        if (construct := cls.__init__) is object.__init__:  # type: ignore[misc]
+            return inspect.Signature()
+        signature = inspect.signature(construct)
+        return signature.replace(parameters=list(signature.parameters.values())[1:])
+
+
+class Block(metaclass=_BlockType):
     """One step of a flowgraph. Make ``Input`` and ``Output`` attributes in ``__init__``, and write ``work``.
 
     ``work`` gets one chunk for each input, in the order the inputs were made. Chunks of per-symbol inputs cover the
     same span. A per-frame input gives the same chunk all through its frame; a block with only those runs once a frame.
     A list of ports counts as its ports in order.
+
+    Set ``most_frames_in_flight`` to 1 if a frame must be finished everywhere before the next begins.
     """
 
     work: Callable[..., None]
+    most_frames_in_flight: int | None = None
     _has_run = False
-
-    def __init_subclass__(cls) -> None:
-        """Tell each new block's ports whose they are, so that connecting a port brings its block along."""
-        if "__init__" in vars(cls):
-            construct = cls.__init__
-
-            @functools.wraps(construct)
-            def construct_and_claim(self: Block, *arguments: Any, **keywords: Any) -> None:
-                construct(self, *arguments, **keywords)
-                for port in self._ports(Port).values():
-                    port.block = self
-
-            cls.__init__ = construct_and_claim  # type: ignore[assignment, method-assign]
 
     def start(self) -> None:
         """Called once where the block will run: open files and devices here, not in ``__init__``."""

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 from flowgraphs._runtime.group import UNPACED, WARMING_UP
 from flowgraphs._runtime.outcome import Outcome
-from flowgraphs._runtime.plan import Plan
+from flowgraphs._runtime.plan import Schedule
 
 WARM_UP_FRAMES = 3  # as many as can be in flight, so that every buffer has been touched
 
@@ -17,11 +17,12 @@ class FrameClock:
     A paced frame that could start only after its own end is dropped whole, so delay stays bounded under overload.
     """
 
-    def __init__(self, plan: Plan, window: int, outcome: Outcome, progress: Callable[[int], object] | None) -> None:
-        scenario = plan.scenario
-        self._first, self._total, self._window = plan.first_frame, scenario.frames, window
-        self._period_ns = 1e9 * scenario.coherence_symbols / scenario.symbol_rate if scenario.symbol_rate else 0.0
-        self._warm_up = max(1, min(WARM_UP_FRAMES, scenario.frames - 1))
+    def __init__(
+        self, schedule: Schedule, window: int, outcome: Outcome, progress: Callable[[int], object] | None
+    ) -> None:
+        self._first, self._total, self._window = schedule.first_frame, schedule.frames, window
+        self._period_ns = 1e9 * schedule.frame.symbols / schedule.symbol_rate if schedule.symbol_rate else 0.0
+        self._warm_up = max(1, min(WARM_UP_FRAMES, schedule.frames - 1))
         self._outcome, self._progress = outcome, progress
         self._next = 0  # counted from the first frame
         self._in_flight = 0

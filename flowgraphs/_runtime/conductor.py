@@ -26,7 +26,7 @@ def conduct(
     plan: Plan, placement: Placement | None, outcome: Outcome, progress: Callable[[int], object] | None
 ) -> Outcome:
     """Run, inline if there is no ``placement``. ``RunError`` and ``KeyboardInterrupt`` carry the ``outcome`` so far."""
-    clock = FrameClock(plan, plan.frames_in_flight if placement else 1, outcome, progress)
+    clock = FrameClock(plan.schedule, plan.schedule.frames_in_flight if placement else 1, outcome, progress)
     try:
         if placement:
             _Conductor(plan, placement, clock, outcome).run()

@@ -2,7 +2,7 @@
 
 import graphlib
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from dsp_blocks._core import Block, Input, InputError, Output, Port, Source
@@ -10,7 +10,8 @@ from dsp_blocks._scenario import Parameter, Scenario
 from flowgraphs._runtime.conductor import conduct
 from flowgraphs._runtime.outcome import Outcome
 from flowgraphs._runtime.placements import Placement, Processes, Threads
-from flowgraphs._runtime.plan import GroupPlan, Plan, Stream
+from flowgraphs._runtime.plan import GroupPlan, Plan, Schedule, Stream
+from hw._radio import Radio
 
 if TYPE_CHECKING:
     from flowgraphs._runtime.hosts import Hosts
@@ -25,15 +26,14 @@ class Flowgraph:
     """Blocks and their connections. The scenario gives the frame, the chunk size, the pace and the placement.
 
     At most ``frames_in_flight`` frames are under way at once: that is the back-pressure, and it bounds every queue.
-    Frames are numbered from ``first_frame``.
+    A block, or a radio that it holds, lowers that with its ``most_frames_in_flight``. Frames are numbered from
+    ``first_frame``.
     """
 
     def __init__(self, scenario: Scenario, frames_in_flight: int = MOST_FRAMES_IN_FLIGHT, first_frame: int = 0) -> None:
         if not 1 <= frames_in_flight <= MOST_FRAMES_IN_FLIGHT:
             raise InputError(f"frames_in_flight: {frames_in_flight} is out of range; give 1 to {MOST_FRAMES_IN_FLIGHT}")
         self.scenario = scenario
-        if scenario.waveform == "ofdm":
-            frames_in_flight = 1  # a modem's uplink follows from the downlink before it
         self._frames_in_flight, self._first_frame = frames_in_flight, first_frame
         self._names: dict[Block, str] = {}
         self._groups: dict[Block, str] = {}
@@ -90,9 +90,9 @@ class Flowgraph:
         plan = self._plan()
         placement: Placement | None = None
         if self._hosts:
-            from flowgraphs._runtime.remote import Remote
+            from flowgraphs._runtime.remote import Remote, shared_settings
 
-            placement = Remote(plan.groups, self._hosts)
+            placement = Remote(plan.groups, self._hosts, shared_settings(self.scenario, plan.groups))
         elif self.scenario.placement != "inline":
             placement = _LOCAL[self.scenario.placement](plan.groups)
         self._mark_run()
@@ -108,12 +108,12 @@ class Flowgraph:
 
     def serve(self, group: str, hosts: "Hosts") -> None:
         """Be the worker of one group until the run is over. Every host must build the same flowgraph."""
-        from flowgraphs._runtime.remote import serve
+        from flowgraphs._runtime.remote import serve, shared_settings
 
         self.place(hosts)
         plan = self._plan()
         self._mark_run()
-        serve(plan.groups, group, hosts)
+        serve(plan.groups, group, hosts, shared_settings(self.scenario, plan.groups))
 
     def measure(self, every: int = 1) -> None:
         """Before ``run``: put a meter on every block so far, for ``figures`` here and in the outcome.
@@ -191,6 +191,15 @@ class Flowgraph:
         for block in self._names:
             block._has_run = True
 
+    def _schedule(self) -> Schedule:
+        in_flight = self._frames_in_flight
+        for part in _with_radios(self._names):
+            if (most := part.most_frames_in_flight) is not None:
+                label = f"{type(part).__name__}.most_frames_in_flight"
+                in_flight = min(in_flight, Parameter(int, "", low=1).convert(label, most))
+        link = self.scenario
+        return Schedule(link.frame, link.chunk, link.symbol_rate, link.frames, self._first_frame, in_flight)
+
     def _plan(self) -> Plan:
         if any(block._has_run for block in self._names):
             raise InputError("this flowgraph has run, and its blocks hold that run's state; build a new one")
@@ -198,10 +207,8 @@ class Flowgraph:
         if self.scenario.placement == "inline" and not self._hosts:
             homes = dict.fromkeys(homes, "inline")
 
-        groups = {
-            name: GroupPlan(name, number, self.scenario, self._frames_in_flight)
-            for number, name in enumerate(sorted(set(homes.values())))
-        }
+        schedule = self._schedule()
+        groups = {name: GroupPlan(name, number, schedule) for number, name in enumerate(sorted(set(homes.values())))}
         for block, name in self._names.items():
             groups[homes[block]].blocks[name] = block
             groups[homes[block]].measured += block in self._measured
@@ -218,4 +225,14 @@ class Flowgraph:
                     sender.outgoing.append((output, number, receiver.name))
                 output = streams[output, receiver.name].port
             receiver.feeds[input_] = output
-        return Plan(self.scenario, self._frames_in_flight, self._first_frame, list(groups.values()))
+        return Plan(schedule, list(groups.values()))
+
+
+def _with_radios(blocks: Iterable[Block]) -> list[Block | Radio]:
+    """The blocks, the radios that they hold, and the radios that those wrap."""
+    parts: list[Block | Radio] = list(blocks)
+    for part in parts:
+        for value in vars(part).values():
+            held = value if isinstance(value, list | tuple) else [value]
+            parts += [radio for radio in held if isinstance(radio, Radio) and radio not in parts]
+    return parts

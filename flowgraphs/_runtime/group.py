@@ -49,7 +49,7 @@ class Group:
         self._granted: deque[tuple[int, int]] = deque()  # frame, due time
         self._frames_begun = 0
         self._step = 0
-        self._schedule = self._make_schedule()
+        self._steps = self._make_steps()
         self._ends: Counter[int] = Counter()
         self._ends_per_frame = 0
         for node in self.nodes:
@@ -80,14 +80,14 @@ class Group:
                 self._meters.end_frame(frame)
             self._on_done(frame)
 
-    def _make_schedule(self) -> list[_Step]:
-        scenario, steps = self._plan.scenario, []
-        symbol_ns = 1e9 / scenario.symbol_rate if scenario.symbol_rate else 1
+    def _make_steps(self) -> list[_Step]:
+        schedule, steps = self._plan.schedule, []
+        symbol_ns = 1e9 / schedule.symbol_rate if schedule.symbol_rate else 1
         for node, source in self._sources.items():
             own = []
             for slot in sorted(source.slots):
-                for offset, count in scenario.frame.chunks(slot, scenario.chunk):
-                    position = scenario.frame.start(slot) + offset
+                for offset, count in schedule.frame.chunks(slot, schedule.chunk):
+                    position = schedule.frame.start(slot) + offset
                     first, last = round(position * symbol_ns), round((position + count - 1) * symbol_ns)
                     own.append(_Step(last, first, node, slot, offset, count))
             final = own.pop() if own else _Step(0, 0, node, Slot.GUARD, 0, 0)
@@ -101,7 +101,7 @@ class Group:
 
     def measure(self, count: int, backlogs: Mapping[Output, Backlog]) -> None:
         """Put a meter on the first ``count`` blocks. ``backlogs`` are those of the streams from other groups."""
-        self._meters = Meters(self._plan.measured_every, self._plan.frames_in_flight)
+        self._meters = Meters(self._plan.measured_every, self._plan.schedule.frames_in_flight)
         for node in self.nodes[:count]:
             feeds = {self._plan.feeds[port] for port in node.inputs}
             self._meters.attach(node, [backlogs[feed] for feed in feeds if feed in backlogs])
@@ -117,7 +117,7 @@ class Group:
 
     def grant(self, frame: int, due_ns: int) -> None:
         """Let the sources make a frame, whose first symbol is due at ``due_ns``."""
-        if self._schedule:
+        if self._steps:
             self._granted.append((frame, due_ns))
 
     def next_due(self) -> int | None:
@@ -125,18 +125,18 @@ class Group:
         if not self._granted:
             return None
         due_ns = self._granted[0][1]
-        return due_ns + self._schedule[self._step][0] if due_ns > 0 else 0
+        return due_ns + self._steps[self._step][0] if due_ns > 0 else 0
 
     def step(self) -> None:
         """Have the next source make its next chunk, and end its frame if that was the last."""
         frame, due_ns = self._granted[0]
         if self._step == 0:
             self._frames_begun += 1
-            if self._frames_begun > self._plan.frames_in_flight:
+            if self._frames_begun > self._plan.schedule.frames_in_flight:
                 self._feed_back()
-        _, first_ns, node, slot, offset, count, ends = self._schedule[self._step]
+        _, first_ns, node, slot, offset, count, ends = self._steps[self._step]
         self._step += 1
-        if self._step == len(self._schedule):
+        if self._step == len(self._steps):
             self._step = 0
             self._granted.popleft()
         if count:
@@ -157,7 +157,7 @@ class Group:
         """Stop every block that started, whatever the others do. Returns reports, meters and the first new fault."""
         reports, faults = {}, []
         try:
-            for _ in range(self._plan.frames_in_flight):
+            for _ in range(self._plan.schedule.frames_in_flight):
                 self._feed_back()
         except BlockError as fault:
             faults.append(fault)

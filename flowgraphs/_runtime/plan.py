@@ -2,8 +2,19 @@
 
 from dataclasses import dataclass, field
 
-from dsp_blocks._core import Block, Input, Output, Source
-from dsp_blocks._scenario import Scenario
+from dsp_blocks._core import Block, Frame, Input, Output, Source
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """All that the runtime knows of a link: which frames to run, in what pieces, and how fast."""
+
+    frame: Frame
+    chunk: int  # the most symbols that a source makes at once
+    symbol_rate: float  # per second; 0 for flat out
+    frames: int
+    first_frame: int
+    frames_in_flight: int
 
 
 @dataclass
@@ -21,8 +32,7 @@ class GroupPlan:
 
     name: str
     number: int
-    scenario: Scenario
-    frames_in_flight: int
+    schedule: Schedule
     measured: int = 0  # how many of the blocks, from the first, have a meter
     measured_every: int = 1  # the meters read one frame in so many
     blocks: dict[str, Block] = field(default_factory=dict)
@@ -39,7 +49,5 @@ class GroupPlan:
 class Plan:
     """The whole run."""
 
-    scenario: Scenario
-    frames_in_flight: int
-    first_frame: int
+    schedule: Schedule
     groups: list[GroupPlan]

@@ -10,7 +10,7 @@ import uuid
 from pathlib import Path
 
 from dsp_blocks._core import InputError, RunError
-from dsp_blocks._scenario import PARAMETERS
+from dsp_blocks._scenario import PARAMETERS, Scenario
 from flowgraphs._runtime.hosts import Hosts, same_group
 from flowgraphs._runtime.messages import Hello, Leave
 from flowgraphs._runtime.placements import Placement, finish_threads
@@ -32,10 +32,10 @@ def clock_name() -> str:
         return str(uuid.uuid4())
 
 
-def _settings(groups: list[GroupPlan]) -> dict[str, str]:
+def shared_settings(scenario: Scenario, groups: list[GroupPlan]) -> dict[str, str]:
     """All that hosts must agree on. A file counts by its content, wherever it lies."""
     settings = {"release": _release()}
-    for name, value in groups[0].scenario.to_dict().items():
+    for name, value in scenario.to_dict().items():
         settings[name] = str(value)
         if isinstance(value, str) and not PARAMETERS[name].choices and os.path.isfile(value):
             with open(value, "rb") as file:
@@ -44,7 +44,7 @@ def _settings(groups: list[GroupPlan]) -> dict[str, str]:
     wiring = [
         (
             group.name,
-            group.frames_in_flight,
+            group.schedule.frames_in_flight,
             [(name, type(block).__name__) for name, block in group.blocks.items()],
             [(number, stream.name, str(stream.port)) for number, stream in group.incoming.items()],
         )
@@ -84,8 +84,8 @@ class Remote(Placement):
 
     sockets: TcpSockets
 
-    def __init__(self, groups: list[GroupPlan], hosts: Hosts) -> None:
-        self._groups, self._settings = groups, _settings(groups)
+    def __init__(self, groups: list[GroupPlan], hosts: Hosts, settings: dict[str, str]) -> None:
+        self._groups, self._settings = groups, settings
         self._lookout = _Lookout(groups, hosts)
         self.sockets = self._lookout.sockets
 
@@ -115,12 +115,12 @@ class Remote(Placement):
             self.sockets.close()
 
 
-def serve(groups: list[GroupPlan], name: str, hosts: Hosts) -> None:
+def serve(groups: list[GroupPlan], name: str, hosts: Hosts, settings: dict[str, str]) -> None:
     """Run one group on a thread, while this one watches the peers. Raises as the conductor does."""
     plan = next((group for group in groups if same_group(group.name, name)), None)
     if plan is None:
         raise InputError(f"group: {name!r} is unknown; choose from {', '.join(group.name for group in groups)}")
-    hello, endings = Hello(clock_name(), _settings(groups)), []
+    hello, endings = Hello(clock_name(), settings), []
     lookout, over = _Lookout(groups, hosts), threading.Event()
     try:
         worker = Worker(plan, lookout.sockets)

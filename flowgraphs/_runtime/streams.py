@@ -95,7 +95,7 @@ class Arrivals:
         self.end_listeners: list[Callable[[int], None]] = []
         self.waiting = 0  # chunks taken from the socket and not yet passed on
         self.frame, self.open = -1, False
-        frame = plan.scenario.frame
+        frame = plan.schedule.frame
         rows = max(frame.symbols, _PER_FRAME_BYTES // max(1, self.port.symbol_bytes))
         self.limits = [rows + length if self.port.per_frame else length for length in frame.lengths]
 
@@ -116,14 +116,14 @@ def largest_part(plan: GroupPlan) -> int:
 
 
 def _first_part_bytes(plan: GroupPlan) -> int:
-    return _CONTROL_BYTES + len(plan.incoming) * (OWN_PART_BYTES + (1 + plan.frames_in_flight) * RECORD.size)
+    return _CONTROL_BYTES + len(plan.incoming) * (OWN_PART_BYTES + (1 + plan.schedule.frames_in_flight) * RECORD.size)
 
 
 class Inbox:
     """Reads a worker's socket. A message is checked whole before any block sees a part of it."""
 
     def __init__(self, socket: Socket, plan: GroupPlan, loans: Loans | None) -> None:
-        self._socket, self._loans, self._frames_in_flight = socket, loans, plan.frames_in_flight
+        self._socket, self._loans, self._frames_in_flight = socket, loans, plan.schedule.frames_in_flight
         self.arrivals = {number: Arrivals(stream, plan) for number, stream in plan.incoming.items()}
         senders = {stream.sender: f"the worker of {stream.name}" for stream in plan.incoming.values()}
         self.envelopes = Envelopes(senders | {CONDUCTOR: "the conductor"})

@@ -31,7 +31,7 @@ class Worker:
         self._alarm.connect(own_address)
         self._inbox = Inbox(self._socket, plan, loans)
         self._conductor = Sender(sockets.connect(None), plan.number)
-        paced = plan.scenario.symbol_rate > 0  # then latency counts for more than the number of messages
+        paced = plan.schedule.symbol_rate > 0  # then latency counts for more than the number of messages
         peers = dict.fromkeys(name for _, _, name in plan.outgoing)
         self._outboxes = {name: Outbox(sockets.connect(name), plan.number, loans, paced) for name in peers}
         self._finished: list[int] = []  # frames that the conductor has yet to hear of
@@ -65,7 +65,7 @@ class Worker:
         return self._wait_for_leave() or Leave(str(self._aborted), False)
 
     def _make_group(self, start: Start) -> Group:
-        group = Group(self._plan, self._plan.frames_in_flight, self._finished.append, start.one_clock)
+        group = Group(self._plan, self._plan.schedule.frames_in_flight, self._finished.append, start.one_clock)
         for output, stream, name in self._plan.outgoing:  # ahead of the blocks here, so that the peer starts sooner
             output.listeners.insert(0, partial(self._outboxes[name].chunk, stream))
             group.end_listeners[output].insert(0, partial(self._outboxes[name].end, stream))

@@ -46,6 +46,8 @@ class Modem(Radio):
     read at once. A call stays within one slot.
     """
 
+    most_frames_in_flight = 1  # an uplink follows from the downlink before it
+
     def __init__(self, scenario: Scenario, radio: Radio, ports: int, sends: tuple[Slot, ...]) -> None:
         check_fit(scenario, radio, ports)
         self._layout = layout = Layout(scenario)

@@ -29,6 +29,9 @@ class Radio(ABC):
     raises ``RunError``, and no call waits for ever.
     """
 
+    most_frames_in_flight: int | None = None
+    """The most frames that a flowgraph may have under way round this radio, if there is a limit."""
+
     def __init__(self, shape: tuple[int, ...], sample_rate: float) -> None:
         self.shape = shape
         self.sample_rate = sample_rate

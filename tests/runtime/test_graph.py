@@ -1,5 +1,7 @@
 """Wiring, back-pressure, the end of a stream and the meters, on blocks whose results are known by hand."""
 
+import abc
+import inspect
 import os
 import threading
 import time
@@ -9,6 +11,7 @@ import numpy as np
 import pytest
 
 import dsp_blocks as dsp
+import hw
 from flowgraphs import Flowgraph
 from flowgraphs._jobs.scored import ScoredLink
 from tests.runtime.toys import SYMBOLS, Counter, Doubler, Keeper, chain, expected_rows, scenario, wait_for
@@ -124,6 +127,36 @@ def test_a_slow_block_holds_the_source_back_and_nothing_is_lost(in_flight):
     toy = chain(scenario(frames=12), at=4, event=dawdle, frames_in_flight=in_flight)
     assert toy.graph.run().report(toy.sink)["rows"].tolist() == expected_rows(range(12))
     assert furthest == [4 + in_flight - 1]
+
+
+def test_a_block_or_a_radio_that_it_holds_limits_the_frames_in_flight():
+    def in_flight(link, **attributes):
+        toy = chain(link)
+        vars(toy.middle).update(attributes)
+        return toy.graph._plan().schedule.frames_in_flight
+
+    link = dsp.Scenario(antennas=3, users=2, waveform="ofdm")
+    wrapper = hw.Loopback(scenario()).users
+    assert in_flight(link) == in_flight(link, radio=wrapper) == 3
+    assert in_flight(link, most_frames_in_flight=2) == 2
+    wrapper.inner = [hw.BaseStationModem(link, hw.Ether(link).base_station), wrapper]
+    assert in_flight(link, radio=wrapper) == 1
+    with pytest.raises(dsp.InputError, match=r"Doubler\.most_frames_in_flight"):
+        in_flight(link, most_frames_in_flight=0)
+
+
+def test_a_port_brings_its_block_along_however_the_block_was_written():
+    class Fan(Counter, abc.ABC):
+        def __init__(self, copies, *, width=5):
+            self.outputs = []
+            for _ in range(copies):
+                self.outputs.append(dsp.Output(width, dtype=np.float32))
+            self.output, self.begun = self.outputs[-1], []
+
+    graph = Flowgraph(scenario(placement="inline"))
+    graph.connect(Fan(2).outputs[1], sink := Keeper())
+    assert graph.run().report(sink)["frames"] == list(range(8))
+    assert str(inspect.signature(Fan)) == "(copies, *, width=5)"
 
 
 @pytest.mark.parametrize("placement", LOCAL)

@@ -98,7 +98,7 @@ def test_files_are_compared_by_content(tmp_path):
 
     def settings_with(name, seed):
         np.save(tmp_path / name, np.random.default_rng(seed).standard_normal((40, 6)).view(complex))
-        return remote._settings(chain(scenario(channel=tmp_path / name)).graph._plan().groups)
+        return remote.shared_settings(link := scenario(channel=tmp_path / name), chain(link).graph._plan().groups)
 
     assert settings_with("here.npy", 1) == settings_with("there.npy", 1) != settings_with("other.npy", 2)
 
