@@ -1,4 +1,4 @@
-from ._channels import draw_channel as draw_channel
+from ._channels import ChannelModel as ChannelModel, draw_channel as draw_channel
 from ._coding import (
     LdpcCode as LdpcCode,
     PacketDecoder as PacketDecoder,

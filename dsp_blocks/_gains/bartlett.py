@@ -14,7 +14,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy import float32
 
-from dsp_blocks._channels import user_variances
+from dsp_blocks._channels import channel_model
 from dsp_blocks._core import Array, aligned_zeros
 from dsp_blocks._mimo import estimate_variance, precoding_vectors
 from dsp_blocks._numerics import fill_normal, kernel, random_key
@@ -112,7 +112,7 @@ def reduced_gains(scenario: Scenario, purpose: str) -> Iterator[Array]:
     generator = np.random.default_rng(random_key(scenario.seed, f"{purpose} diagonal") % 2**64)
 
     for first in range(0, 2**32, _BATCHES):
-        own = user_variances(scenario, _BATCHES * lanes, purpose, first).reshape(_BATCHES, lanes, users)
+        own = channel_model(scenario).variances(_BATCHES * lanes, purpose, first).reshape(_BATCHES, lanes, users)
         own = np.ascontiguousarray(own.swapaxes(1, 2), np.float32)
         heard = np.sqrt(own + float32(noise))
         known, unknown = own / heard, np.sqrt(own) * float32(noise**0.5) / heard

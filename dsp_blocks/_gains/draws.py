@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp_blocks._channels import fill_channel
+from dsp_blocks._channels import channel_model
 from dsp_blocks._core import Array
 from dsp_blocks._gains.bartlett import from_lanes, reduced_gains, to_lanes
 from dsp_blocks._mimo import estimate_variance, power_shares, precoding_vectors
@@ -30,8 +30,9 @@ def explicit_gains(scenario: Scenario, purpose: str) -> Iterator[Array]:
     deviation = (scenario.pilot_symbols * scenario.uplink_power) ** -0.5
     blocks = max(8, 2**16 // (scenario.users * max(scenario.users, scenario.antennas)))
     channel = np.empty((blocks, scenario.users, scenario.antennas), np.complex64)
+    model = channel_model(scenario)
     for batch in itertools.count():
-        fill_channel(channel, scenario, purpose, batch)
+        model.fill(channel, purpose, batch)
         noise = fill_normal(np.empty_like(channel), random_key(scenario.seed, f"{purpose} noise", batch), 0, deviation)
         yield to_lanes(channel @ precoding_vectors(shrink * (channel + noise), scenario).swapaxes(1, 2))
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp_blocks._channels import keyhole_shares
+from dsp_blocks._channels import channel_model
 from dsp_blocks._core import Array
 from dsp_blocks._mimo import estimate_variance, power_shares
 from dsp_blocks._scenario import Scenario
@@ -33,7 +33,7 @@ def exact_moments(scenario: Scenario) -> GainMoments | None:
         return None
     large_scale, noise = np.array(scenario.large_scale), 1 / (scenario.pilot_symbols * scenario.uplink_power)
     others = scenario.downlink_power * (1 - power_shares(scenario))
-    shares = keyhole_shares(scenario) if scenario.channel == "keyhole" else None
+    shares = channel_model(scenario).keyhole_shares
     if scenario.precoder == "mr-long-term":
         known, spread = estimate_variance(scenario), 0 if shares is None else shares @ shares
         variance = large_scale + (scenario.antennas + 1) * spread * known

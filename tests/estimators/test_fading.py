@@ -5,7 +5,8 @@ import pytest
 from scipy import special, stats
 
 import dsp_blocks as dsp
-from dsp_blocks._channels.fading import Fading, ageing_weights
+from dsp_blocks._channels.fading import Fading
+from dsp_blocks._channels.spreading import ageing_weights
 from flowgraphs import run
 
 LINK = {"antennas": 7, "users": 3, "beta_db": (-3, 0, 5), "user_angles": (-50, 0, 20), "subbands": 20_000}
@@ -37,7 +38,8 @@ def test_the_covariance_is_exponential_about_each_users_bearing(channel, direct,
 
 @pytest.mark.parametrize("doppler", [1e-6, 1e-3, 0.01])
 def test_the_ageing_weights_give_the_jakes_autocorrelation_between_any_two_symbols(doppler):
-    weights, lag = ageing_weights(dsp.Scenario(doppler=doppler)), np.subtract.outer(np.arange(200), np.arange(200))
+    weights = ageing_weights(2 * np.pi * doppler * np.arange(200))
+    lag = np.subtract.outer(np.arange(200), np.arange(200))
     np.testing.assert_allclose(weights @ weights.T, special.j0(2 * np.pi * doppler * lag), atol=1e-6)
 
 

@@ -40,14 +40,14 @@ class Hardening(Study):
 
     def measure(self, scenario: Scenario, own: Own, part: int) -> Any:
         """For each section, the mean and mean square of each user's ``‖g‖²``, and the mean capacity."""
-        from dsp_blocks._channels import fill_channel
+        from dsp_blocks._channels import channel_model
 
         count, users = share(self.draws, self.parts(scenario), part), scenario.users
         batches = math.ceil(count / max(1, 2**18 // (users * max(users, scenario.antennas))))
         energies, capacities = [], []
         for batch in range(batches):
             channel = np.empty((share(count, batches, batch), users, scenario.antennas), np.complex64)
-            fill_channel(channel, scenario, f"hardening {part}", batch)
+            channel_model(scenario).fill(channel, f"hardening {part}", batch)
             energies.append(np.square(channel.view(np.float32), dtype=float).sum(axis=2))
             capacities.append(dsp_blocks.sum_capacity(channel, scenario.snr_down))
         sections = np.array_split(np.vstack(energies), SECTIONS)

@@ -1,0 +1,49 @@
+"""Channels from a file."""
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from dsp_blocks._channels.model import ChannelModel
+from dsp_blocks._core import Array
+from dsp_blocks._numerics import kernel, random_key, threefry
+from dsp_blocks._scenario import Scenario, measured_channels
+
+
+class Measured(ChannelModel):
+    """Each block takes one of the file's snapshots at random; if it has no users, a different one for each user."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._file = measured_channels(scenario)
+        self._has_users = self._file.snapshots.shape[1] > 1
+
+    @property
+    def laws(self) -> list[Hashable]:
+        return super().laws if self._has_users else [0] * self.scenario.users
+
+    @property
+    def powers(self) -> Array:
+        return super().powers * self._file.powers[: self.scenario.users]
+
+    def _snapshots(self, out: Array, purpose: str, index: int) -> Array:
+        snapshots, users = self._file.snapshots, self.scenario.users
+        rows = np.empty((len(out), 1 if self._has_users else users), np.int64)
+        _distinct_rows(random_key(self.scenario.seed, purpose, index), len(snapshots), rows)
+        out[:] = snapshots[rows[:, 0], :users] if self._has_users else snapshots[rows, 0]
+        return out
+
+
+@kernel
+def _distinct_rows(key: int, rows: int, out: Array) -> None:
+    """Fill each row of ``out`` with distinct numbers below ``rows``, every arrangement being equally likely."""
+    for block in range(len(out)):
+        filled = attempt = 0
+        while filled < out.shape[1]:
+            high, low = threefry(key, block, attempt)
+            row, attempt, new = (np.int64(high) * 2**31 + np.int64(low) // 2) % rows, attempt + 1, 1
+            for earlier in range(filled):
+                if out[block, earlier] == row:
+                    new = 0
+            out[block, filled] = row
+            filled += new

@@ -1,0 +1,48 @@
+"""Rayleigh fading, white or correlated along a line of antennas half a wavelength apart."""
+
+import math
+from collections.abc import Hashable
+
+import numpy as np
+
+from dsp_blocks._channels.model import ChannelModel
+from dsp_blocks._core import Array
+from dsp_blocks._numerics import fill_normal, kernel, random_key
+from dsp_blocks._scenario import Scenario
+
+
+class Rayleigh(ChannelModel):
+    """Gaussian entries with ``E{h[m] conj(h[n])} = r^|m − n| exp(jπ (m − n) sin θ)``, for a user at the bearing θ."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self.isotropic = not scenario.correlation
+        self._phase_steps = np.pi * np.sin(np.radians(scenario.user_angles))  # from one antenna to the next
+
+    @property
+    def laws(self) -> list[Hashable]:
+        return super().laws if self.isotropic else list(self.scenario.user_angles)
+
+    def _snapshots(self, out: Array, purpose: str, index: int) -> Array:
+        return self._scattered(out, purpose, index)
+
+    def _scattered(self, out: Array, purpose: str, index: int, power: float = 1.0) -> Array:
+        fill_normal(out, random_key(self.scenario.seed, purpose, index), 0, math.sqrt(power))
+        if correlation := self.scenario.correlation:
+            _correlate(out, correlation * np.exp(1j * self._phase_steps), math.sqrt(1 - correlation**2))
+        return out
+
+    def _user_draws(self, blocks: int, each: int, purpose: str, index: int) -> Array:
+        """CN(0, 1) numbers, ``(blocks, users, each)``."""
+        draws = np.empty((1, blocks * self.scenario.users, each), np.complex64)
+        return fill_normal(draws, random_key(self.scenario.seed, purpose, index)).reshape(blocks, -1, each)
+
+
+@kernel
+def _correlate(channel: Array, neighbours: Array, fresh: float) -> None:
+    """Make white entries a first-order autoregression along the array."""
+    for block in range(channel.shape[0]):
+        for antenna in range(1, channel.shape[2]):
+            for user in range(channel.shape[1]):
+                carried = neighbours[user] * channel[block, user, antenna - 1]
+                channel[block, user, antenna] = carried + fresh * channel[block, user, antenna]
