@@ -4,6 +4,8 @@ import numpy as np
 
 from dsp_blocks._core import Array
 
+_NOTHING = 1e-12  # the power of a ratio that is no ratio: two of them do not agree
+
 
 def chain_ratios(heard: Array) -> Array:
     """``c_m = t_m / r_m``, ``(bands, antennas)``, from ``heard[band, m, n] = r_m C_mn t_n`` with any symmetric C.
@@ -21,7 +23,36 @@ def chain_ratios(heard: Array) -> Array:
     return ratios
 
 
-def ratio_errors(first: Array, second: Array) -> Array:
-    """Each antenna's relative error power in the mean of two independent results of ``chain_ratios``."""
-    second = second * np.exp(1j * np.angle((second.conj() * first).sum(axis=1, keepdims=True)))
-    return (np.abs(first - second) ** 2 / (2 * (np.abs(first) ** 2 + np.abs(second) ** 2) + 1e-300)).mean(axis=0)
+def ratio_errors(ratios: Array, others: Array) -> Array:
+    """The power of each antenna's difference between two results of ``chain_ratios``, relative to theirs."""
+    others = others * np.exp(1j * np.angle((others.conj() * ratios).sum(axis=1, keepdims=True)))
+    power = (np.abs(ratios) ** 2 + np.abs(others) ** 2) / 2
+    return ((np.abs(ratios - others) ** 2 + _NOTHING) / (power + _NOTHING)).mean(axis=0)
+
+
+def asymmetry(first: Array, second: Array) -> Array:
+    """The share of what each antenna exchanges with the others that no ratios make reciprocal.
+
+    Each of two independent measurements of ``heard`` leaves a residual. Noise differs between them and drops out of
+    their product; what is left comes from paths that are not the same both ways.
+    """
+    residuals, power = [], 0.0
+    for heard in (first, second):
+        evened = chain_ratios(heard)[:, :, None] * heard
+        residuals.append(evened - evened.swapaxes(1, 2))
+        power = power + (np.abs(evened) ** 2).sum(axis=(0, 2)) + (np.abs(evened) ** 2).sum(axis=(0, 1))
+    products = residuals[0] * residuals[1].conj()
+    common = np.exp(-1j * np.angle(products.sum(axis=(1, 2), keepdims=True)))  # each fit has its own common factor
+    shared, chance = (products * common).real.sum(axis=(0, 2)), np.sqrt((np.abs(products) ** 2).sum(axis=(0, 2)))
+    return shared * (shared > 2 * chance) / (power + 1e-300)
+
+
+def turn_per_step(products: Array, steps: Array) -> float:
+    """The angle θ that best fits ``products[k] ∝ exp(j θ steps[k])``, for whole ``steps``; of equals, the least."""
+    size = 16 << int(steps.max()).bit_length()
+    spread = np.zeros(size, complex)
+    np.add.at(spread, steps, products)
+    angles, fit = 2 * np.pi * np.fft.fftfreq(size), np.fft.fft(spread).real
+    angle = angles[np.argmax(fit - 1e-3 * fit.max() * np.abs(angles))]
+    weights = np.abs(products) * steps
+    return float(angle + weights @ np.angle(products * np.exp(-1j * angle * steps)) / (weights @ steps + 1e-300))

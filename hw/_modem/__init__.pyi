@@ -1,4 +1,5 @@
 from .base_station import BaseStationModem as BaseStationModem
-from .calibration import UNNAMED as UNNAMED, Calibration as Calibration, calibrate as calibrate
+from .calibration import UNNAMED as UNNAMED, Calibration as Calibration
+from .calibrator import Calibrator as Calibrator, calibrate as calibrate
 from .modem import JOINING_FRAMES as JOINING_FRAMES, Modem as Modem
 from .user import UserModem as UserModem

@@ -9,7 +9,8 @@ from dsp_blocks._core import Array, Slot
 from dsp_blocks._mimo import orthogonal_pilots
 from dsp_blocks._ofdm import Message, find_symbol
 from dsp_blocks._scenario import Scenario
-from hw._modem.calibration import UNNAMED, Calibration, calibrate
+from hw._modem.calibration import UNNAMED, Calibration
+from hw._modem.calibrator import calibrate
 from hw._modem.modem import JOINING_FRAMES, Average, Modem
 from hw._radio import Radio
 

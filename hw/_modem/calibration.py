@@ -1,28 +1,22 @@
-"""Over-the-air reciprocity calibration of an array, and its file."""
+"""An array's reciprocity calibration, and its file."""
 
 import math
 import os
+import re
 from dataclasses import dataclass
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import msgspec
 import numpy as np
 
-from dsp_blocks._core import Array, InputError, RunError
+from dsp_blocks._core import Array, InputError
 from dsp_blocks._files import read_text
-from dsp_blocks._ofdm import Layout, chain_ratios, ratio_errors
+from dsp_blocks._ofdm import Layout
 from dsp_blocks._scenario import Scenario
-from hw._modem.modem import FULL_SCALE, MOST_MISSED, check_fit
-from hw._radio import Radio
 
 FORMAT, VERSION = "pilotless calibration", 1
 UNNAMED = "radio"  # the name of a radio that was not made from a --radio text
-_DOUBTFUL_ERROR_DB, _WORST_ERROR_DB = -25, -10
 _MOST_BANDS = 16
-_REPEATS = 4  # of the sounding symbol, in each of two independent halves
-_LATE, _LOST = "is late; lower sample_rate", "is lost on receipt; lower sample_rate"
-_LOUD = "overloads its neighbours; lower the gains"
-_ATTEMPTS = {_LATE: 5, _LOST: 20, _LOUD: 5}  # by what goes wrong with a burst
 
 _Part = Annotated[float, msgspec.Meta(ge=-1e3, le=1e3)]
 _Decibels = Annotated[float, msgspec.Meta(ge=-300, le=30)]
@@ -55,18 +49,23 @@ class _File(_Header):
     setup: Setup
     antenna_error_db: list[_Decibels]
     ratios: list[list[tuple[_Part, _Part]]]
+    loop_delay: Annotated[int, msgspec.Meta(ge=-1000, le=1000)] = 0
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
     """``ratios[band, antenna]`` is the transmit over the receive response, in equal bands of the used subcarriers.
 
-    ``antenna_error_db`` is each antenna's error power relative to its ratio, from two independent measurements.
+    ``antenna_error_db`` is each antenna's error power relative to its ratio, as a later, independent measurement
+    found it. ``loop_delay`` is the samples from a burst's time to its arrival at the array's own receivers.
+    ``caveat`` says why the error is high, or else what the measurement could not show, if anything.
     """
 
     setup: Setup
     ratios: Array
     antenna_error_db: Array
+    loop_delay: int = 0
+    caveat: str = ""
 
     @property
     def error_db(self) -> float:
@@ -84,7 +83,8 @@ class Calibration:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as JSON."""
         pairs = np.stack([self.ratios.real, self.ratios.imag], axis=-1).round(7).tolist()
-        content = msgspec.json.encode(_File(FORMAT, VERSION, self.setup, self.antenna_error_db.tolist(), pairs))
+        errors = self.antenna_error_db.tolist()
+        content = msgspec.json.encode(_File(FORMAT, VERSION, self.setup, errors, pairs, self.loop_delay))
         try:
             with open(path, "wb") as file:
                 file.write(content + b"\n")
@@ -100,12 +100,13 @@ class Calibration:
             )
         text, again = read_text(path, 2**22), "run `pilotless calibrate` again"
         try:
-            header = msgspec.json.decode(text, type=_Header, strict=False)
-            if header.format != FORMAT:
+            content = _plain_keys(msgspec.json.decode(text))
+            header = msgspec.convert(content, _Header, strict=False)
+            if header.format.strip().lower() != FORMAT:
                 raise msgspec.ValidationError(f"its format is {header.format[:40]!r}")
             if header.version > VERSION:
                 raise InputError(f"calibration: this release reads version {VERSION}, not {header.version}; upgrade")
-            saved = msgspec.json.decode(text, type=_File, strict=False)
+            saved = msgspec.convert(content, _File, strict=False)
         except (msgspec.DecodeError, RecursionError) as error:
             raise InputError(f"calibration: {path} is no calibration file ({error}); {again}") from None
         wanted = Setup.of(scenario, name)
@@ -113,77 +114,21 @@ class Calibration:
             if (found := getattr(saved.setup, key)) != value:
                 raise InputError(f"calibration: {path} was made with {key} {found!r}, not {value!r}; {again}")
         lengths = {len(saved.antenna_error_db), *map(len, saved.ratios)}
-        if lengths != {wanted.antennas} or len(saved.ratios) != _bands(wanted.subcarriers):
+        if lengths != {wanted.antennas} or len(saved.ratios) != band_count(wanted.subcarriers):
             raise InputError(f"calibration: {path} lacks some antennas or bands, or has too many; {again}")
-        return cls(wanted, np.array(saved.ratios).view(complex)[..., 0], np.array(saved.antenna_error_db))
+        ratios = np.array(saved.ratios).view(complex)[..., 0]
+        return cls(wanted, ratios, np.array(saved.antenna_error_db), saved.loop_delay)
 
 
-def calibrate(scenario: Scenario, radio: Radio, name: str = UNNAMED, lead: float = 0.1) -> Calibration:
-    """Calibrate the open sampled ``radio`` of an array: each antenna sends in turn, and the others listen.
-
-    Bursts are handed over ``lead`` seconds ahead. ``RunError`` says so if the error is above −10 dB.
-    """
-    check_fit(scenario, radio, scenario.antennas)
-    if not 0 <= lead <= 10:
-        raise InputError(f"lead: {lead:g} is out of range; give 0 to 10 seconds")
-    layout, setup, ahead = Layout(scenario), Setup.of(scenario, name), math.ceil(lead * radio.sample_rate)
-    calibration = _measure(layout, radio, setup, ahead)
-    if calibration.error_db > _DOUBTFUL_ERROR_DB:  # users of an earlier run send on until they miss the beacon
-        for _ in range(MOST_MISSED + 3):
-            radio.receive(np.empty((1, *radio.shape), np.complex64), radio.now() + layout.period)
-        calibration = min(calibration, _measure(layout, radio, setup, ahead), key=lambda each: each.error_db)
-    if calibration.error_db > _WORST_ERROR_DB:
-        raise RunError(
-            f"calibration: the error is {calibration.error_db:.0f} dB, and worst at antenna "
-            f"{calibration.antenna_error_db.argmax()}; each antenna must hear and be heard by another, "
-            "so check the cables or raise the gains"
-        )
-    return calibration
-
-
-def _measure(layout: Layout, radio: Radio, setup: Setup, lead: int) -> Calibration:
-    antennas = setup.antennas
-    bands = np.array_split(np.arange(layout.subcarriers), _bands(layout.subcarriers))
-    heard, undo = np.empty((2, len(bands), antennas, antennas), np.complex64), None
-    for sender in range(antennas):
-        responses = _sound(layout, radio, sender, lead)
-        if undo is None:  # the radio's own delay from sending to receiving would blur the sums over a band
-            slope = np.angle(np.vdot(responses[:, :-1], responses[:, 1:]))
-            undo = np.exp(-1j * slope * layout.frequencies)[:, None]
-        heard[..., sender] = np.add.reduceat(responses * undo, [band[0] for band in bands], axis=1)
-    errors = ratio_errors(chain_ratios(heard[0]), chain_ratios(heard[1]))
-    errors[~heard.any(axis=(0, 1, 2)) & (antennas > 1)] = 1  # digital silence agrees with itself
-    return Calibration(setup, chain_ratios(heard.sum(axis=0)), (10 * np.log10(errors + 1e-15)).round(2))
-
-
-def _bands(subcarriers: int) -> int:
+def band_count(subcarriers: int) -> int:
     return min(_MOST_BANDS, subcarriers // 4)
 
 
-def _sound(layout: Layout, radio: Radio, sender: int, lead: int) -> Array:
-    """Two measurements of what the other antennas hear of one, ``(2, subcarriers, antennas)``.
-
-    The symbol is repeated with one to spare at each end, so the radio may be early or late by a whole FFT.
-    """
-    size, sequence, level = layout.fft_size, layout.sequence("sounding")[:, None], layout.unit
-    symbol = layout.modulate(sequence[None])[layout.prefix :, 0]
-    burst = np.zeros(((2 * _REPEATS + 2) * size, *radio.shape), np.complex64)
-    samples, faults = np.empty_like(burst), []
-    while True:
-        burst[:, sender] = np.resize(level * symbol, len(burst))
-        time, late = radio.now() + lead, radio.counters.late
-        radio.transmit(burst, time)
-        whole = radio.receive(samples, time)
-        samples[:, sender] = 0
-        if radio.counters.late > late:
-            fault, lead = _LATE, 2 * lead + size
-        elif not (whole and np.isfinite(samples).all()):
-            fault = _LOST
-        elif np.abs(samples.view(np.float32)).max() >= FULL_SCALE:
-            fault, level = _LOUD, level / 2
-        else:
-            halves = samples[size:-size].reshape(2, _REPEATS, size, -1).mean(axis=1)
-            return np.fft.fft(halves, axis=1)[:, layout.frequencies] * sequence.conj() / level
-        faults.append(fault)
-        if faults.count(fault) == _ATTEMPTS[fault]:
-            raise RunError(f"calibration: after {len(faults)} tries, the burst of antenna {sender} {fault}")
+def _plain_keys(value: Any) -> Any:
+    """Parsed JSON with the keys of its objects as we spell them, whatever their letter case."""
+    if not isinstance(value, dict):
+        return value
+    plain = {re.sub(r"[ -]", "_", key.strip().lower()): _plain_keys(each) for key, each in value.items()}
+    if len(plain) < len(value):
+        raise msgspec.ValidationError("a key is there twice, in two spellings")
+    return plain

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import NDArray
 
 
@@ -26,8 +27,17 @@ class Radio(ABC):
 
     The constructor only keeps settings, so that a radio can be handed to another process; ``open`` takes the device.
     A fault that costs samples is counted in ``counters`` and never shifts the clock. A fault that ends the radio
-    raises ``RunError``, and no call waits for ever.
+    raises ``RunError``, and no call waits for ever. An overflow may leave the chains with new phases.
+
+    ``deaf_together`` adjacent channels stop hearing their antennas while any of them sends: 1 if a channel that is
+    given only zeros goes on listening, 2 on a two-channel USRP. None says that this is not known.
+    ``burst_gap`` is the silence, in samples, that the radio needs between two bursts.
     """
+
+    deaf_together: int | None = None
+    burst_gap = 0
+    _parts: tuple[NDArray[Any], ...] = ()
+    _parts_time = 0
 
     most_frames_in_flight: int | None = None
     """The most frames that a flowgraph may have under way round this radio, if there is a limit."""
@@ -54,6 +64,19 @@ class Radio(ABC):
         Bursts come in order and do not overlap. A late one is dropped whole and counted. ``samples`` stays untouched
         until the caller's frame ends only on a symbol radio; a sampled radio copies what it needs.
         """
+
+    def transmit_part(self, samples: NDArray[Any], time: int, last: bool) -> None:
+        """Send a burst in parts, each of which begins where the one before ends.
+
+        They are gathered, and go to ``transmit`` with the ``last``. A radio that can send them sooner overrides this.
+        """
+        if not self._parts or time != self._parts_time + sum(map(len, self._parts)):
+            self._parts, self._parts_time = (), time  # a burst that was never finished is not sent
+        if not last:
+            self._parts += (samples.copy(),)
+            return
+        parts, self._parts = self._parts, ()
+        self.transmit(np.concatenate([*parts, samples]) if parts else samples, self._parts_time)
 
     @abstractmethod
     def receive(self, out: NDArray[Any], time: int) -> bool:

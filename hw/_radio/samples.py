@@ -8,9 +8,22 @@ from numpy.typing import NDArray
 from dsp_blocks._core import InputError, RunError
 from hw._radio.interface import Radio
 
+FULL_SCALE = 0.999  # a received I or Q this large has saturated
+MOST_LOOP_DELAY = 256  # samples from a burst's time to its arrival at the same radio's receiver
+PADDING = 32  # zeros round a burst: an amplifier ramps up at its start, and its last samples stay in the filters
+
 
 class EndOfSamples(RunError):
     """The radio has no more to give, through no fault: a recording is over."""
+
+
+class Recorded(Radio):
+    """A radio that plays a recording.
+
+    If the array in it was calibrated by a pattern of bursts that is no longer sent, they last until ``soundings_end``.
+    """
+
+    soundings_end: int | None = None
 
 
 def check_shape(radio: Radio, samples: NDArray[Any]) -> None:

@@ -11,7 +11,8 @@ from dsp_blocks._ofdm.reciprocity import chain_ratios
 from flowgraphs import run
 from flowgraphs._cli import main
 from hw._emulation.ether import Ether
-from hw._modem.calibration import Calibration, calibrate
+from hw._modem.calibration import Calibration
+from hw._modem.calibrator import calibrate
 from tests.ofdm.rig import SMALL, Own
 
 ARRAY = Scenario(**SMALL | {"antennas": 11, "impairments": "typical", "snr_up": 5})
@@ -32,12 +33,56 @@ def test_the_ratios_are_exact_without_noise():
     np.testing.assert_allclose(left / left[:, :1], 1, atol=1e-9)
 
 
-@pytest.mark.parametrize("delay", [0, 37])
+@pytest.mark.parametrize("delay", [0, 37, 256])
 def test_the_quality_figure_is_the_true_error_whatever_the_radio_s_own_delay(delay):
     ether = Ether(ARRAY)
     calibration = calibrate(ARRAY, Own(ether.base_station, delay))
-    assert calibration.error_db < -30
+    assert calibration.error_db < -30 and calibration.loop_delay == delay
     assert true_error_db(calibration, ether) == pytest.approx(calibration.error_db, abs=3)
+
+
+class Turning(Own):
+    """Each burst has a phase that depends on its time."""
+
+    def __init__(self, end, phase):
+        super().__init__(end)
+        self.phase = phase
+
+    def transmit(self, samples, time):
+        super().transmit(samples * np.exp(1j * self.phase(time)), time)
+
+
+@pytest.mark.parametrize("hertz", [1.19, -431.7, 123_456.7])
+def test_an_oscillator_that_restarts_with_each_burst_is_cancelled(hertz):
+    ether = Ether(ARRAY)
+    radio = Turning(ether.base_station, lambda time: 2 * np.pi * hertz * time / ARRAY.sample_rate)
+    assert true_error_db(calibrate(ARRAY, radio), ether) < -33
+
+
+def test_bursts_of_any_phase_are_found_out():
+    random = np.random.default_rng(0)
+    with pytest.raises(RunError, match="phases change from burst to burst"):
+        calibrate(ARRAY, Turning(Ether(ARRAY).base_station, lambda time: random.uniform(0, 7)))
+
+
+def test_paths_that_differ_each_way_are_found_out():
+    ether = Ether(ARRAY)
+    ether._coupling *= np.exp(2j * np.pi * np.random.default_rng(0).random(ether._coupling.shape))
+    with pytest.raises(RunError, match="alike both ways"):
+        calibrate(ARRAY, ether.base_station)
+
+
+def test_weak_coupling_is_named():
+    ether = Ether(ARRAY)
+    ether._coupling /= 100
+    with pytest.raises(RunError, match="too weakly"):
+        calibrate(ARRAY, ether.base_station)
+
+
+def test_it_says_what_it_cannot_know():
+    pair = ARRAY.replace(antennas=2, users=1)
+    assert "two antennas" in calibrate(pair, Ether(pair).base_station).caveat
+    assert "deaf_together" in calibrate(ARRAY, Own(Ether(ARRAY).base_station)).caveat
 
 
 def test_late_and_lost_bursts_are_sent_again():
@@ -129,3 +174,12 @@ def test_the_command_saves_what_a_run_uses(tmp_path, capsys):
     assert result["estimators"]["em"]["block_error_rate"] == 0
     with pytest.raises(InputError, match="seed 0"):
         run(scenario.replace(seed=1))
+
+
+def test_keys_are_read_in_any_letter_case(saved):
+    content = json.loads(saved.read_text())
+    del content["loop_delay"]  # as the first release wrote it
+    content["setup"] = {key.title(): value for key, value in content["setup"].items()}
+    ratios = Calibration.load(saved, ARRAY, "bench").ratios
+    saved.write_text(json.dumps({key.upper(): value for key, value in content.items()}))
+    np.testing.assert_array_equal(Calibration.load(saved, ARRAY, "bench").ratios, ratios)

@@ -22,6 +22,8 @@ class AirRadio(Radio):
     As on hardware, its clock starts at ``open`` and tells nothing of other clocks.
     """
 
+    deaf_together = 1
+
     def __init__(
         self,
         user: int | None,

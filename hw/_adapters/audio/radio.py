@@ -22,6 +22,8 @@ class AudioRadio(Radio):
     on the first loudspeaker and times its arrival.
     """
 
+    deaf_together = 1
+
     def __init__(
         self,
         channels: int,

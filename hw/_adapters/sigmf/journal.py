@@ -8,7 +8,7 @@ from dsp_blocks._core import InputError
 from hw._radio import RadioCounters
 
 NAMESPACE = "pilotless"
-VERSION = "1.0.0"  # of the SigMF extension, which covers the journal
+VERSION = "1.1.0"  # of the SigMF extension, which covers the journal
 
 
 class Entry(msgspec.Struct, omit_defaults=True):

@@ -26,7 +26,10 @@ _DAMAGE = (SigMFError, ValueError, TypeError, LookupError, AttributeError, OSErr
 
 
 class Recording:
-    """``length`` samples of ``channels`` channels. Integers are scaled to ±1. ``sample_rate`` may be None."""
+    """``length`` samples of ``channels`` channels. Integers are scaled to ±1. ``sample_rate`` may be None.
+
+    ``version`` is that of our extension, and empty in others' recordings.
+    """
 
     def __init__(self, path: str | Path) -> None:
         try:
@@ -36,7 +39,10 @@ class Recording:
             self.sample_rate = rates.pop() if rates else None
             self.length: int = min(part.sample_count for part in self._parts)
             self.channels: int = sum(part.num_channels for part in self._parts)
-            self.journaled = any(_is_ours(path, part) for part in self._parts)
+            self.version = max(_our_version(path, part) for part in self._parts)
+            fields = self._parts[0].get_global_info()
+            self.deaf_together = _count(fields, f"{NAMESPACE}:deaf_together") or None
+            self.burst_gap = _count(fields, f"{NAMESPACE}:burst_gap")
         except InputError:
             raise
         except (*_DAMAGE, tarfile.TarError, zipfile.BadZipFile) as error:
@@ -118,10 +124,10 @@ def _open_pair(path: Path) -> sigmf.SigMFFile:
     return part
 
 
-def _is_ours(path: str | Path, part: sigmf.SigMFFile) -> bool:
+def _our_version(path: str | Path, part: sigmf.SigMFFile) -> str:
     for extension in part.get_global_field("core:extensions") or []:
         if isinstance(extension, dict) and extension.get("name") == NAMESPACE:
             if extension["version"].split(".")[0] != VERSION.split(".")[0]:
                 raise InputError(f"radio: {path} has format {extension['version']}, not {VERSION}; upgrade pilotless")
-            return True
-    return False
+            return str(extension["version"])
+    return ""

@@ -39,6 +39,7 @@ class Recorder(Radio):
         metadata, data, journal = self._paths
         with ExitStack() as resources:
             resources.enter_context(self._radio)
+            self.deaf_together, self.burst_gap = self._radio.deaf_together, self._radio.burst_gap
             try:
                 self._data = resources.enter_context(data.open("xb", buffering=0))
                 self._data.truncate(8 * self.shape[0])  # SigMF's own reader cannot open an empty file
@@ -62,6 +63,11 @@ class Recorder(Radio):
     def transmit(self, samples: NDArray[Any], time: int) -> None:
         self._radio.transmit(samples, time)
         self._bursts += 1
+        self._note()
+
+    def transmit_part(self, samples: NDArray[Any], time: int, last: bool) -> None:
+        self._radio.transmit_part(samples, time, last)
+        self._bursts += last
         self._note()
 
     def receive(self, out: NDArray[Any], time: int) -> bool:
@@ -106,6 +112,8 @@ class Recorder(Radio):
                 "core:recorder": NAMESPACE,
                 "core:extensions": [{"name": NAMESPACE, "version": VERSION, "optional": True}],
                 f"{NAMESPACE}:journal": True,
+                f"{NAMESPACE}:deaf_together": self.deaf_together,
+                f"{NAMESPACE}:burst_gap": self.burst_gap,
             },
             "captures": [capture],
             "annotations": [],

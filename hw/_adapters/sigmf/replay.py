@@ -1,6 +1,7 @@
 """A radio that receives a recording."""
 
 from collections import deque
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,10 @@ from numpy.typing import NDArray
 from dsp_blocks._core import InputError
 from hw._adapters.sigmf.journal import read_journal, recording_files
 from hw._adapters.sigmf.reader import Recording
-from hw._radio import EndOfSamples, Radio, check_shape
+from hw._radio import EndOfSamples, Recorded, check_shape
 
 
-class Replay(Radio):
+class Replay(Recorded):
     """Sample n of a SigMF recording arrives at time n, as fast as it is asked for. Bursts go nowhere.
 
     With the journal of a ``Recorder``, the clock readings, losses and counters are those of the live run too.
@@ -34,8 +35,12 @@ class Replay(Radio):
                 f"sample_rate: {self._path} was recorded at {recording.sample_rate:.10g} Hz, "
                 f"not {self.sample_rate:.10g}; set that rate"
             )
-        entries = read_journal(recording_files(self._path)[2]) if recording.journaled else []
+        entries = read_journal(recording_files(self._path)[2]) if recording.version else []
         self._readings = deque((entry.at, entry.now) for entry in entries if entry.now is not None)
+        self.deaf_together, self.burst_gap = recording.deaf_together, recording.burst_gap
+        if recording.version.startswith("1.0."):  # the clock was read once a burst, and twice before the first frame
+            ends = (at for (at, _), (following, _) in pairwise(self._readings) if at == following > 0)
+            self.soundings_end = next(ends, None)
         self._losses = deque((entry.at - entry.lost, entry.at) for entry in entries if entry.lost)
         self._counts = deque(entry for entry in entries if entry.counters)
         self._at = self._bursts = self._clock = 0
@@ -53,6 +58,10 @@ class Replay(Radio):
         check_shape(self, samples)
         self._bursts += 1
         self._update_counters()
+
+    def transmit_part(self, samples: NDArray[Any], time: int, last: bool) -> None:
+        if last:
+            self.transmit(samples, time)
 
     def receive(self, out: NDArray[Any], time: int) -> bool:
         check_shape(self, out)

@@ -29,6 +29,8 @@ class ZmqRadio(Radio):
     back the last few samples until they have a whole vector of them. Each end of such a peer needs its own thread.
     """
 
+    deaf_together = 1
+
     def __init__(
         self,
         tx: Sequence[str],
