@@ -95,7 +95,10 @@ class Sounding:
         ratios = chain_ratios(forth + back)
         pairs = int(self._hears.sum()) // 2
         spare = pairs - (antennas - 1)  # the others are used up by the fit
-        unsteady = ratio_errors(ratios, chain_ratios(test)) / 2
+        # Of a difference that is noise, two thirds are the test's own. What noise does not explain counts in full.
+        difference = ratio_errors(ratios, chain_ratios(test))
+        noise = ratio_errors(chain_ratios(forth), chain_ratios(back))
+        unsteady = difference * max(1 / 3, 1 - noise.mean() / difference.mean())
         unequal = asymmetry(forth + back, test) * pairs / max(spare, 1)
         errors = unsteady + unequal
         errors[~forth.any(axis=(0, 1))] = 1  # digital silence agrees with itself
