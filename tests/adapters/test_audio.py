@@ -13,8 +13,8 @@ from tests.adapters.rigs import HERE, jack_server, noise
 SCRIPT = """
 import json
 import numpy as np
-from hw._conformance import check_radio
-from hw._spec import make_radio
+from hw._radio.conformance import check_radio
+from hw._adapters.spec import make_radio
 
 def audio(options):
     return make_radio("audio:" + options, channels=3, sample_rate=16000, frequency=12000)

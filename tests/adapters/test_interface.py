@@ -6,8 +6,8 @@ from hypothesis import given, strategies as st
 
 from dsp_blocks._core.errors import InputError
 from flowgraphs._cli import main
-from hw import _timeline
 from hw._adapters.spec import make_radio
+from hw._radio import timeline as _timeline
 from hw._radio.conformance import check_radio
 from hw._radio.samples import full_scale_copy
 from tests.adapters.cable import Cable

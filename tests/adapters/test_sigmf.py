@@ -64,7 +64,7 @@ def test_replay_repeats_the_clock_the_losses_and_the_counters(tmp_path):
 def test_a_recording_opens_after_a_kill(tmp_path):
     script = f"""
 import itertools, numpy as np
-from hw._sigmf.recorder import Recorder
+from hw._adapters.sigmf.recorder import Recorder
 from tests.adapters.cable import Cable
 with Recorder(Cable(3, {RATE}), {str(tmp_path / "take")!r}) as radio:
     for time in itertools.count(0, 999):

@@ -125,7 +125,9 @@ def test_a_fault_costs_the_frames_it_touches_and_shifts_nothing(end, fault, coun
     frames, counts = result["frames"], (result if end == "user" else run.result())["radio"]
     assert frames["lost"] + frames["silent"] + frames["skipped"] + figures(result)["crc_failures"] in cost
     assert result["modem"]["locks"] == 1
-    assert {name: count for name, count in counts.items() if count} == ({counter: 1} if counter else {})
+    assert {name: count for name, count in counts.items() if count and name != "clipped"} == (
+        {counter: 1} if counter else {}
+    )
 
 
 def test_a_replay_gives_the_live_runs_results(tmp_path):

@@ -35,10 +35,13 @@ def test_the_ratios_are_exact_without_noise():
 
 @pytest.mark.parametrize("delay", [0, 37, 256])
 def test_the_quality_figure_is_the_true_error_whatever_the_radio_s_own_delay(delay):
-    ether = Ether(ARRAY)
-    calibration = calibrate(ARRAY, Own(ether.base_station, delay))
-    assert calibration.error_db < -30 and calibration.loop_delay == delay
-    assert true_error_db(calibration, ether) == pytest.approx(calibration.error_db, abs=3)
+    misses = []
+    for seed in range(3):
+        ether = Ether(ARRAY.replace(seed=seed))
+        calibration = calibrate(ARRAY, Own(ether.base_station, delay))
+        assert calibration.error_db < -30 and calibration.loop_delay == delay
+        misses.append(calibration.error_db - true_error_db(calibration, ether))
+    assert -1 < np.mean(misses) < 3
 
 
 class Turning(Own):

@@ -54,7 +54,7 @@ def test_chunks_and_placement_change_nothing():
 
 def test_max_min_power_follows_the_learned_large_scale_fading():
     levels = [4, -2, -9]
-    scenario = TINY.replace(antennas=24, beta_db=levels, power_control="max-min", multipath=0.1, frames=12, snr_down=18)
+    scenario = TINY.replace(antennas=24, beta_db=levels, power_control="max-min", multipath=0.1, frames=36, snr_down=18)
     result = run(scenario)
     assert result["radio"]["base_station"]["beta_db"] == pytest.approx(levels, abs=0.7)
     evm = [20 * math.log10(user["evm_median"]) for user in result["estimators"]["em"]["users"]]
