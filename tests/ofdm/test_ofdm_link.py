@@ -57,8 +57,11 @@ def test_max_min_power_follows_the_learned_large_scale_fading():
     scenario = TINY.replace(antennas=24, beta_db=levels, power_control="max-min", multipath=0.1, frames=36, snr_down=18)
     result = run(scenario)
     assert result["radio"]["base_station"]["beta_db"] == pytest.approx(levels, abs=0.7)
-    evm = [20 * math.log10(user["evm_median"]) for user in result["estimators"]["em"]["users"]]
-    assert max(evm) - min(evm) < 1.5
+    fair, equal = (
+        [20 * math.log10(user["evm_median"]) for user in each["estimators"]["em"]["users"]]
+        for each in (result, run(scenario.replace(power_control="equal", frames=6)))
+    )
+    assert max(fair) - min(fair) < (max(equal) - min(equal)) / 4  # it evens a bound on the SINR, not the EVM itself
 
 
 def test_too_little_back_off_clips_and_shows():
