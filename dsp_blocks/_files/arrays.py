@@ -1,153 +1,184 @@
-"""The numeric arrays in a NumPy, MATLAB or HDF5 file, which is told by its content and not by its name."""
+"""The variables in a NumPy, MATLAB, netCDF or HDF5 file, which is told by its content, or in a folder of such files."""
 
 import contextlib
+import dataclasses
+import os
 import re
 import zipfile
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import IO
 
 import numpy as np
 
 from dsp_blocks._core import InputError
+from dsp_blocks._files.matlab import matlab_variables
+from dsp_blocks._files.netcdf import classic_variables
+from dsp_blocks._files.stored import StoredArray, Variables, as_numbers, described, gathered, inside, paired
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
-_PART_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"))
-_PART_OF = re.compile(r"(.*?)[_/]?(real|re|imag|im)", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class StoredArray:
-    """An array that need not have been read yet. Its shape is as the program that saved it would show it."""
-
-    shape: tuple[int, ...]
-    is_complex: bool
-    read: Callable[[], np.ndarray]
+_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".nc")
+_NUMBER = re.compile(r"((?:(?<![^_= ])-)?\d+(?:\.\d+)?)")
+_ADVICE = {
+    b"CDF\x05": "a netCDF file of version 5, which is not read; convert it with nccopy -k nc4",
+    b"version https://git-lfs": "a Git LFS pointer, not the data; fetch the data with git lfs pull",
+    b"\x80": "a pickle, not plain numbers; save it with numpy.save, a masked array as array.filled(numpy.nan)",
+    b"": "not a NumPy, MATLAB, netCDF or HDF5 file; save it with numpy.save, or with save -v7 in MATLAB or Octave",
+}
 
 
 @contextlib.contextmanager
-def stored_arrays(path: str, most_entries: int) -> Iterator[dict[str, StoredArray]]:
-    """The file's numeric arrays by name, with ``/`` inside groups and structs. Pickles are never loaded.
+def stored_arrays(path: str, most_entries: int) -> Iterator[Variables]:
+    """All the variables of a file or folder by name, with ``/`` inside groups and structs. Pickles are never loaded.
 
     Real arrays of one shape that are named as parts, such as ``H_real`` and ``H_imag``, are one complex array ``H``.
+    Reading one that is not numbers, is damaged or has over ``most_entries`` raises an ``InputError`` that names it.
     """
-    try:
-        with open(path, "rb") as file, contextlib.ExitStack() as stack:
-            head = file.read(4096 + len(_HDF5))
-            if head.startswith(b"\x93NUMPY"):
-                yield _npy(path)
-            elif head.startswith(b"PK"):
-                yield _paired(_npz(stack.enter_context(zipfile.ZipFile(file))))
-            elif any(head.startswith(_HDF5, start) for start in (0, 512, 1024, 2048, 4096)):
-                import h5py
 
-                yield _paired(_hdf5(stack.enter_context(h5py.File(file)), head.startswith(b"MATLAB")))
-            elif head[126:128] in (b"IM", b"MI"):
-                yield _paired(_matlab(path, most_entries))
-            else:
-                raise InputError(
-                    f"{path}: not a NumPy, MATLAB or HDF5 file; save it with numpy.save, or with save -v7 in MATLAB"
-                )
+    def checked(name: str, array: StoredArray) -> StoredArray:
+        def read() -> np.ndarray:
+            if array.problem:
+                raise InputError(f"{path}: {name!r} {array.problem}")
+            if array.size > most_entries:
+                raise InputError(f"{path}: {name!r} {array.shape} is too large; give 1 to {most_entries} entries")
+            with _in_one_line(path):
+                return array.read()
+
+        pieces = {label: checked(f"{name}/{label}", piece) for label, piece in array.pieces.items()}
+        return dataclasses.replace(array, read=read, pieces=pieces)
+
+    with contextlib.ExitStack() as stack:
+        with _in_one_line(path):
+            found = _folder(path, most_entries) if os.path.isdir(path) else _file(path, most_entries, stack)
+        yield {name: checked(name, array) for name, array in paired(found).items()}
+
+
+def named_array(arrays: Variables, name: str) -> str | None:
+    """The key that a user means by ``name``: in any case, and with ``.`` or ``/`` inside groups and structs."""
+
+    def plain(name: str) -> str:
+        return re.sub(r"[./{(]", "/", name).replace("}", "").replace(")", "").strip("/").lower()
+
+    matches = [name] if name in arrays else [key for key in arrays if plain(key) == plain(name)]
+    return matches[0] if len(matches) == 1 else None
+
+
+def folder_files(path: str) -> list[os.DirEntry[str]]:
+    """What a folder holds but hidden files, in the order of the numbers in the names."""
+
+    def order(entry: os.DirEntry[str]) -> tuple[list[str | float], str]:
+        parts = _NUMBER.split(os.path.splitext(entry.name)[0].lower())
+        return [float(part) if index % 2 else part for index, part in enumerate(parts)], entry.name
+
+    with os.scandir(path) as entries:
+        return sorted((entry for entry in entries if not entry.name.startswith(".")), key=order)
+
+
+def holds_arrays(entry: os.DirEntry[str]) -> bool:
+    """Whether a folder's file is read. One that is only named as an array file is, so that damage is reported."""
+    return entry.name.lower().endswith(_SUFFIXES) or (entry.is_file() and _format(_head(entry.path)) is not None)
+
+
+@contextlib.contextmanager
+def _in_one_line(path: str) -> Iterator[None]:
+    try:
+        yield
     except InputError:
         raise
+    except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
+        raise InputError(f"{error.filename or path}: cannot be read ({error.strerror}); check the path") from None
     except Exception as error:  # each library has many exceptions of its own for a damaged file
-        if isinstance(error, FileNotFoundError | PermissionError | IsADirectoryError):
-            raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
         cause = " ".join(str(error).split())[:100] or type(error).__name__
         raise InputError(f"{path}: damaged, or not plain numbers ({cause}); copy or save it again") from None
 
 
-def _parts(dtype: np.dtype) -> tuple[str, str] | None:
-    """The fields of a record that is a complex number."""
-    fields = {name.lower(): name for name in dtype.names or () if dtype[name].kind in "iuf"}
-    return next(((fields[a], fields[b]) for a, b in _PART_NAMES if set(fields) == {a, b}), None)
+def _head(path: str) -> bytes:
+    with open(path, "rb") as file:
+        return file.read(4096 + len(_HDF5))
 
 
-def _describe(shape: tuple[int, ...], dtype: np.dtype, read: Callable[[], np.ndarray]) -> StoredArray | None:
-    if parts := _parts(dtype):
-        return StoredArray(shape, True, lambda: (records := read())[parts[0]] + 1j * records[parts[1]])
-    return StoredArray(shape, dtype.kind == "c", read) if dtype.kind in "iufc" else None
+def _format(head: bytes) -> str | None:
+    marks = {
+        "npy": head.startswith(b"\x93NUMPY"),
+        "npz": head.startswith(b"PK"),
+        "netcdf": head.startswith((b"CDF\x01", b"CDF\x02")),
+        "hdf5": any(head.startswith(_HDF5, start) for start in (0, 512, 1024, 2048, 4096)),
+        "matlab": head[124:128] in (b"\0\1IM", b"\1\0MI"),
+    }
+    return next((name for name in marks if marks[name]), None)
 
 
-def _numeric(arrays: dict[str, np.ndarray]) -> dict[str, StoredArray]:
-    described = {name: _describe(each.shape, each.dtype, partial(np.asarray, each)) for name, each in arrays.items()}
-    return {name: each for name, each in described.items() if each}
+def _file(path: str, most_entries: int, stack: contextlib.ExitStack) -> Variables:
+    match _format(head := _head(path)):
+        case "npy":
+            return {"array": _npy(path)}
+        case "npz":
+            return _npz(path, stack.enter_context(zipfile.ZipFile(path)))
+        case "netcdf":
+            return stack.enter_context(classic_variables(path))
+        case "hdf5":
+            from dsp_blocks._files.hdf5 import hdf5_variables
+
+            return stack.enter_context(hdf5_variables(path, head.startswith(b"MATLAB")))
+        case "matlab":
+            return matlab_variables(path, most_entries)
+    raise InputError(f"{path}: {next(advice for start, advice in _ADVICE.items() if head.startswith(start))}")
 
 
-def _paired(arrays: dict[str, StoredArray]) -> dict[str, StoredArray]:
-    def joined(real: StoredArray, imaginary: StoredArray) -> np.ndarray:
-        return real.read() + 1j * imaginary.read()
-
-    parts: dict[str, dict[str, str]] = {}
-    for name, array in arrays.items():
-        if not array.is_complex and (match := _PART_OF.fullmatch(name)):
-            parts.setdefault(match[1] or "array", {})[match[2][:2].lower()] = name
-    for whole, names in parts.items():
-        if len(names) == 2 and whole not in arrays and arrays[names["re"]].shape == arrays[names["im"]].shape:
-            real, imaginary = arrays.pop(names["re"]), arrays.pop(names["im"])
-            arrays[whole] = StoredArray(real.shape, True, partial(joined, real, imaginary))
-    return arrays
+def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
+    old = np.lib.format.read_magic(file) == (1, 0)
+    shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(file)
+    return shape, dtype
 
 
-def _npy(path: str) -> dict[str, StoredArray]:
-    try:
-        return _numeric({"array": np.load(path, mmap_mode="r")})
-    except ValueError as error:
-        if "Python objects" not in str(error):
-            raise
-        raise InputError(f"{path}: a pickle, not plain numbers; save a dict with numpy.savez(file, **dict)") from None
+def _npy(path: str) -> StoredArray:
+    with open(path, "rb") as file:
+        shape, dtype = _header(file)
+    if dtype.hasobject:
+        raise InputError(f"{path}: a pickle, not plain numbers; save a dict with numpy.savez(file, **dict)")
+    return described(shape, dtype, lambda: as_numbers(np.load(path)))
 
 
-def _npz(archive: zipfile.ZipFile) -> dict[str, StoredArray]:
+def _npz(path: str, archive: zipfile.ZipFile) -> Variables:
     def read(member: str) -> np.ndarray:
         with archive.open(member) as file:
-            return np.lib.format.read_array(file)
+            return as_numbers(np.lib.format.read_array(file))
 
     found = {}
     for member in archive.namelist():
+        if member.endswith("data.pkl"):
+            raise InputError(f"{path}: saved by PyTorch; save tensor.numpy() with numpy.save")
         if member.endswith(".npy") and not member.startswith("__MACOSX/"):
             with archive.open(member) as file:
-                old = np.lib.format.read_magic(file) == (1, 0)
-                header = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
-                shape, _, dtype = header(file)
-            if array := _describe(shape, dtype, partial(read, member)):
-                found[member.removesuffix(".npy")] = array
+                found[member.removesuffix(".npy")] = described(*_header(file), partial(read, member))
     return found
 
 
-def _hdf5(file: Any, from_matlab: bool) -> dict[str, StoredArray]:
-    found = {}
+def _folder(path: str, most_entries: int) -> Variables:
+    """Files whose names differ only in their numbers are one series. If no two do, all the files are."""
+    files = {entry.name: _closed(entry.path, most_entries) for entry in folder_files(path) if holds_arrays(entry)}
+    if not files:
+        raise InputError(f"{path}: holds no NumPy, MATLAB, netCDF or HDF5 file; give the folder that has them")
+    series: dict[str, dict[str, Variables]] = {}
+    for name, variables in files.items():
+        series.setdefault(_NUMBER.sub("#", os.path.splitext(name)[0]), {})[name] = variables
+    apart: Variables = {}
+    for pattern, members in series.items():
+        whole = gathered(members, (len(members),) if "#" in pattern or len(members) > 1 else (), "files")
+        apart |= {pattern: whole["array"]} if list(whole) == ["array"] else inside(pattern, whole)
+    alike = len({tuple((name, each.kind) for name, each in found.items()) for found in files.values()}) == 1
+    if len(series) == 1 or (len(series) == len(files) and alike and len(paired(apart)) == len(apart)):
+        return gathered(files, (len(files),), "files")
+    return apart
 
-    def visit(name: str, item: Any) -> None:
-        kind = item.attrs.get("MATLAB_class")
-        if getattr(item, "shape", None) is None or name.startswith("#") or kind in (b"char", b"logical"):
-            return
-        if from_matlab or kind is not None:  # MATLAB stores the axes in reverse
-            array = _describe(item.shape[::-1], item.dtype, lambda: item[()].T)
-        else:
-            array = _describe(item.shape, item.dtype, lambda: item[()])
-        if array:
-            found[name] = array
 
-    file.visititems(visit)
-    return found
+def _closed(path: str, most_entries: int) -> Variables:
+    """A file's variables, which open it again to be read: a folder may hold more files than can be open at once."""
 
+    def read(name: str) -> np.ndarray:
+        with contextlib.ExitStack() as stack, _in_one_line(path):
+            return _file(path, most_entries, stack)[name].read()
 
-def _matlab(path: str, most_entries: int) -> dict[str, StoredArray]:
-    from scipy import io
-
-    def walk(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
-        if isinstance(value, np.ndarray) and value.dtype.names and value.size == 1:
-            for field in value.dtype.names:
-                yield from walk(f"{name}/{field}", value[field].item())
-        elif isinstance(value, np.ndarray):
-            yield name, value
-
-    found = {}
-    for name, shape, kind in io.whosmat(path, appendmat=False):
-        if np.prod(shape, dtype=float) > most_entries:  # listed, so that it can be refused by its size, but not read
-            found[name] = StoredArray(shape, True, partial(np.empty, 0))
-        elif kind != "logical" and not name.startswith("__"):
-            found |= _numeric(dict(walk(name, io.loadmat(path, appendmat=False, variable_names=[name])[name])))
-    return found
+    with contextlib.ExitStack() as stack, _in_one_line(path):
+        found = _file(path, most_entries, stack)
+    return {name: dataclasses.replace(each, read=partial(read, name), pieces={}) for name, each in found.items()}

@@ -22,7 +22,7 @@ class ChannelParameters(ParameterGroup):
     channel: str = parameter(
         AUTO,
         str,
-        "Small-scale fading: rayleigh, keyhole, rician, or a .npy, .npz, .mat or HDF5 file (keyhole).",
+        "Small-scale fading: rayleigh, keyhole, rician, or a file or folder of channels (keyhole).",
         file=True,
     )
     keyholes: int = parameter(AUTO, int, "Keyholes of each user (1, or as many as their gains).", low=1, high=1024)
@@ -120,25 +120,20 @@ class ChannelParameters(ParameterGroup):
         snapshots, users, antennas = measured.snapshots.shape
         self._default("antennas", antennas)
         self._default("users", users if users > 1 else _USUAL_USERS)
+
+        def refusal(name: str, cause: str, fix: str) -> InputError:
+            return InputError(f"{name}: {self.channel} has {cause} ({measured.reading}); {fix}")
+
         for name, count in (("antennas", antennas), ("users", self.users)):
             if count > (most := self.__dataclass_fields__[name].metadata["parameter"].high):
-                raise InputError(f"channel: {self.channel} has {count} {name}, over {most}; check channel_axes")
+                raise refusal("channel", f"{count} {name}, over {most}", "check channel_axes")
         if self.antennas != antennas:
-            raise InputError(
-                f"antennas: {self.channel} has {antennas}, not {self.antennas}; leave it out, or check channel_axes"
-            )
+            raise refusal("antennas", f"{antennas}, not {self.antennas}", "leave it out, or check channel_axes")
         if self.users > (most := users if users > 1 else snapshots):
-            raise InputError(
-                f"users: {self.channel} has usable channels for {most}, not {self.users}; "
-                "lower users, or check channel_axes"
-            )
+            raise refusal("users", f"usable channels for {most}, not {self.users}", "lower it, or check channel_axes")
         if self.precoder == "zf" and self.users >= antennas:
-            raise InputError(
-                f"users: {self.channel} has {antennas} antennas, too few for zf with {self.users} users; "
-                "lower users, choose the precoder rzf or mr, or check channel_axes and channel_variable"
-            )
-        if not (powers := measured.powers[: self.users]).all():
-            raise InputError(f"channel: user {powers.argmin()} of {self.channel} is zero in every snapshot; remove it")
+            fix = "lower users, choose the precoder rzf or mr, or check channel_axes and channel_variable"
+            raise refusal("users", f"{antennas} antennas, too few for zf with {self.users} users", fix)
 
 
 def _even_angles(users: int) -> tuple[float, ...]:

@@ -119,7 +119,7 @@ def test_rows_with_nan_are_skipped_with_a_note(path):
     save_npy(path, values)
     scenario = dsp.Scenario(channel=path, users=3)
     drawn_rows(scenario, np.delete(ROWS, [3, 9], axis=0))
-    assert scenario.notes == (f"{path}: skipped 2 of 23 snapshots, which hold NaN or infinity",)
+    assert f"{path}: skipped 2 of 23 snapshots, which hold NaN, infinity or missing values" in scenario.notes
 
 
 @pytest.mark.parametrize(
@@ -128,12 +128,13 @@ def test_rows_with_nan_are_skipped_with_a_note(path):
         (ROWS.T, "7 snapshots of 23 antennas"),
         (ROWS.real, "no phase"),
         (CUBE.swapaxes(1, 2), "3 antennas and 7 users"),
+        (np.vstack([ROWS, 1e4 * ROWS[:1]]), "half of its snapshots are over 6"),
         (CUBE / abs(CUBE) * [1, 1, 10], "mean powers differ by 20 dB"),
     ],
 )
 def test_likely_mistakes_get_a_note(path, values, note):
     save_npy(path, values)
-    assert note in dsp.Scenario(channel=path, users=2).notes[0]
+    assert note in " ".join(dsp.Scenario(channel=path, users=2).notes)
 
 
 @pytest.mark.parametrize(
@@ -168,10 +169,10 @@ def test_a_changed_file_is_read_again(path):
         (lambda path: save_npz(path, a=ROWS, b=CUBE), {}, r"'a' \(23, 7\) complex, 'b' \(11, 7, 3\) complex; name"),
         (lambda path: save_matlab_73(path, a=ROWS), {"channel_variable": "h"}, r"no 'h'; it holds 'a' \(23, 7\)"),
         (lambda path: None, {}, "cannot be read"),
-        (lambda path: path.mkdir(), {}, "not an ordinary file"),
-        (lambda path: path.write_text("1,2\n3,4\n"), {}, "not a NumPy, MATLAB or HDF5 file"),
+        (lambda path: path.mkdir(), {}, "holds no NumPy"),
+        (lambda path: path.write_text("1,2\n3,4\n"), {}, "not a NumPy, MATLAB, netCDF or HDF5 file"),
         (lambda path: save_npy(path, np.array([{}])), {}, "not plain numbers"),
-        (lambda path: save_npz(path, a=np.array([{}])), {}, "no numeric array"),
+        (lambda path: save_npz(path, a=np.array([{}])), {}, "holds objects"),
         (lambda path: save_npy(path, ROWS[0]), {}, r"array of \(7,\)"),
         (lambda path: save_npy(path, ROWS[:0]), {}, "give 1 to"),
         (lambda path: save_npy(path, ROWS * np.nan), {}, "zero or holds NaN"),
@@ -181,10 +182,13 @@ def test_a_changed_file_is_read_again(path):
         (lambda path: save_npy(path, ROWS), {"channel_axes": "snapshots,users"}, "no axis is named antennas"),
         (lambda path: save_npy(path, ROWS), {"channel_axes": "antennas,parts"}, "parts does not fit"),
         (lambda path: save_npy(path, ROWS), {"antennas": 8}, "antennas: .* has 7, not 8"),
-        (lambda path: save_npy(path, ROWS), {"users": 24}, "users: .* for 23, not 24"),
+        (
+            lambda path: save_npy(path, ROWS),
+            {"users": 24},
+            r"users: .* for 23, not 24 \(read \(23, 7\) as snapshots,antennas",
+        ),
         (lambda path: save_npy(path, CUBE), {"users": 4}, "users: .* for 3, not 4"),
         (lambda path: save_npy(path, CUBE.swapaxes(1, 2)), {}, "too few for zf .* channel_axes"),
-        (lambda path: save_npy(path, CUBE * [1, 0, 1]), {}, "user 1 .* is zero in every snapshot"),
         (lambda path: save_npy(path, np.ones((3, 5000))), {}, "5000 antennas, over 4096"),
         (lambda path: save_npy(path, ROWS), {"doppler": 1e-4}, "doppler: measured channels"),
     ],
