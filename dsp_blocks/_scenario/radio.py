@@ -15,6 +15,15 @@ TYPICAL = {
     "receive_gain_db": 6.0,
     "converter_bits": 12,
 }
+HARSH = TYPICAL | {
+    "carrier_offset": 0.0,  # clock_ppm takes its place
+    "clock_ppm": 2.0,
+    "dc_offset": 0.003,
+    "iq_imbalance": 0.02,
+    "compression_db": 3.0,
+    "loop_delay": 160,
+    "chain_drift": 1.0,
+}
 FEWEST_SUBCARRIERS, MOST_SUBCARRIERS = 32, 6144
 MOST_ANTENNAS, MOST_KEYHOLES = 256, 64
 
@@ -36,7 +45,7 @@ class RadioParameters(ParameterGroup):
     backoff_db: float = parameter(15.0, float, "Mean transmit power below full scale, in dB.", low=0, high=60)
     calibration: str = parameter("auto", str, "Reciprocity calibration: auto, off, or a saved file.", file=True)
     impairments: str = parameter(
-        "none", str, "Faults of the emulated radios; the next seven follow it.", choices=("none", "typical")
+        "none", str, "Faults of the emulated radios; the next thirteen follow it.", choices=("none", "typical", "harsh")
     )
     multipath: float = parameter(AUTO, float, "Length of the echoes, in prefixes (typical: 0.5).", low=0, high=2)
     chain_spread_db: float = parameter(
@@ -53,13 +62,40 @@ class RadioParameters(ParameterGroup):
     )
     receive_gain_db: float = parameter(AUTO, float, "A receiver's unknown gain is within ± this (6).", low=0, high=40)
     converter_bits: int = parameter(AUTO, int, "Bits of converters that clip; 0 is ideal (12).", low=0, high=24)
+    clock_ppm: float = parameter(
+        AUTO,
+        float,
+        "A user's crystal, so its carrier and sample clock, is off by up to this (harsh: 2).",
+        low=0,
+        high=100,
+    )
+    dc_offset: float = parameter(AUTO, float, "Each chain's offset, of full scale (harsh: 0.003).", low=0, high=0.5)
+    iq_imbalance: float = parameter(
+        AUTO, float, "Each chain's mirror image, relative in amplitude (harsh: 0.02).", low=0, high=0.5
+    )
+    compression_db: float = parameter(
+        AUTO, float, "The gain that an amplifier has lost at full scale (harsh: 3).", low=0, high=30
+    )
+    loop_delay: int = parameter(
+        AUTO, int, "A radio's samples from sending to receiving: half of this to all (harsh: 160).", low=0, high=256
+    )
+    chain_drift: float = parameter(
+        AUTO, float, "Each chain's phase turns by up to this many degrees a second (harsh: 1).", low=0, high=360
+    )
+
+    @property
+    def carrier_reach(self: Any) -> float:
+        """How many subcarriers a user's carrier may be off."""
+        crystal = 1e-6 * self.clock_ppm * self.frequency / self.sample_rate
+        return float(self.carrier_offset + crystal * fft_size(self.subbands * self.subband_width))
 
     def _settle(self: Any) -> None:
         if self.channel_file:
             self._default("multipath", 0.0)
-        for name, typical in TYPICAL.items():
-            self._default(name, typical * (self.impairments == "typical"))
-        impaired = [name for name in ("impairments", *TYPICAL) if getattr(self, name) not in (0, "none")]
+        chosen = {"none": {}, "typical": TYPICAL, "harsh": HARSH}[self.impairments]
+        for name, harsh in HARSH.items():
+            self._default(name, chosen.get(name, 0 * harsh))
+        impaired = [name for name in ("impairments", *HARSH) if getattr(self, name) not in (0, "none")]
         self._default("waveform", "ofdm" if impaired else "symbols")
         self._default("prefix", max(16, fft_size(self.subbands * self.subband_width) // 8))
         if self.calibration.lower() in ("auto", "off"):
@@ -102,6 +138,7 @@ class RadioParameters(ParameterGroup):
             "prefix": size // 2,
             "timing_offset": size / self.prefix / 2,
             "carrier_offset": size / 8,
+            "clock_ppm": 1e6 * max(1 / 8 - self.carrier_offset / size, 0) * self.sample_rate / (self.frequency or 1),
         }
         for name, most in limits.items():
             if (getattr(self, name) or 0) > most:

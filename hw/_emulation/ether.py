@@ -1,5 +1,6 @@
 """The emulated air: sampled radios for an array and its users, on one sample clock."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -11,7 +12,7 @@ from dsp_blocks._ofdm import Layout
 from dsp_blocks._scenario import Scenario
 from hw._emulation.hardware import Hardware
 from hw._emulation.propagation import PRECURSOR, Propagation
-from hw._radio import Radio, check_shape, full_scale_copy
+from hw._radio import Radio, check_shape
 
 _COUPLING_DB = -20  # of full scale: what an antenna hears of its neighbour at the usual transmit power
 _KEPT_FRAMES = 4
@@ -122,35 +123,29 @@ class Ether:
 
 
 class _End(Radio):
+    deaf_together, continues_bursts = 1, True
+
     def __init__(self, ether: Ether, scenario: Scenario, hardware: Hardware, user: int | None, unit: float) -> None:
         super().__init__((hardware.channels,), scenario.sample_rate)
-        self.hardware, self.user, self._ether, self._clips = hardware, user, ether, bool(scenario.converter_bits)
+        self.hardware, self.user, self._ether = hardware, user, ether
         frequencies = ether._propagation.frequencies
         causal = np.exp(-2j * np.pi * PRECURSOR * frequencies)[:, None] / unit
         self.transmit_response = (hardware.response("transmit", frequencies) * causal).astype(np.complex64)
         self.receive_response = hardware.response("receive", frequencies)
 
     def now(self) -> int:
-        return self._ether.time
+        return self.hardware.now(self._ether.time)
 
     def transmit(self, samples: Array, time: int) -> None:
         check_shape(self, samples)
-        if time < self._ether.time:
+        if time < self.now():
             self.counters.late += 1
         elif len(samples):
-            sent = full_scale_copy(self, samples) if self._clips else np.array(samples, np.complex64, order="C")
-            self.hardware.convert(sent)
-            self.hardware.mix(sent, time, 1)
+            sent, time = self.hardware.transmit(samples, time, self.counters)
             self._ether._send(_Burst(self, time, sent))
 
     def receive(self, out: Array, time: int) -> bool:
         check_shape(self, out)
-        if not len(out):
-            return True
-        heard = np.empty(out.shape, np.complex64)
-        if whole := self._ether._hear(self, heard, time):
-            self.hardware.mix(heard, time, -1)
-            self.hardware.digitise(heard, time)
-        out[:] = heard if whole else 0
+        whole = not len(out) or self.hardware.receive(out, time, functools.partial(self._ether._hear, self))
         self.counters.overflows += not whole
         return whole

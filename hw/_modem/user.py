@@ -130,7 +130,7 @@ class UserModem(Modem):
         first = max(end - layout.period - (layout.beacon_rows + 1) * layout.symbol, self._read_until - len(self._kept))
         if end - first < layout.beacon_rows * layout.symbol or (samples := self._recall(first, end - first)) is None:
             return
-        heard = self._beacon.search(samples, max(self._scenario.carrier_offset, 0.5))
+        heard = self._beacon.search(samples, max(self._scenario.carrier_reach, 0.5))
         if heard and heard.message:
             self._start_afresh(frame, first + heard.arrival.delay - layout.beacon)
             self._offset.add(heard.carrier_offset)

@@ -9,5 +9,6 @@ from .samples import (
     Recorded as Recorded,
     check_shape as check_shape,
     full_scale_copy as full_scale_copy,
+    limit as limit,
 )
 from .timeline import CAPACITY_BYTES as CAPACITY_BYTES, Timeline as Timeline

@@ -31,13 +31,16 @@ class Radio(ABC):
 
     ``deaf_together`` adjacent channels stop hearing their antennas while any of them sends: 1 if a channel that is
     given only zeros goes on listening, 2 on a two-channel USRP. None says that this is not known.
-    ``burst_gap`` is the silence, in samples, that the radio needs between two bursts.
+    ``burst_gap`` is the silence, in samples, that the radio needs between two bursts. A radio
+    ``continues_bursts`` if one that begins where another ends joins it without a seam.
     """
 
     deaf_together: int | None = None
     burst_gap = 0
-    _parts: tuple[NDArray[Any], ...] = ()
-    _parts_time = 0
+    continues_bursts = False
+    _parts: NDArray[Any] | None = None
+    _parts_end: int | None = None
+    _gathered, _dropping = 0, False
 
     most_frames_in_flight: int | None = None
     """The most frames that a flowgraph may have under way round this radio, if there is a limit."""
@@ -68,15 +71,27 @@ class Radio(ABC):
     def transmit_part(self, samples: NDArray[Any], time: int, last: bool) -> None:
         """Send a burst in parts, each of which begins where the one before ends.
 
-        They are gathered, and go to ``transmit`` with the ``last``. A radio that can send them sooner overrides this.
+        They are gathered, and go to ``transmit`` with the ``last``, unless the radio ``continues_bursts``.
         """
-        if not self._parts or time != self._parts_time + sum(map(len, self._parts)):
-            self._parts, self._parts_time = (), time  # a burst that was never finished is not sent
-        if not last:
-            self._parts += (samples.copy(),)
-            return
-        parts, self._parts = self._parts, ()
-        self.transmit(np.concatenate([*parts, samples]) if parts else samples, self._parts_time)
+        if time != self._parts_end:  # a burst that was never finished is given up
+            self._gathered, self._dropping = 0, False
+        self._parts_end = None if last else time + len(samples)
+        if self.continues_bursts:
+            if not self._dropping:
+                late = self.counters.late
+                self.transmit(samples, time)
+                self._dropping = self.counters.late > late
+        elif last and not self._gathered:
+            self.transmit(samples, time)
+        else:
+            start, end = self._gathered, self._gathered + len(samples)
+            if self._parts is None or len(self._parts) < end:
+                earlier, self._parts = self._parts, np.empty((2 * end, *self.shape), np.complex64)
+                if earlier is not None:
+                    self._parts[:start] = earlier[:start]
+            self._parts[start:end], self._gathered = samples, end
+            if last:
+                self.transmit(self._parts[:end], time - start)
 
     @abstractmethod
     def receive(self, out: NDArray[Any], time: int) -> bool:

@@ -3,9 +3,11 @@
 from typing import Any
 
 import numpy as np
+from numpy import float32
 from numpy.typing import NDArray
 
 from dsp_blocks._core import InputError, RunError
+from dsp_blocks._numerics import inline, kernel
 from hw._radio.interface import Radio
 
 FULL_SCALE = 0.999  # a received I or Q this large has saturated
@@ -34,10 +36,26 @@ def check_shape(radio: Radio, samples: NDArray[Any]) -> None:
 def full_scale_copy(radio: Radio, samples: NDArray[Any]) -> NDArray[np.complex64]:
     """A copy with I and Q limited to ±1 and NaN made silent. Each sample so changed counts as clipped."""
     check_shape(radio, samples)
-    copy = np.array(samples, np.complex64, order="C")
-    parts = copy.view(np.float32)
-    if parts.size and not (parts.min() >= -1 and parts.max() <= 1):
-        inside = np.abs(parts) <= 1
-        radio.counters.clipped += int(np.count_nonzero(~(inside[:, 0::2] & inside[:, 1::2])))
-        np.clip(np.nan_to_num(parts, copy=False), -1, 1, out=parts)
+    copy = np.empty(samples.shape, np.complex64)
+    radio.counters.clipped += limit(np.ascontiguousarray(samples, np.complex64), copy)
     return copy
+
+
+def limit(samples: NDArray[np.complex64], out: NDArray[np.complex64]) -> int:
+    """``full_scale_copy`` between contiguous arrays. Returns the count of changed samples."""
+    return _limit(samples.reshape(-1).view(np.float32), out.reshape(-1).view(np.float32))
+
+
+@inline
+def _within(part: float32) -> float32:
+    return float32(1) if part > 1 else float32(-1) if part < -1 else part if part == part else float32(0)
+
+
+@kernel
+def _limit(parts: NDArray[np.float32], out: NDArray[np.float32]) -> int:
+    changed = np.int32(0)
+    for n in range(len(parts) // 2):
+        real, imaginary = parts[2 * n], parts[2 * n + 1]
+        out[2 * n], out[2 * n + 1] = _within(real), _within(imaginary)
+        changed = np.int32(changed + np.int32(not ((abs(real) <= 1) & (abs(imaginary) <= 1))))
+    return int(changed)

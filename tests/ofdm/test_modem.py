@@ -56,13 +56,14 @@ def test_users_learn_their_carrier_offset_round_trip_and_noise_floor():
 
 
 def test_receivers_of_unequal_gain_are_brought_to_unit_noise_and_stay_reciprocal(monkeypatch):
-    digitise, gains = Hardware.digitise, np.array([1, 0.6, 2, 1, 0.7], np.float32)
+    receive, gains = Hardware.receive, np.array([1, 0.6, 2, 1, 0.7], np.float32)
 
-    def with_gains(self, samples, time):
-        digitise(self, samples, time)
+    def with_gains(self, samples, time, hear):
+        whole = receive(self, samples, time, hear)
         samples *= gains[: self.channels]
+        return whole
 
-    monkeypatch.setattr(Hardware, "digitise", with_gains)
+    monkeypatch.setattr(Hardware, "receive", with_gains)
     rig = running()
     assert all(all(got) for got in rig.run(10).values())
     silent = np.empty((38, 13, 5), np.complex64)

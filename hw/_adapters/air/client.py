@@ -22,7 +22,7 @@ class AirRadio(Radio):
     As on hardware, its clock starts at ``open`` and tells nothing of other clocks.
     """
 
-    deaf_together = 1
+    deaf_together, continues_bursts = 1, True
 
     def __init__(
         self,

@@ -16,7 +16,7 @@ from dsp_blocks._scenario import Scenario
 from hw._adapters.air import protocol
 from hw._adapters.air.protocol import Join, Joined, Leave, Receive, Refused, Reply, Samples, Transmit, Waiting
 from hw._adapters.spec import zmq_address
-from hw._emulation import Ether
+from hw._emulation import Ether, Hardware
 from hw._radio import Radio
 
 _CALL_SECONDS = 0.1  # between looks at who is still there
@@ -26,10 +26,12 @@ _CALL_SECONDS = 0.1  # between looks at who is still there
 class _Client:
     name: str
     radio: Radio
+    hardware: Hardware  # whose clock its times are on
     silent_until: int  # it has sent all that it will send before this time
     heard_from: float
     wants: Receive | None = None
     late: int = 0
+    dropped_until: int | None = None  # the end of a late burst, of which more may come
     clipped: int = 0  # the radio's count at the last reply
 
 
@@ -52,7 +54,7 @@ class AirServer:
     ) -> None:
         address = _checked(str(address), insecure)
         ether = Ether(scenario.replace(waveform="ofdm"), fades=False)
-        self._ends: dict[str, Radio] = {_name(None): ether.base_station}
+        self._ends = {_name(None): ether.base_station}
         self._ends |= {_name(user): radio for user, radio in enumerate(ether.users)}
         self.time = 0  # no sample before it can change
         self._patience, self._log = patience, log
@@ -143,22 +145,25 @@ class AirServer:
         self._call_the_roll()
         if any(client.name == name for client in self._clients.values()):
             raise ValueError(f"another program is the air's {name}; stop it first")
-        start = max(self.time, self._sent_until[name])
-        self._clients[identity] = _Client(name, radio, start, monotonic(), clipped=radio.counters.clipped)
+        start = max(radio.hardware.now(self.time), self._sent_until[name])
+        client = _Client(name, radio, radio.hardware, start, monotonic(), clipped=radio.counters.clipped)
+        self._clients[identity] = client
         self._log(f"{name} joined")
         self._reply(identity, Joined(start))
 
     def _act(self, client: _Client, request: Transmit | Receive, content: bytes) -> None:
         client.heard_from = monotonic()
-        if abs(request.time - self.time) > protocol.MAX_SECONDS_AWAY * client.radio.sample_rate:
+        now = client.hardware.now(self.time)
+        if abs(request.time - now) > protocol.MAX_SECONDS_AWAY * client.radio.sample_rate:
             raise ValueError(f"a request is over {protocol.MAX_SECONDS_AWAY} s away from the air's clock")
         if isinstance(request, Receive):
             if not 0 <= 8 * request.count * client.radio.shape[0] <= protocol.MAX_MESSAGE_BYTES:
                 raise ValueError("a request is too large")
             client.wants = request
             client.silent_until = max(client.silent_until, request.time + request.count)
-        elif request.time < max(self.time, client.silent_until):
-            client.late += 1
+        elif request.time < max(now, client.silent_until) or request.time == client.dropped_until:
+            client.late += request.time != client.dropped_until
+            client.dropped_until = request.time + len(content) // (8 * client.radio.shape[0])
         else:
             samples = np.frombuffer(content, "<c8").reshape(-1, *client.radio.shape)
             client.radio.transmit(samples, request.time)
@@ -166,7 +171,9 @@ class AirServer:
 
     def _answer_earliest(self) -> bool:
         waiting = [
-            (c.wants.time + c.wants.count, identity, c.wants) for identity, c in self._clients.items() if c.wants
+            (c.hardware.air_time(c.wants.time + c.wants.count), identity, c.wants)
+            for identity, c in self._clients.items()
+            if c.wants
         ]
         if not waiting:
             return False
@@ -174,7 +181,7 @@ class AirServer:
         client, now = self._clients[identity], monotonic()
         if stop > self.time:
             if now < self._rest_until or any(
-                other.silent_until < stop and now - other.heard_from < self._patience
+                other.hardware.air_time(other.silent_until) < stop and now - other.heard_from < self._patience
                 for other in self._clients.values()
             ):
                 return False
@@ -185,7 +192,7 @@ class AirServer:
         samples = np.empty((request.count, *client.radio.shape), "<c8")
         whole = client.radio.receive(samples, request.time)
         clipped = client.radio.counters.clipped
-        reply = Samples(whole, self.time, client.late, int(clipped - client.clipped))
+        reply = Samples(whole, client.hardware.now(self.time), client.late, int(clipped - client.clipped))
         client.wants, client.late, client.clipped, client.heard_from = None, 0, clipped, now
         self._reply(identity, reply, samples.tobytes())
         return True

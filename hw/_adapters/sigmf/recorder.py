@@ -26,7 +26,7 @@ class Recorder(Radio):
     def __init__(self, radio: Radio, path: str | Path, frequency: float | None = None) -> None:
         super().__init__(radio.shape, radio.sample_rate)
         self.counters = radio.counters
-        self._radio = radio
+        self._radio, self.continues_bursts = radio, radio.continues_bursts
         self._frequency = frequency
         self._paths = recording_files(path)
         self._resources = ExitStack()

@@ -19,6 +19,8 @@ class Replay(Recorded):
     With the journal of a ``Recorder``, the clock readings, losses and counters are those of the live run too.
     """
 
+    continues_bursts = True
+
     def __init__(self, path: str | Path, channels: int, sample_rate: float) -> None:
         super().__init__((channels,), sample_rate)
         self._path = path

@@ -29,7 +29,7 @@ class ZmqRadio(Radio):
     back the last few samples until they have a whole vector of them. Each end of such a peer needs its own thread.
     """
 
-    deaf_together = 1
+    deaf_together, continues_bursts = 1, True
 
     def __init__(
         self,
