@@ -1,0 +1,68 @@
+"""Correlated Rayleigh fading between one site and all users.
+
+Arrays are complex64 ``(users, antennas, blocks)``. With blocks last, a site of one antenna fills the vector lanes as
+well as a site of a hundred does.
+"""
+
+import numpy as np
+
+from dsp_blocks._core import Array
+from dsp_blocks._deployment.deployment import Site
+from dsp_blocks._numerics import fill_normal, kernel, product
+
+_LEFT_OUT = 1e-7  # of an antenna's power, at most
+
+
+@kernel
+def _factorise(correlation: Array, amplitudes: Array, factors: Array, ranks: Array) -> None:
+    """Pivoted Cholesky factors, ``F Fᴴ = amplitude² · correlation``, which use only their first ``rank`` columns."""
+    size = correlation.shape[1]
+    factor, left = np.empty((size, size), np.complex128), np.empty(size)
+    for user in range(len(correlation)):
+        for m in range(size):
+            left[m] = correlation[user, m, m].real
+        for rank in range(size):
+            pivot = 0
+            for m in range(size):
+                pivot = m if left[m] > left[pivot] else pivot
+            if left[pivot] < _LEFT_OUT:
+                break
+            scale, ranks[user] = left[pivot] ** -0.5, rank + 1
+            for m in range(size):
+                entry = correlation[user, m, pivot]
+                for earlier in range(rank):
+                    entry -= factor[m, earlier] * factor[pivot, earlier].conjugate()
+                entry *= scale
+                factor[m, rank], factors[user, m, rank] = entry, amplitudes[user] * entry
+                left[m] -= entry.real**2 + entry.imag**2
+
+
+@kernel
+def _colour(factors: Array, ranks: Array, white: Array, out: Array) -> None:
+    first = 0
+    for user in range(len(factors)):
+        product(factors[user, :, : ranks[user]], white[first:], out[user])
+        first += ranks[user]
+
+
+class SiteFading:
+    """Draws ``h_k ~ CN(0, β_k · correlation_k)``, independently for each user and block."""
+
+    def __init__(self, site: Site) -> None:
+        users, self._number = len(site.large_scale), site.number
+        self._amplitudes = np.sqrt(site.large_scale).astype(np.float32)[:, None, None]
+        self._factors: Array | None = None
+        if site.correlation is not None:
+            self._factors, self._ranks = np.zeros(site.correlation.shape, np.complex64), np.zeros(users, np.int64)
+            correlation = np.require(site.correlation, complex, ["C", "W"])
+            _factorise(correlation, np.sqrt(site.large_scale), self._factors, self._ranks)
+
+    def fill(self, out: Array, key: int) -> Array:
+        """Draw into ``out``. Each site makes draws of its own from one key."""
+        if self._factors is None:
+            parts = fill_normal(out.reshape(1, 1, -1), key, self._number).reshape(out.shape).view(np.float32)
+            parts *= self._amplitudes
+        else:
+            white = fill_normal(np.empty((1, self._ranks.sum(), out.shape[2]), np.complex64), key, self._number)
+            _colour(self._factors, self._ranks, white[0], out)
+        return out
