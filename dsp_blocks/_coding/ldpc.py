@@ -114,12 +114,23 @@ class LdpcCode:
         Returns the bits, uint8 ``(..., k)``, and whether each word met every parity check, bool ``(...)``.
         A word stops as soon as it does, unless ``stop_early`` is off.
         """
+        return self._decode(llrs, iterations, stop_early, np.empty((0, 0), np.float32))
+
+    def extrinsic(self, llrs: ArrayLike, iterations: int = 20) -> Array:
+        """What the checks say of each of the ``(..., n)`` bits beyond its own ratio, even if the word fails."""
+        out = np.empty(np.shape(llrs), np.float32)
+        self._decode(llrs, iterations, True, out.reshape(-1, *out.shape[-1:]))
+        return out
+
+    def _decode(self, llrs: ArrayLike, iterations: int, stop_early: bool, extrinsic: Array) -> tuple[Array, Array]:
         if iterations < 1:
             raise InputError(f"iterations: {iterations} is too few; use at least 1")
         llrs = np.asarray(llrs)
         words = _as_rows(llrs, "llrs", self.coded_bits, np.float32)
         bits, valid = np.empty((len(words), self.information_bits), np.uint8), np.empty(len(words), np.bool_)
-        decode_words(words, self._positions, *self._graph, self._parity_start, iterations, stop_early, bits, valid)
+        decode_words(
+            words, self._positions, *self._graph, self._parity_start, iterations, stop_early, bits, valid, extrinsic
+        )
         return bits.reshape(*llrs.shape[:-1], self.information_bits), valid.reshape(llrs.shape[:-1])
 
 

@@ -151,8 +151,12 @@ def decode_words(
     stop_early: bool,
     bits: Array,
     valid: Array,
+    extrinsic: Array,
 ) -> None:
-    """Decode ``llrs`` (words, n), which belong at ``positions`` of the full code word, into ``bits`` (words, k)."""
+    """Decode ``llrs`` (words, n), which belong at ``positions`` of the full code word, into ``bits`` (words, k).
+
+    Unless it is empty, ``extrinsic`` (words, n) gets what the checks have added to each ratio.
+    """
     information = bits.shape[1]
     width = columns[-1] + 1
     padded = (lifting + LANES - 1) // LANES * LANES
@@ -189,6 +193,12 @@ def decode_words(
             count = min(lifting, information - column * lifting)
             _decide(beliefs[start:], bits[word, column * lifting :], count)
         valid[word] = holds
+        if len(extrinsic):
+            for column in range(width):
+                start = home[column] + _rotation(0, turn[column], lifting)
+                _take_from_beliefs(beliefs[start:], channel[column * lifting :], lifting)
+            for index in range(len(positions)):
+                extrinsic[word, index] = channel[positions[index]]
 
 
 @borrowing
@@ -211,6 +221,13 @@ def _quantise(channel: Array, beliefs: Array, lifting: int) -> None:
         beliefs[index] = np.int16(np.rint(value))
     for index in range(lifting):
         second_copy[index] = beliefs[index]
+
+
+@borrowing
+def _take_from_beliefs(beliefs: Array, channel: Array, lifting: int) -> None:
+    limit = np.float32(_CHANNEL_LIMIT / _STEPS)
+    for index in range(lifting):
+        channel[index] = np.float32(beliefs[index]) / np.float32(_STEPS) - min(max(channel[index], -limit), limit)
 
 
 @borrowing

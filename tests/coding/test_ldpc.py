@@ -163,3 +163,13 @@ def test_infinite_ratios_and_a_few_nans_decode_at_any_iteration_count():
 def test_bad_input_names_its_field(call, field):
     with pytest.raises(InputError, match=f"^{field}: "):
         call()
+
+
+def test_extrinsic_ratios_restore_erased_bits_in_the_order_they_were_sent():
+    """An erased bit's own ratio is zero, so its sign can only have come from the checks."""
+    code, random = LdpcCode(501, 1212, bits_per_symbol=4), np.random.default_rng(0)
+    signs = 1 - 2.0 * code.encode(random.integers(2, size=501))
+    erased = random.random(1212) < 0.2
+    told = (code.extrinsic(6 * signs * ~erased) * signs)[erased]
+    assert told.min() >= 0
+    assert np.mean(told > 0) > 0.95
