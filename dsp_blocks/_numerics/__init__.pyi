@@ -1,5 +1,6 @@
 from .compiling import inline as inline, kernel as kernel
 from .fast_math import decay as decay, log as log, sin_cos as sin_cos
+from .fft import Fft as Fft
 from .matrix import (
     inner_products as inner_products,
     product as product,

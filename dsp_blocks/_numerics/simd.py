@@ -1,4 +1,4 @@
-"""Register tiles of the complex matrix products, in LLVM's portable vector IR. All hand-written vector code is here.
+"""Register tiles of the complex matrix products, in LLVM's portable vector IR.
 
 Tiles take byte addresses and strides. A vector holds ``LANES`` complex64 numbers, real and imaginary parts in turn.
 """
@@ -27,7 +27,7 @@ _MINUS_PLUS = ir.Constant(_VECTOR, [-1.0, 1.0] * LANES)
 _PLUS_MINUS = ir.Constant(_VECTOR, [1.0, -1.0] * LANES)
 
 
-class _Vectors:
+class Vectors:
     """The few vector operations that the tiles need."""
 
     def __init__(self, builder: ir.IRBuilder) -> None:
@@ -71,7 +71,7 @@ def _tile(emit: Callable[..., None]) -> Any:
 
     def typing(context: Any, a: Any, b: Any, c: Any, d: Any, e: Any, f: Any, g: Any) -> Any:
         def generate(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> Any:
-            emit(_Vectors(builder), *arguments)
+            emit(Vectors(builder), *arguments)
             return context.get_dummy_value()
 
         return types.void(*[types.int64] * 7), generate
@@ -87,7 +87,7 @@ def _product_tile(rows: int, vectors: int) -> Any:
     """
 
     def emit(
-        v: _Vectors, left: Any, left_stride: Any, right: Any, right_stride: Any, depth: Any, out: Any, out_stride: Any
+        v: Vectors, left: Any, left_stride: Any, right: Any, right_stride: Any, depth: Any, out: Any, out_stride: Any
     ) -> None:
         sums = [[[v.accumulator() for _ in range(vectors)] for _ in range(2)] for _ in range(rows)]
         with cgutils.for_range(v.builder, depth) as loop:
@@ -114,7 +114,7 @@ def _inner_tile(rows: int) -> Any:
     """
 
     def emit(
-        v: _Vectors, vector: Any, matrix: Any, stride: Any, length: Any, conjugate: Any, out: Any, ahead: Any
+        v: Vectors, vector: Any, matrix: Any, stride: Any, length: Any, conjugate: Any, out: Any, ahead: Any
     ) -> None:
         builder = v.builder
         sums = [(v.accumulator(), v.accumulator()) for _ in range(rows)]
@@ -127,7 +127,7 @@ def _inner_tile(rows: int) -> Any:
                 v.accumulate(crossed, swapped, entries)
 
         with cgutils.for_range(builder, builder.udiv(length, _INT64(LANES))) as loop:
-            _emit_prefetch(builder, v.step(ahead, 8 * LANES, loop.index))
+            emit_prefetch(builder, v.step(ahead, 8 * LANES, loop.index))
             add_terms(v.load(v.step(vector, 8 * LANES, loop.index)), v.step(matrix, 8 * LANES, loop.index))
         rest = builder.urem(length, _INT64(LANES))
         with builder.if_then(builder.icmp_unsigned("!=", rest, _INT64(0))):
@@ -151,7 +151,7 @@ def _inner_tile(rows: int) -> Any:
     return _tile(emit)
 
 
-def _emit_dot(v: _Vectors, left: Any, right: Any, step: Any, length: Any, conjugate: Any, out: Any, _: Any) -> None:
+def _emit_dot(v: Vectors, left: Any, right: Any, step: Any, length: Any, conjugate: Any, out: Any, _: Any) -> None:
     """``out = Σ_n left[n] · right[n]``, a number at a time, for rows shorter than a vector. ``right`` has any step."""
     builder = v.builder
     sign = builder.select(builder.icmp_unsigned("!=", conjugate, _INT64(0)), _FLOAT(-1), _FLOAT(1))
@@ -168,7 +168,7 @@ def _emit_dot(v: _Vectors, left: Any, right: Any, step: Any, length: Any, conjug
         v.store(builder.load(total), v.step(out, 4, part))
 
 
-def _emit_prefetch(builder: ir.IRBuilder, address: Any) -> None:
+def emit_prefetch(builder: ir.IRBuilder, address: Any) -> None:
     pointer = ir.IntType(8).as_pointer()
     signature = ir.FunctionType(ir.VoidType(), [pointer, _INT32, _INT32, _INT32])
     function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
@@ -179,7 +179,7 @@ def _prefetch(context: Any, address: Any) -> Any:
     """Start loading the cache line at an address. Any address is safe."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> Any:
-        _emit_prefetch(builder, arguments[0])
+        emit_prefetch(builder, arguments[0])
         return context.get_dummy_value()
 
     return types.void(types.int64), generate
