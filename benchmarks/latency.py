@@ -7,7 +7,8 @@ from benchmarks.relay import relay_delays
 from benchmarks.timing import show
 from flowgraphs import Flowgraph
 from flowgraphs._jobs.latency_probe import LatencyProbe, latency_us
-from flowgraphs._links.link import add_link, add_payload
+from flowgraphs._links.link import add_link
+from flowgraphs._links.payload import add_payload
 from flowgraphs._runtime.histogram import Histogram
 
 ROUNDS, TIMED_FRAMES = 7, 15
@@ -17,7 +18,7 @@ SETTINGS = {"subbands": 1, "chunk": 1, "estimator": "blind", "symbol_rate": 2000
 def link(scenario: dsp.Scenario) -> dict[str, float | None]:
     """Source, mapper and precoder; then the channel; then the receiver and demapper. Nothing is scored."""
     graph = Flowgraph(scenario)
-    receiver = add_link(graph, add_payload(graph)).banks[0].receivers["blind"]
+    receiver = add_link(graph, add_payload(graph)).banks[0][0].equalised
     demapper = dsp.Demapper(scenario)
     graph.connect(receiver, demapper, probe := LatencyProbe(demapper.output))
     return latency_us([graph.run().report(probe)])

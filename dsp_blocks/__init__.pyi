@@ -2,6 +2,7 @@ from ._channels import ChannelModel as ChannelModel, draw_channel as draw_channe
 from ._coding import (
     LdpcCode as LdpcCode,
     PacketDecoder as PacketDecoder,
+    PacketProbe as PacketProbe,
     PacketSource as PacketSource,
     TransportCode as TransportCode,
     gold_sequence as gold_sequence,
@@ -12,11 +13,13 @@ from ._core import (
     Frame as Frame,
     Input as Input,
     InputError as InputError,
+    Join as Join,
     Output as Output,
     RunError as RunError,
     Slot as Slot,
     Source as Source,
     Span as Span,
+    Split as Split,
 )
 from ._gains import (
     GainDraws as GainDraws,
@@ -27,11 +30,13 @@ from ._gains import (
 )
 from ._mimo import (
     Beamformer as Beamformer,
+    ChannelEstimation as ChannelEstimation,
     ChannelEstimator as ChannelEstimator,
     Combiner as Combiner,
     PilotInserter as PilotInserter,
     PilotSource as PilotSource,
     Precoder as Precoder,
+    PrecodingRule as PrecodingRule,
     UplinkTransmitter as UplinkTransmitter,
     combining_vectors as combining_vectors,
     estimate_channel as estimate_channel,
@@ -52,7 +57,7 @@ from ._modulation import (
     soft_demap as soft_demap,
 )
 from ._ofdm import track_phase as track_phase
-from ._probes import Capture as Capture, ErrorProbe as ErrorProbe
+from ._probes import Capture as Capture, ErrorProbe as ErrorProbe, GainProbe as GainProbe, TrueGain as TrueGain
 from ._receiver import (
     Estimator as Estimator,
     Observation as Observation,

@@ -12,10 +12,7 @@ _MOST_ENTRIES = 2**28
 
 def channel_model(scenario: Scenario) -> ChannelModel:
     """The scenario's channel model."""
-    from dsp_blocks._channels import keyhole, measured, rayleigh, rician
-
-    models = {"rayleigh": rayleigh.Rayleigh, "keyhole": keyhole.Keyhole, "rician": rician.Rician}
-    return models.get(scenario.channel, measured.Measured)(scenario)
+    return scenario.algorithms.channel(scenario)
 
 
 def draw_channel(scenario: Scenario, frame: int = 0, position: int = 0) -> Array:

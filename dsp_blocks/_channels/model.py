@@ -10,10 +10,10 @@ from dsp_blocks._channels.spreading import ageing_weights, tap_powers, term_purp
 from dsp_blocks._core import Array, RunError
 from dsp_blocks._numerics import kernel, random_key
 from dsp_blocks._ofdm import Layout
-from dsp_blocks._scenario import Scenario
+from dsp_blocks._scenario import Algorithm, Scenario
 
 
-class ChannelModel:
+class ChannelModel(Algorithm):
     """The small-scale fading ``h[k, m]`` between user k and antenna m, the same in both directions.
 
     Subclass it and write ``draw`` or ``response``: each has a default made from the other. Give unit mean power, for

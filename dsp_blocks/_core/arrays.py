@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dsp_blocks._core.errors import InputError
+from dsp_blocks._core.errors import InputError, RunError
 
 Array = NDArray[Any]
 
@@ -21,6 +21,24 @@ def checked(name: str, values: ArrayLike, shape: tuple[int | str, ...], dtype: A
     if not np.isfinite(array).all():
         raise InputError(f"{name}: holds NaN or infinity; give finite values")
     return array
+
+
+def returned(method: str, values: Any, shape: tuple[int, ...]) -> Array:
+    """What a ``method`` of a user's own class returned, if that is finite numbers in ``shape``."""
+    array = np.asarray(values)
+    if array.shape != shape or array.dtype.kind not in "iufc":
+        got = f"the shape {array.shape}" if array.dtype.kind in "iufc" else type(values).__name__
+        raise RunError(f"{method} returned {got}; return an array of the shape {shape}")
+    if not np.isfinite(array).all():
+        raise RunError(f"{method} returned NaN or infinity; guard roots and divisions")
+    return array
+
+
+def read_only(array: Array) -> Array:
+    """A view for a user's own class, of an array that others share."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any = np.complex64) -> Array:

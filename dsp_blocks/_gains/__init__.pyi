@@ -1,6 +1,7 @@
 from .constants import (
     SlowConstants as SlowConstants,
     constants_from_draws as constants_from_draws,
+    exact_moments as exact_moments,
     mean_interference as mean_interference,
     power_alone as power_alone,
     slow_constants as slow_constants,
@@ -11,5 +12,4 @@ from .draws import (
     draw_gain_matrices as draw_gain_matrices,
     draw_gains as draw_gains,
 )
-from .moments import exact_moments as exact_moments
 from .prior import posterior as posterior

@@ -2,23 +2,25 @@
 
 import collections
 import functools
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Self
 
 import numpy as np
 
+from dsp_blocks._channels import channel_model
 from dsp_blocks._core import Array
-from dsp_blocks._gains.draws import GainDraws, draw_gains
-from dsp_blocks._gains.moments import exact_moments
+from dsp_blocks._gains.draws import GainDraws, draw_gains, is_reducible
 from dsp_blocks._gains.prior import COMPONENT, fit_prior
-from dsp_blocks._mimo import power_shares
-from dsp_blocks._scenario import ChannelParameters, LinkParameters, Scenario, measured_channels
+from dsp_blocks._mimo import GainMoments, IsotropicFading, channel_estimation, power_shares, precoding_rule
+from dsp_blocks._scenario import PARAMETERS, CodingParameters, Own, Scenario, StreamParameters
 
 _WANTED_GAINS = 200_000  # for each user, its own and those of users alike
 _MOST_WORK = 10**9  # complex multiplications, roughly
 _FEWEST_DRAWS = 500
-# Scenarios that differ only in these, or outside the link and the channel, have the same constants.
-_IMMATERIAL = ("coherence_symbols", "downlink_symbols", "guard_symbols", "modulation", "estimator", "decide", "doppler")
+# Scenarios that differ only in these have the same constants; so too in the second lot, unless an own class reads them.
+_IMMATERIAL = {"estimator", "decide", *(each.name for each in fields(StreamParameters))}
+_UNREAD = {"coherence_symbols", "downlink_symbols", "guard_symbols", "modulation", "doppler", "prefix"}
+_UNREAD |= {each.name for each in fields(CodingParameters)}
 
 
 @dataclass(frozen=True)
@@ -54,11 +56,19 @@ def slow_constants(scenario: Scenario, draws: int | None = None) -> SlowConstant
 
     By default the draws give each user 200,000 gains, or fewer where that would take more than about half a second.
     """
-    names = [field.name for group in (LinkParameters, ChannelParameters) for field in fields(group)]
-    material = {name: getattr(scenario, name) for name in names if name not in _IMMATERIAL}
-    bare = Scenario(**material, coherence_symbols=scenario.pilot_symbols + 1, downlink_symbols=1)
-    constants = _cached_constants(bare, _affordable_draws(bare) if draws is None else draws, bare.channel_stamp)
-    return constants.of_users(range(scenario.users))
+    own = any(isinstance(name, Own) for name in (scenario.channel, scenario.channel_estimator, scenario.precoder))
+    left_out = _IMMATERIAL if own else _IMMATERIAL | _UNREAD
+    material = (scenario.channel_stamp, *(getattr(scenario, name) for name in PARAMETERS if name not in left_out))
+    return _cached_constants(_Request(material, draws, scenario)).of_users(range(scenario.users))
+
+
+def exact_moments(scenario: Scenario) -> GainMoments | None:
+    """The precoder's closed form, if it has one for this channel and this estimate."""
+    if not is_reducible(scenario):
+        return None
+    estimation, shares = channel_estimation(scenario), channel_model(scenario).keyhole_shares
+    fading = IsotropicFading(estimation.large_scale, estimation.noise_variance, shares)
+    return precoding_rule(scenario).gain_moments(fading)
 
 
 def mean_interference(scenario: Scenario) -> Array:
@@ -68,13 +78,17 @@ def mean_interference(scenario: Scenario) -> Array:
     channel estimate's error: ``β_k − γ_k`` in Rayleigh fading. Other cases come from the draws of ``slow_constants``.
     """
     exact = exact_moments(scenario)
-    return exact.interference if exact else slow_constants(scenario).interference.astype(float)
+    return _of_others(scenario) * exact.leak if exact else slow_constants(scenario).interference.astype(float)
+
+
+def _of_others(scenario: Scenario) -> Array:
+    return scenario.downlink_power * (1 - power_shares(scenario))
 
 
 def constants_from_draws(scenario: Scenario, draws: GainDraws, prior: bool = True) -> SlowConstants:
     """The constants, with ``draws`` standing in where there is no closed form. Users that are alike pool theirs.
 
-    Without the ``prior`` they are much quicker to find, and serve every estimator but ``bayes`` and ``em``.
+    Without the ``prior`` they are much quicker to find, and serve the estimators without ``uses_prior``.
     """
     power, groups = scenario.downlink_power * power_shares(scenario), _users_alike(scenario)
     pool = np.zeros((scenario.users, scenario.users))
@@ -85,7 +99,7 @@ def constants_from_draws(scenario: Scenario, draws: GainDraws, prior: bool = Tru
         return pool @ values.mean(axis=0, dtype=float)
 
     if exact := exact_moments(scenario):
-        interference, mean, variance = exact.interference, exact.mean, exact.variance
+        interference, mean, variance = _of_others(scenario) * exact.leak, exact.mean, exact.variance
     else:
         interference, mean = average(draws.interference), average(draws.gain.real)
         variance = average(np.abs(draws.gain - mean) ** 2)
@@ -103,24 +117,32 @@ def constants_from_draws(scenario: Scenario, draws: GainDraws, prior: bool = Tru
     return SlowConstants(*(moment.astype(np.float32) for moment in moments), prior=priors)  # type: ignore[misc]
 
 
+@dataclass(frozen=True)
+class _Request:
+    material: tuple[object, ...]
+    draws: int | None
+    scenario: Scenario = field(compare=False)
+
+
 @functools.lru_cache(maxsize=16)
-def _cached_constants(scenario: Scenario, draws: int, _channel_stamp: str) -> SlowConstants:
-    return constants_from_draws(scenario, draw_gains(scenario, draws, "constants"))
+def _cached_constants(request: _Request) -> SlowConstants:
+    draws = _affordable_draws(request.scenario) if request.draws is None else request.draws
+    return constants_from_draws(request.scenario, draw_gains(request.scenario, draws, "constants"))
 
 
 def _users_alike(scenario: Scenario) -> list[list[int]]:
-    """Groups of users whose gains have one law."""
-    own_columns = scenario.channel_file and measured_channels(scenario).snapshots.shape[1] > 1
-    own_bearings = not (scenario.channel_file or scenario.isotropic)
+    """Groups of users whose gains have one law. An algorithm of one's own may treat each user differently."""
+    apart = not scenario.algorithms.precoder.isotropic or isinstance(scenario.channel_estimator, Own)
     groups = collections.defaultdict(list)
-    for user, level in enumerate(scenario.beta_db):
-        groups[level, own_bearings and scenario.user_angles[user], own_columns and user].append(user)
+    for user, law in enumerate(channel_model(scenario).laws):
+        groups[scenario.beta_db[user], law, apart and user].append(user)
     return list(groups.values())
 
 
 def _affordable_draws(scenario: Scenario) -> int:
     users, fewest_alike = scenario.users, min(map(len, _users_alike(scenario)))
-    rows = min(users, scenario.antennas) if scenario.isotropic else scenario.antennas
-    keyholes = scenario.keyholes if scenario.channel == "keyhole" else 0
+    rows = min(users, scenario.antennas) if is_reducible(scenario) else scenario.antennas
+    shares = channel_model(scenario).keyhole_shares
+    keyholes = 0 if shares is None else len(shares)
     work = users * (rows * (users + 30) + 30 * keyholes + 1000)  # products, random numbers, and fitting the prior
     return max(_FEWEST_DRAWS, min(_WANTED_GAINS // fewest_alike, _MOST_WORK // work))

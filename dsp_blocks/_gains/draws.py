@@ -8,9 +8,8 @@ import numpy as np
 
 from dsp_blocks._channels import channel_model
 from dsp_blocks._core import Array
-from dsp_blocks._gains.bartlett import from_lanes, reduced_gains, to_lanes
-from dsp_blocks._mimo import estimate_variance, power_shares, precoding_vectors
-from dsp_blocks._numerics import fill_normal, kernel, random_key
+from dsp_blocks._mimo import Bartlett, channel_estimation, from_lanes, power_shares, precoding_rule, to_lanes
+from dsp_blocks._numerics import add_normal, kernel, random_key
 from dsp_blocks._scenario import Parameter, Scenario
 
 DRAWS = Parameter(int, "", low=1, high=10**8)
@@ -25,16 +24,27 @@ class GainDraws:
 
 
 def explicit_gains(scenario: Scenario, purpose: str) -> Iterator[Array]:
-    """What ``reduced_gains`` yields, for any channel: from whole channels, their estimates and the precoder."""
-    shrink = (estimate_variance(scenario) / scenario.large_scale).astype(np.float32)[:, None]
-    deviation = (scenario.pilot_symbols * scenario.uplink_power) ** -0.5
+    """Endless batches of the matrix α, ``(K, K, 2, draws)``, from whole channels, their estimates and the precoder."""
+    model, estimation, rule = channel_model(scenario), channel_estimation(scenario), precoding_rule(scenario)
     blocks = max(8, 2**16 // (scenario.users * max(scenario.users, scenario.antennas)))
     channel = np.empty((blocks, scenario.users, scenario.antennas), np.complex64)
-    model = channel_model(scenario)
     for batch in itertools.count():
-        model.fill(channel, purpose, batch)
-        noise = fill_normal(np.empty_like(channel), random_key(scenario.seed, f"{purpose} noise", batch), 0, deviation)
-        yield to_lanes(channel @ precoding_vectors(shrink * (channel + noise), scenario).swapaxes(1, 2))
+        key = random_key(scenario.seed, f"{purpose} noise", batch)
+        observed = add_normal(model.fill(channel, purpose, batch).copy(), key, 0, estimation.noise_variance**0.5)
+        yield to_lanes(channel @ rule.beams(estimation.checked_estimate(observed)).swapaxes(1, 2))
+
+
+def is_reducible(scenario: Scenario) -> bool:
+    """Whether the gains can be drawn in K coordinates instead of M."""
+    isotropic = scenario.algorithms.precoder.isotropic and channel_model(scenario).isotropic
+    return isotropic and channel_estimation(scenario).shrinkage() is not None
+
+
+def _gains(scenario: Scenario, purpose: str) -> Iterator[Array]:
+    if not is_reducible(scenario):
+        return explicit_gains(scenario, purpose)
+    draws = Bartlett(scenario, channel_model(scenario), np.asarray(channel_estimation(scenario).shrinkage()))
+    return map(precoding_rule(scenario).reduced_gains, draws.batches(purpose))
 
 
 @kernel
@@ -54,7 +64,7 @@ def _own_and_others(alpha: Array, powers: Array, gain: Array, interference: Arra
 def _draw(scenario: Scenario, draws: int, purpose: str, matrices: Array | None) -> GainDraws:
     powers = (scenario.downlink_power * power_shares(scenario)).astype(np.float32)
     out = GainDraws(np.empty((draws, scenario.users), np.complex64), np.empty((draws, scenario.users), np.float32))
-    batches = (reduced_gains if scenario.isotropic else explicit_gains)(scenario, purpose)
+    batches = _gains(scenario, purpose)
     done = 0
     while done < draws:
         alpha = next(batches)

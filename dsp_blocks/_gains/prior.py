@@ -58,8 +58,8 @@ def posterior(prior: Array, level: Array, count: float, kurtosis: float) -> tupl
     Given the block, the mean power ξ of ``count`` samples is taken as gamma distributed, with mean μ and variance
     ``(μ² − (2 − kurtosis) |A|⁴) / count``, where ``kurtosis = E|s|⁴``. That is exact for Gaussian symbols.
     """
-    blur = (1 - (2 - kurtosis) * prior["signal_share"] ** 2) / count
-    shape = 1 / (blur + prior["level_variance"])
+    sampling = (1 - (2 - kurtosis) * prior["signal_share"] ** 2) / count
+    shape = 1 / (sampling + prior["level_variance"])
     distance = level[:, None] - prior["level"]
     # The last term is Gosper's form of shape·log(shape) − shape − log Γ(shape).
     score = shape * (distance - np.expm1(distance)) + np.log(prior["weight"] * shape / np.sqrt(shape + 1 / 6))

@@ -1,65 +1,77 @@
-"""The base station's linear MMSE estimate of the channel, from received uplink pilots."""
+"""What a channel estimation is: from despread uplink pilots to the estimate, and that estimate's statistics."""
+
+from abc import abstractmethod
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from dsp_blocks._core import Array, Block, Chunk, Input, Output, Slot, aligned_zeros, checked
-from dsp_blocks._mimo.pilots import orthogonal_pilots
-from dsp_blocks._numerics import kernel, product
-from dsp_blocks._scenario import Scenario
+from dsp_blocks._channels import channel_model
+from dsp_blocks._core import Array, read_only, returned
+from dsp_blocks._numerics import add_normal, random_key
+from dsp_blocks._scenario import Algorithm, Scenario
 
-
-def estimate_variance(scenario: Scenario) -> Array:
-    """``γ = τρβ² / (τρβ + 1)``: the variance of one entry of each user's estimate, ``(users,)``."""
-    energy, large_scale = scenario.pilot_symbols * scenario.uplink_power, np.array(scenario.large_scale)
-    return energy * large_scale**2 / (energy * large_scale + 1)
+_DRAWN_ENTRIES = 2**16  # of each user's channel, for statistics with no closed form
 
 
-def _despreader(scenario: Scenario) -> Array:
-    large_scale = np.array(scenario.large_scale)
-    gain = scenario.uplink_power**0.5 * large_scale / (scenario.pilot_symbols * scenario.uplink_power * large_scale + 1)
-    pilots = orthogonal_pilots(scenario.pilot_symbols, scenario.users)
-    return np.ascontiguousarray(gain[:, None] * pilots.conj().T, np.complex64)
+class EstimateStatistics(NamedTuple):
+    """Of one entry of each user's channel h and its estimate ĥ. Arrays are ``(users,)``."""
+
+    large_scale: Array  # β = E|h|²
+    variance: Array  # γ = E|ĥ|²
+    covariance: Array  # E{conj(ĥ) h}
+
+    @property
+    def error_variance(self) -> Array:
+        """``E|h − ĥ|²``."""
+        return np.maximum(self.large_scale + self.variance - 2 * self.covariance, 0)
+
+    @property
+    def known_variance(self) -> Array:
+        """The part of β that the estimate explains, whatever its scale. For the LMMSE estimate it is γ."""
+        return self.covariance**2 / (self.variance + 1e-300) + 1e-300
 
 
-@kernel
-def _despread(despreader: Array, received: Array, out: Array) -> None:
-    for subband in range(received.shape[1]):
-        product(despreader, received[:, subband], out[subband])
+class ChannelEstimation(Algorithm):
+    """The base station's estimate of the channel. Subclass it and write ``estimate``.
 
-
-def estimate_channel(received: ArrayLike, scenario: Scenario) -> Array:
-    """The LMMSE estimate from pilots ``y[t, m] = √ρu Σ_k Φ[t, k] h[k, m] + w``, with ``orthogonal_pilots`` Φ:
-
-        ĥ[k, m] = √ρu β_k / (τ ρu β_k + 1) · Σ_t conj(Φ[t, k]) y[t, m].
-
-    ``received`` is ``(pilot_symbols, subbands, antennas)``; the result is ``(subbands, users, antennas)``.
+    It may use ``self.scenario``, ``self.noise_variance`` and each user's β in ``self.large_scale``, which is told or,
+    behind a radio, learned from frame to frame.
     """
-    received = checked("received", received, (scenario.pilot_symbols, "subbands", "antennas"))
-    out = aligned_zeros((received.shape[1], scenario.users, received.shape[2]))
-    _despread(_despreader(scenario), received, out)
-    return out
-
-
-class ChannelEstimator(Block):
-    """Uplink samples ``(subbands, antennas)`` in; once a frame, the estimate ``(subbands, users, antennas)`` out."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.input = Input(scenario.subbands, scenario.antennas)
-        self.output = Output(scenario.subbands, scenario.users, scenario.antennas, per_frame=True)
-        self._despreader, self._length = _despreader(scenario), scenario.pilot_symbols
+        self.scenario = scenario
+        self.large_scale = np.array(scenario.large_scale)
+        self.noise_variance = 1 / (scenario.pilot_symbols * scenario.uplink_power)
 
-    def start(self) -> None:
-        self._received = aligned_zeros((self._length, *self.input.shape))
+    @abstractmethod
+    def estimate(self, observed: Array) -> Array:
+        """ĥ from the despread pilots, which are h plus white noise. Both are ``(blocks, users, antennas)``."""
 
-    def work(self, uplink: Chunk) -> None:
-        if uplink.slot != Slot.UPLINK_PILOTS:
-            return
-        received, end = uplink.samples, uplink.offset + uplink.count
-        if uplink.count < self._length:
-            self._received[uplink.offset : end] = received
-            received = self._received
-        if end == self._length:
-            out = self.output.buffer(1)
-            _despread(self._despreader, received, out[0])
-            self.output.send(out, uplink)
+    def shrinkage(self) -> Array | None:
+        """Each user's factor, if the estimate is just a positive multiple of what is observed. That is quicker."""
+        return None
+
+    def statistics(self) -> EstimateStatistics:
+        """Exact with a ``shrinkage``; otherwise drawn from the scenario's channel model."""
+        large_scale, scenario = self.large_scale, self.scenario
+        if (factor := self.shrinkage()) is not None:
+            variance = factor**2 * (large_scale + self.noise_variance)
+            return EstimateStatistics(large_scale, variance, factor * large_scale)
+        channel = np.empty((-(-_DRAWN_ENTRIES // scenario.antennas), scenario.users, scenario.antennas), np.complex64)
+        channel_model(scenario).fill(channel, "estimate", 0)
+        scale = np.sqrt(large_scale / np.mean(np.abs(channel) ** 2, axis=(0, 2), dtype=float))
+        channel *= scale[:, None]  # exactly β, so that a small error is not lost in the sampling error of the power
+        observed = add_normal(channel.copy(), random_key(scenario.seed, "estimate noise"), 0, self.noise_variance**0.5)
+        estimate = self.checked_estimate(observed).astype(complex)
+        moments = (np.vecdot(estimate, other).real.mean(axis=0) / scenario.antennas for other in (estimate, channel))
+        return EstimateStatistics(large_scale, *moments)
+
+    def checked_estimate(self, observed: Array) -> Array:
+        """``estimate``, as kernels take it."""
+        estimate = returned(f"{type(self).__name__}.estimate", self.estimate(read_only(observed)), observed.shape)
+        return np.require(estimate, np.complex64, ["C", "A", "W"])
+
+
+def channel_estimation(scenario: Scenario) -> ChannelEstimation:
+    """The scenario's estimation."""
+    return scenario.algorithms.channel_estimator(scenario.without_seed())

@@ -5,12 +5,12 @@ import dataclasses
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp_blocks._core import Array, Block, Chunk, Input, Output, Slot, aligned_zeros, checked
-from dsp_blocks._mimo.beamforming import maximum_ratio, zero_forcing
-from dsp_blocks._mimo.estimation import estimate_variance
+from dsp_blocks._core import Array, Block, Chunk, Input, Output, Slot, checked
+from dsp_blocks._mimo.estimation import EstimateStatistics, channel_estimation
 from dsp_blocks._mimo.pilots import PilotInserter
+from dsp_blocks._mimo.rule import PrecodingRule
 from dsp_blocks._numerics import to_users
-from dsp_blocks._scenario import Scenario
+from dsp_blocks._scenario import PRECODERS, Scenario
 
 
 class UplinkTransmitter(PilotInserter):
@@ -36,16 +36,20 @@ def combining_vectors(estimate: ArrayLike, scenario: Scenario) -> tuple[Array, A
     ``estimate`` and the vectors are ``(subbands, users, antennas)``; the variance is float32 ``(subbands, users)``.
     """
     estimate = checked("estimate", estimate, ("subbands", scenario.users, "antennas"))
-    vectors, unit = aligned_zeros(estimate.shape), np.ones(scenario.users, np.float32)
-    if scenario.combiner == "zf":
-        zero_forcing(estimate, unit, 0.0, vectors)
-    else:
-        maximum_ratio(estimate, unit, True, vectors)
-    gains = scenario.uplink_power**0.5 * (vectors @ estimate.transpose(0, 2, 1)).astype(complex)
+    return _combine(estimate, _combining_rule(scenario), scenario.uplink_power)
+
+
+def _combining_rule(scenario: Scenario) -> PrecodingRule:
+    return PRECODERS.find(scenario.combiner)(scenario.without_seed(), channel_estimation(scenario).statistics())
+
+
+def _combine(estimate: Array, rule: PrecodingRule, power: float) -> tuple[Array, Array]:
+    vectors = rule.beams(estimate)
+    gains = power**0.5 * (vectors @ estimate.transpose(0, 2, 1)).astype(complex)
     own = np.diagonal(gains, axis1=1, axis2=2)
     own_power = np.abs(own) ** 2 + 1e-24  # a user who was not heard gets a zero vector, and a huge variance
-    others = (np.abs(gains) ** 2 * (1 - np.eye(scenario.users))).sum(axis=2)
-    floor = 1 + scenario.uplink_power * np.sum(scenario.large_scale - estimate_variance(scenario))
+    others = (np.abs(gains) ** 2 * (1 - np.eye(estimate.shape[1]))).sum(axis=2)
+    floor = 1 + power * rule.statistics.error_variance @ estimate.any(axis=(0, 2))
     vectors *= (own.conj() / own_power).astype(np.complex64)[..., None]
     return vectors, np.minimum((others + floor) / own_power, 1e30).astype(np.float32)
 
@@ -54,21 +58,25 @@ class Combiner(Block):
     """Uplink samples ``(subbands, antennas)`` and the frame's channel ``estimate`` in.
 
     For each data symbol, ``output`` gives the users' equalised symbols and ``noise`` the variance expected of their
-    errors, both ``(subbands, users)``.
+    errors, both ``(subbands, users)``. ``learned`` is as for a ``Beamformer``.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, learned: bool = False) -> None:
         self.input = Input(scenario.subbands, scenario.antennas)
         self.estimate = Input(scenario.subbands, scenario.users, scenario.antennas, per_frame=True)
+        if learned:
+            self.statistics = Input(3, scenario.users, dtype=float, per_frame=True)
         self.output = Output(scenario.subbands, scenario.users)
         self.noise = Output(scenario.subbands, scenario.users, dtype=np.float32)
-        self._scenario = scenario
+        self._rule, self._power = _combining_rule(scenario), scenario.uplink_power
 
-    def work(self, uplink: Chunk, estimate: Chunk) -> None:
+    def work(self, uplink: Chunk, estimate: Chunk, statistics: Chunk | None = None) -> None:
         if uplink.slot != Slot.UPLINK_DATA:
             return
         if uplink.offset == 0:
-            self._vectors, self._variance = combining_vectors(estimate.samples[0], self._scenario)
+            if statistics:
+                self._rule.statistics = EstimateStatistics(*statistics.samples[0])
+            self._vectors, self._variance = _combine(estimate.samples[0], self._rule, self._power)
         out, noise = self.output.buffer(uplink.count), self.noise.buffer(uplink.count)
         to_users(uplink.samples, self._vectors, out)
         noise[:] = self._variance

@@ -29,15 +29,16 @@ def _own_gains(channel: Array, weights: Array, scale: Array, out: Array) -> None
 
 
 class TrueGain(Block):
-    """The base station's weights in; once a frame, the true α_kk ``(subbands, users)`` out. Group it with the emulator.
+    """The base station's weights in; once a frame, the true α_kk ``(subbands, users)`` out.
 
-    If the channel ages, the chunk holds one row for each downlink data symbol.
+    If the channel ages, the chunk holds one row for each downlink data symbol. Give it the ``fading`` of a ``Loopback``
+    in its own group, or it draws the same channel once more.
     """
 
-    def __init__(self, scenario: Scenario, fading: Fading) -> None:
+    def __init__(self, scenario: Scenario, fading: Fading | None = None) -> None:
         self.input = Input(scenario.subbands, scenario.users, scenario.antennas, per_frame=True)
         self.output = Output(scenario.subbands, scenario.users, per_frame=True)
-        self._fading = fading
+        self._fading = fading = fading or Fading(scenario)
         self._scale = ((scenario.downlink_power * power_shares(scenario)) ** -0.5).astype(np.float32)
         first = scenario.frame.start(Slot.DOWNLINK_DATA)
         self._positions = range(first, scenario.coherence_symbols if fading.ages else first + 1)

@@ -1,4 +1,3 @@
-from .estimator import Estimator as Estimator, Observation as Observation
+from .estimator import Estimator as Estimator, Observation as Observation, make_estimator as make_estimator
 from .receiver import Receiver as Receiver
-from .registry import BUILT_IN as BUILT_IN
 from .unaided import UnaidedEm as UnaidedEm, fit_constellation as fit_constellation

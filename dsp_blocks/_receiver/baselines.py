@@ -9,6 +9,8 @@ from dsp_blocks._receiver.estimator import Estimator, Observation
 class Mean(Estimator):
     """Trusts channel hardening: ``α̂ = E{α}``."""
 
+    uses_data = uses_prior = False
+
     def estimate(self, seen: Observation, gain: Array) -> None:
         gain[:] = self.constants.mean_gain
 
@@ -24,6 +26,7 @@ class Pilot(Estimator):
     """
 
     needs_pilots = True
+    uses_data = uses_prior = False
 
     def estimate(self, seen: Observation, gain: Array) -> None:
         mean, variance = self.constants.mean_gain, self.constants.gain_variance
@@ -40,6 +43,7 @@ class Genie(Estimator):
     """Is told the true gain."""
 
     needs_truth = True
+    uses_data = uses_prior = False
 
     def estimate(self, seen: Observation, gain: Array) -> None:
         gain[:] = seen.true_gain

@@ -27,6 +27,8 @@ def _blind(power: Array, table: Array, gain: Array) -> None:
 class Blind(Estimator):
     """``α̂ = √((ξ − 1 − I) / (ρd η))`` for the mean interference I, or ``E{|α|}`` where ξ ≤ 1 + I."""
 
+    uses_prior = False
+
     def __init__(self, scenario: Scenario, constants: SlowConstants) -> None:
         super().__init__(scenario, constants)
         self._table = np.tile([1 + constants.interference, 1 / constants.power, constants.mean_amplitude], _RUN)
@@ -39,15 +41,15 @@ class Blind(Estimator):
         constants, excess_kurtosis = self.constants, kurtosis(self.scenario.modulation) - 1
         floor, usual = 1 + constants.interference, constants.power * (constants.mean_gain**2 + constants.gain_variance)
 
-        def blur(signal: Array) -> Array:
+        def power_variance(signal: Array) -> Array:
             """Var{ξ} over the square of the usual received power."""
             signal, rest = signal / (usual + floor), floor / (usual + floor)
             return (excess_kurtosis * signal**2 + 2 * signal * rest + rest**2) / seen.count
 
         swing = 4 * constants.power * constants.gain_variance / (usual + floor) * (usual / (usual + floor))
-        trust = swing / (swing + blur(usual))
+        trust = swing / (swing + power_variance(usual))
         signal = np.maximum(usual + trust * (seen.power - floor - usual), 0)
-        deviation = np.sqrt(trust * blur(signal)) * (usual + floor)
+        deviation = np.sqrt(trust * power_variance(signal)) * (usual + floor)
         miss = np.sqrt(signal) - np.sqrt(constants.power) * gain.real
-        doubt = deviation * (deviation / (4 * signal + deviation + 1e-30))
-        noise[:] = constants.noise_at(signal / constants.power) + miss**2 + doubt
+        root_variance = deviation * (deviation / (4 * signal + deviation + 1e-30))
+        noise[:] = constants.noise_at(signal / constants.power) + miss**2 + root_variance

@@ -20,7 +20,7 @@ TILE = 64  # lanes worked on together; ``state`` is (tiles, ROWS, TILE)
 START_RE, START_IM, SPREAD_RE, SPREAD_IM, START_NOISE, NOISE_WEIGHT = range(6)
 UNIT = 6  # 1/√ξ
 # The estimate: A, N, and the variance of A's error.
-GAIN_RE, GAIN_IM, NOISE, DOUBT = range(7, 11)
+GAIN_RE, GAIN_IM, NOISE, VARIANCE = range(7, 11)
 # Sums over the samples: y·conj(E{s}), E|s|², E|y − A s|², and the share of s that stayed unknown.
 CROSS_RE, CROSS_IM, ENERGY, RESIDUAL, UNKNOWN = range(11, 16)
 # Work space: 1/A in units of the levels and the likelihood's steepness, then a row for each axis of one sample.
@@ -63,7 +63,7 @@ def _expect(samples: Array, low: int, levels: int, state: Array) -> None:
     state = state.reshape(ROWS, TILE)  # with a known shape, the compiler sees that rows do not overlap
     spacing, top = float32(math.sqrt(1.5 / (levels * levels - 1))), float32(levels - 1)
     for n in range(TILE):
-        a, b, noise = state[GAIN_RE, n], state[GAIN_IM, n], state[NOISE, n] + state[DOUBT, n]
+        a, b, noise = state[GAIN_RE, n], state[GAIN_IM, n], state[NOISE, n] + state[VARIANCE, n]
         signal = a * a + b * b + TINY
         state[INVERSE_RE, n], state[INVERSE_IM, n] = a / (signal * spacing), -b / (signal * spacing)
         state[SHARPNESS, n] = signal * spacing * spacing / (noise * LOG_2)
@@ -96,7 +96,7 @@ def _expect(samples: Array, low: int, levels: int, state: Array) -> None:
 def _discount_power(count: float32, fourth: float32, state: Array) -> None:
     """Take out of the sums what the mean power says, for the starting belief holds that already."""
     for n in range(TILE):
-        a, b, noise = state[GAIN_RE, n], state[GAIN_IM, n], state[NOISE, n] + state[DOUBT, n]
+        a, b, noise = state[GAIN_RE, n], state[GAIN_IM, n], state[NOISE, n] + state[VARIANCE, n]
         signal = a * a + b * b
         variance = (fourth - ONE) * signal * signal + noise * (signal + signal + noise)
         score = count * noise * (ONE - signal - noise) / variance
@@ -110,15 +110,15 @@ def _maximise(count: float32, state: Array) -> None:
     """Weigh the sums against the starting belief."""
     state = state.reshape(ROWS, TILE)
     for n in range(TILE):
-        doubt, energy = state[DOUBT, n], state[ENERGY, n]
-        half = float32(0.5) * (state[NOISE, n] + doubt)
+        variance, energy = state[VARIANCE, n], state[ENERGY, n]
+        half = float32(0.5) * (state[NOISE, n] + variance)
         real, imaginary = state[SPREAD_RE, n], state[SPREAD_IM, n]
         state[GAIN_RE, n] = (state[CROSS_RE, n] * real + state[START_RE, n] * half) / (energy * real + half)
         state[GAIN_IM, n] = (state[CROSS_IM, n] * imaginary + state[START_IM, n] * half) / (energy * imaginary + half)
         unknown = min(state[UNKNOWN, n], count)
         known = (count - unknown) * (ONE - unknown / count)
-        state[DOUBT, n] = half * (real / (known * real + half) + imaginary / (known * imaginary + half))
-        residual, weight = max(state[RESIDUAL, n] - unknown * doubt, float32(0)), state[NOISE_WEIGHT, n]
+        state[VARIANCE, n] = half * (real / (known * real + half) + imaginary / (known * imaginary + half))
+        residual, weight = max(state[RESIDUAL, n] - unknown * variance, float32(0)), state[NOISE_WEIGHT, n]
         state[NOISE, n] = (residual + weight * state[START_NOISE, n]) / (count + weight) + TINY
 
 
@@ -127,7 +127,7 @@ def _report(state: Array, scale: Array, gain: Array, noise: Array) -> None:
     state, parts = state.reshape(ROWS, TILE), gain.view(np.float32)
     for n in range(len(gain)):
         root = ONE / state[UNIT, n]
-        a, b, error = state[GAIN_RE, n], state[GAIN_IM, n], state[NOISE, n] + state[DOUBT, n]
+        a, b, error = state[GAIN_RE, n], state[GAIN_IM, n], state[NOISE, n] + state[VARIANCE, n]
         sound = abs(a) + abs(b) + error + root < float32(1e18)  # false after a NaN among the samples
         parts[2 * n] = a * root * scale[n] if sound else float32(0)
         parts[2 * n + 1] = b * root * scale[n] if sound else float32(0)
@@ -146,7 +146,10 @@ def _advance(
             if afresh:
                 for n in range(TILE):
                     state[GAIN_RE, n], state[GAIN_IM, n] = state[START_RE, n], state[START_IM, n]
-                    state[NOISE, n], state[DOUBT, n] = state[START_NOISE, n], state[SPREAD_RE, n] + state[SPREAD_IM, n]
+                    state[NOISE, n], state[VARIANCE, n] = (
+                        state[START_NOISE, n],
+                        state[SPREAD_RE, n] + state[SPREAD_IM, n],
+                    )
             for _ in range(passes if afresh else 1):
                 if afresh:
                     for row in range(CROSS_RE, UNKNOWN + 1):

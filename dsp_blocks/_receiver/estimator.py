@@ -1,16 +1,16 @@
 """What a gain estimator is. One class serves the stream and the studies."""
 
 import functools
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, NoReturn
 
 import numpy as np
 
-from dsp_blocks._core import Array, InputError, RunError
+from dsp_blocks._core import Array, InputError, RunError, Slot, read_only
 from dsp_blocks._gains import SlowConstants
 from dsp_blocks._modulation import constellation
-from dsp_blocks._scenario import Scenario
+from dsp_blocks._scenario import Algorithm, Scenario
 
 _ASKED_FOR_BY = {"samples": "needs_samples", "pilot": "needs_pilots", "true_gain": "needs_truth"}
 
@@ -32,40 +32,51 @@ class Observation:
     true_gain: Array  # with needs_truth, α_kk: complex64 (1 or steps, blocks, users)
 
 
-class Estimator(ABC):
+class Estimator(Algorithm):
     """An estimator of the effective gain α_kk, where ``y = √(ρd η_k) α_kk s + interference + noise``.
 
     Subclass it and write ``estimate``. Its ``name`` in results is the class's, in lower case. It is given only what
     its ``needs_`` attributes ask for, and a run stops if it leaves any of ``gain`` unwritten or not finite.
     """
 
-    name: ClassVar[str]
     needs_samples: ClassVar[bool] = False  # True gives ``seen.samples``, which slows a study
     needs_pilots: ClassVar[bool] = False  # True gives ``seen.pilot``, and a study charges for the pilots
     needs_truth: ClassVar[bool] = False  # True gives ``seen.true_gain``
+    needs_qam: ClassVar[bool] = False  # True refuses Gaussian symbols
+    uses_data: ClassVar[bool] = True  # False spares a study from drawing any
+    uses_constants: ClassVar[bool] = True  # False leaves all constants but ``power`` NaN
+    uses_prior: ClassVar[bool] = True  # False spares a study from fitting ``constants.prior``
+    behind_radio: ClassVar["type[Estimator] | None"] = None  # what takes its place where no constants are known
 
-    def __init_subclass__(cls) -> None:
-        cls.name = vars(cls).get("name", cls.__name__.lower())
-
-    def __init__(self, scenario: Scenario, constants: SlowConstants) -> None:
-        if self.needs_pilots and "pilot" not in scenario.estimator:
+    @classmethod
+    def check_scenario(cls, scenario: Scenario) -> None:
+        if cls.needs_qam and not scenario.bits_per_symbol:
             raise InputError(
-                f"estimator: {self.name} needs pilots, and the frame has no downlink pilots; "
+                f"estimator: {cls.name} needs a constellation, and gaussian symbols have none; "
+                f"drop {cls.name} or use a QAM"
+            )
+        if cls.needs_pilots and not scenario.frame.lengths[Slot.DOWNLINK_PILOTS]:
+            raise InputError(
+                f"estimator: {cls.name} needs pilots, and the frame has no downlink pilots; "
                 "list pilot in the scenario's estimators"
             )
+        if cls.needs_pilots and scenario.frame.lengths[Slot.DOWNLINK_DATA] < 1:
+            raise InputError(
+                f"downlink_symbols: the downlink pilots leave no data in {scenario.downlink_symbols} symbols; "
+                f"lengthen the slot or drop the estimator {cls.name}"
+            )
+
+    def __init__(self, scenario: Scenario, constants: SlowConstants) -> None:
+        self.check_scenario(scenario)
         self.scenario = scenario
         self.constants = constants
-        if not type(self).__module__.startswith("dsp_blocks."):  # the built-in ones are spared the cost of checks
-            self.constants = SlowConstants(*map(_read_only, vars(constants).values()))  # others share them
-            self.estimate = functools.partial(_checked_estimate, self)  # type: ignore[method-assign]
-            self.estimate_noise = functools.partial(_checked_noise, self)  # type: ignore[method-assign]
 
     @functools.cached_property
     def constants(self) -> SlowConstants:
         """What the users are told. ``__init__`` sets it."""
         raise AttributeError(f"{self.name} has no constants; call super().__init__(scenario, constants) first")
 
-    def reset(self) -> None:  # noqa: B027
+    def reset(self) -> None:
         """Forget the past: new coherence blocks begin."""
 
     @abstractmethod
@@ -81,14 +92,47 @@ class Estimator(ABC):
         noise[:] = self.constants.noise_at(gain.real**2 + gain.imag**2)
 
 
+def make_estimator(kind: type[Estimator], scenario: Scenario, constants: SlowConstants) -> "Estimator | Checked":
+    """An estimator that cannot draw the true channel. The built-in ones are spared the cost of checks."""
+    if kind.__module__.startswith("dsp_blocks."):
+        return kind(scenario.without_seed(), constants)
+    return Checked(kind(scenario.without_seed(), SlowConstants(*map(read_only, vars(constants).values()))))
+
+
+class Checked:
+    """A user's own estimator, which sees only what it asked for and must write all that it is asked for."""
+
+    def __init__(self, estimator: Estimator) -> None:
+        self._estimator, self.constants = estimator, estimator.constants
+
+    def reset(self) -> None:
+        self._estimator.reset()
+
+    def estimate(self, seen: Observation, gain: Array) -> None:
+        gain.fill(np.nan)
+        self._estimator.estimate(_Declared(seen, self._estimator), gain)
+        self._check_written("gain", gain)
+
+    def estimate_noise(self, seen: Observation, gain: Array, noise: Array) -> None:
+        noise.fill(np.nan)
+        self._estimator.estimate_noise(_Declared(seen, self._estimator), gain, noise)
+        self._check_written("noise", noise)
+
+    def _check_written(self, name: str, array: Array) -> None:
+        if bad := np.count_nonzero(~np.isfinite(array)):
+            raise RunError(
+                f"{self._estimator.name}: {bad} of the {array.size} values of {name} are unwritten or not finite; "
+                f"fill all of it in place, with {name}[:] = ..., and guard roots and divisions"
+            )
+
+
 class _Declared(Observation):
     """An observation without what an estimator did not ask for, so that it works alike in a stream and a study."""
 
     def __init__(self, seen: Observation, estimator: Estimator) -> None:
-        self.power, self.count = seen.power, seen.count
-        for field, switch in _ASKED_FOR_BY.items():
-            if getattr(estimator, switch):
-                setattr(self, field, getattr(seen, field))
+        self._given = ["power", "count", *(field for field, need in _ASKED_FOR_BY.items() if getattr(estimator, need))]
+        for field in self._given:
+            setattr(self, field, getattr(seen, field))
 
     def __getattr__(self, field: str) -> NoReturn:
         if field in _ASKED_FOR_BY:
@@ -96,32 +140,4 @@ class _Declared(Observation):
         raise AttributeError(f"seen has no {field}; it has {', '.join(Observation.__dataclass_fields__)}")
 
     def __repr__(self) -> str:
-        given = [field for field in Observation.__dataclass_fields__ if hasattr(self, field)]
-        return f"Observation({', '.join(f'{field}={getattr(self, field)!r}' for field in given)})"
-
-
-def _read_only(array: Array) -> Array:
-    view = array.view()
-    view.flags.writeable = False
-    return view
-
-
-def _checked_estimate(estimator: Estimator, seen: Observation, gain: Array) -> None:
-    gain.fill(np.nan)
-    type(estimator).estimate(estimator, _Declared(seen, estimator), gain)
-    _check_written(estimator, "gain", gain)
-
-
-def _checked_noise(estimator: Estimator, seen: Observation, gain: Array, noise: Array) -> None:
-    noise.fill(np.nan)
-    type(estimator).estimate_noise(estimator, _Declared(seen, estimator), gain, noise)
-    _check_written(estimator, "noise", noise)
-
-
-def _check_written(estimator: Estimator, name: str, array: Array) -> None:
-    good = np.count_nonzero(np.isfinite(array))
-    if good < array.size:
-        raise RunError(
-            f"{estimator.name}: {array.size - good} of the {array.size} values of {name} are unwritten or not finite; "
-            f"fill all of it in place, with {name}[:] = ..., and guard roots and divisions"
-        )
+        return f"Observation({', '.join(f'{field}={getattr(self, field)!r}' for field in self._given)})"

@@ -7,10 +7,8 @@ from dsp_blocks._core import Array, Block, Chunk, Input, Output, Slot, aligned_z
 from dsp_blocks._gains import SlowConstants, power_alone, slow_constants
 from dsp_blocks._mimo import orthogonal_pilots
 from dsp_blocks._numerics import kernel
-from dsp_blocks._receiver.estimator import Estimator, Observation
-from dsp_blocks._receiver.registry import BUILT_IN
-from dsp_blocks._receiver.unaided import UnaidedEm
-from dsp_blocks._scenario import Scenario, choose
+from dsp_blocks._receiver.estimator import Estimator, Observation, make_estimator
+from dsp_blocks._scenario import ESTIMATORS, PARAMETERS, Scenario
 
 
 @kernel
@@ -64,7 +62,9 @@ class Receiver(Block):
         users: range | None = None,
         constants: SlowConstants | None = None,
     ) -> None:
-        kind = BUILT_IN[choose("estimator", estimator, BUILT_IN)] if isinstance(estimator, str) else estimator
+        kind = scenario.algorithms.estimators.get(str(estimator)) or ESTIMATORS.find(
+            PARAMETERS["estimator"].convert("estimator", [estimator])[0]
+        )
         users = users or range(scenario.users)
         shape = (scenario.subbands, len(users))
         self.input = Input(*shape)
@@ -73,8 +73,8 @@ class Receiver(Block):
         self.output = Output(*shape)
         self.gain = Output(*shape)
         self.noise = Output(*shape, dtype=np.float32)
-        constants = constants or (power_alone if kind is UnaidedEm else slow_constants)(scenario)
-        self._estimator = kind(scenario, constants.of_users(users))
+        constants = constants or (slow_constants if kind.uses_constants else power_alone)(scenario)
+        self._estimator = make_estimator(kind, scenario, constants.of_users(users))
         self._scale = np.tile(self._estimator.constants.power**-0.5, scenario.subbands).astype(np.float32)
         self._length = scenario.frame.lengths[Slot.DOWNLINK_DATA]
         self._running = scenario.decide == "running"

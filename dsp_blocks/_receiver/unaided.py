@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from dsp_blocks._core import Array, checked
 from dsp_blocks._modulation import bits_of, level_scale
 from dsp_blocks._numerics import kernel
-from dsp_blocks._receiver.em import ConstellationEstimator
+from dsp_blocks._receiver.constellation_fit import ConstellationEstimator
 from dsp_blocks._receiver.em_kernels import Belief, Fit
 from dsp_blocks._receiver.estimator import Observation, kurtosis
 
@@ -105,6 +105,7 @@ class UnaidedEm(ConstellationEstimator):
     """
 
     name = "unaided"
+    uses_constants = False
     passes, last_passes = _PASSES // 2, _PASSES
 
     def _belief(self, seen: Observation, step: int, samples: Array) -> Belief:

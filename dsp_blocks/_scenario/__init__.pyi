@@ -1,8 +1,8 @@
-from .channel import MODELS as MODELS, ChannelParameters as ChannelParameters, measured_channels as measured_channels
+from .algorithms import CHANNELS as CHANNELS, ESTIMATORS as ESTIMATORS, PRECODERS as PRECODERS
+from .channel import ChannelParameters as ChannelParameters, measured_channels as measured_channels
 from .coding import HIGHEST_RATE as HIGHEST_RATE, LOWEST_RATE as LOWEST_RATE, CodingParameters as CodingParameters
 from .link import (
     BITS_PER_SYMBOL as BITS_PER_SYMBOL,
-    PRECODERS as PRECODERS,
     LinkParameters as LinkParameters,
     StreamParameters as StreamParameters,
 )
@@ -17,3 +17,4 @@ from .parameters import (
 )
 from .radio import RadioParameters as RadioParameters, fft_size as fft_size
 from .scenario import GROUPS as GROUPS, PARAMETERS as PARAMETERS, Scenario as Scenario
+from .seams import Algorithm as Algorithm, Own as Own

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from dsp_blocks._core import InputError
+from dsp_blocks._scenario.algorithms import CHANNELS
 from dsp_blocks._scenario.parameters import AUTO, ParameterGroup, choose, parameter
+from dsp_blocks._scenario.seams import Own
 
 if TYPE_CHECKING:
     from dsp_blocks._files import MeasuredChannels
 
-MODELS = ("rayleigh", "keyhole", "rician")
 _USUAL_USERS, _USUAL_K_FACTOR_DB = 10, 10.0
 MOST_TURNS = 2  # of Doppler phase in one frame
 
@@ -22,8 +23,9 @@ class ChannelParameters(ParameterGroup):
     channel: str = parameter(
         AUTO,
         str,
-        "Small-scale fading: rayleigh, keyhole, rician, or a file or folder of channels (keyhole).",
+        "Small-scale fading: a model, or a file or folder of channels (keyhole).",
         file=True,
+        seam=CHANNELS,
     )
     keyholes: int = parameter(AUTO, int, "Keyholes of each user (1, or as many as their gains).", low=1, high=1024)
     keyhole_gains: tuple[float, ...] = parameter(
@@ -56,7 +58,7 @@ class ChannelParameters(ParameterGroup):
     @property
     def channel_file(self) -> str | None:
         """The file of measured channels, if the channel is one."""
-        return None if self.channel in MODELS else self.channel
+        return None if isinstance(self.channel, Own) or self.channel in CHANNELS.built_in else self.channel
 
     @property
     def channel_stamp(self) -> str:
@@ -86,10 +88,11 @@ class ChannelParameters(ParameterGroup):
         self._default("channel", "keyhole" if self.k_factor_db is AUTO else "rician")
         self._default("k_factor_db", _USUAL_K_FACTOR_DB)
         try:
-            object.__setattr__(self, "channel", choose("channel", self.channel, MODELS))
+            if not isinstance(self.channel, Own):
+                object.__setattr__(self, "channel", choose("channel", self.channel, CHANNELS.built_in))
         except InputError as error:
             if not (set(self.channel) & {".", os.sep} or os.path.exists(self.channel)):
-                raise InputError(f"{error}, or give a file of measured channels") from None
+                raise InputError(f"{error}, or give a file of measured channels, or FILE.py:Class") from None
         if self.channel_file:
             self._settle_file()
         self._default("users", _USUAL_USERS)

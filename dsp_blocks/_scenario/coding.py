@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from dsp_blocks._core import InputError
+from dsp_blocks._scenario.algorithms import PRECODERS
 from dsp_blocks._scenario.parameters import AUTO, ParameterGroup, parameter
 
 LOWEST_RATE, HIGHEST_RATE = 0.02, 0.93  # 5G NR's tables run from 30/1024 to 948/1024
@@ -27,7 +28,7 @@ class CodingParameters(ParameterGroup):
         return super().notes + ("combiner is ignored without uplink",) * ignored  # type: ignore[misc]
 
     def _usual_combiner(self: Any) -> str:
-        return "zf" if self.precoder in ("zf", "rzf") and self.users <= self.antennas else "mr"
+        return "zf" if PRECODERS.find(self.precoder).cancels_interference and self.users <= self.antennas else "mr"
 
     def _settle(self: Any) -> None:
         self._default("combiner", self._usual_combiner())
@@ -35,7 +36,7 @@ class CodingParameters(ParameterGroup):
             raise InputError(f"code_rate: {self.code_rate} is too low; give {LOWEST_RATE} to {HIGHEST_RATE}")
         if self.modulation == "gaussian" and (self.code_rate or self.uplink):
             raise InputError("modulation: gaussian symbols carry no bits for code_rate or uplink; choose a QAM")
-        if self.uplink and self.combiner == "zf" and self.users > self.antennas:
+        if self.uplink and PRECODERS.find(self.combiner).cancels_interference and self.users > self.antennas:
             raise InputError(
                 f"combiner: zf cannot separate {self.users} users with {self.antennas} antennas; choose mr"
             )

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from dsp_blocks._core import InputError
+from dsp_blocks._scenario.algorithms import CHANNEL_ESTIMATORS, ESTIMATORS, PRECODERS
 from dsp_blocks._scenario.parameters import AUTO, ParameterGroup, parameter
 
-PRECODERS = ("mr", "zf", "mr-long-term", "rzf")
 BITS_PER_SYMBOL = {"qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8, "gaussian": 0}
-ESTIMATORS = ("mean", "pilot", "blind", "genie", "bayes", "em")
+_USUAL_ESTIMATORS = ("mean", "blind", "genie", "bayes", "em")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,11 +28,16 @@ class LinkParameters(ParameterGroup):
     )
     snr_down: float = parameter(15.0, float, "Total downlink power over the noise, ρd, in dB.", low=-60, high=100)
     snr_up: float = parameter(5.0, float, "Each user's uplink power over the noise, ρu, in dB.", low=-60, high=100)
-    precoder: str = parameter("zf", str, "Precoder.", choices=PRECODERS)
+    channel_estimator: str = parameter("lmmse", str, "The base station's channel estimate.", seam=CHANNEL_ESTIMATORS)
+    precoder: str = parameter("zf", str, "Precoder.", seam=PRECODERS)
     power_control: str = parameter("equal", str, "How users share the downlink power.", choices=("equal", "max-min"))
     modulation: str = parameter("16qam", str, "Data symbols.", choices=tuple(BITS_PER_SYMBOL))
     estimator: tuple[str, ...] = parameter(
-        AUTO, str, "The users' gain estimators (all that apply but pilot).", choices=ESTIMATORS, many=True
+        AUTO,
+        str,
+        "The users' gain estimators (mean, blind, genie, bayes and em, where they apply).",
+        seam=ESTIMATORS,
+        many=True,
     )
     decide: str = parameter(
         "running", str, "Equalise each symbol as it arrives, or after the whole slot.", choices=("running", "slot")
@@ -40,23 +45,15 @@ class LinkParameters(ParameterGroup):
     seed: int = parameter(0, int, "Seed of every random draw.", low=0, high=2**53)
 
     def _settle(self: Any) -> None:
-        unfit = {"pilot", "em"} if self.modulation == "gaussian" else {"pilot"}
         self._default("antennas", 100)
         self._default("downlink_symbols", self.coherence_symbols // 2)
         self._default("pilot_symbols", self.users)
         self._default("beta_db", (0.0,))
-        self._default("estimator", tuple(name for name in ESTIMATORS if name not in unfit))
-        object.__setattr__(self, "estimator", tuple(dict.fromkeys(self.estimator)))
         if len(self.beta_db) == 1:
             object.__setattr__(self, "beta_db", self.beta_db * self.users)
 
         if len(self.beta_db) != self.users:
             raise InputError(f"beta_db: {len(self.beta_db)} values for {self.users} users; give one each, or just one")
-        if self.precoder == "zf" and self.users >= self.antennas:
-            raise InputError(
-                f"users: zf needs fewer users ({self.users}) than antennas ({self.antennas}); "
-                "lower users, raise antennas, or choose the precoder rzf or mr"
-            )
         if self.pilot_symbols < self.users:
             raise InputError(
                 f"pilot_symbols: {self.pilot_symbols} pilots cannot be orthogonal for {self.users} users; "
@@ -69,15 +66,13 @@ class LinkParameters(ParameterGroup):
                 f"downlink_symbols ({self.downlink_symbols}) overrun the frame of {self.coherence_symbols}; "
                 "shorten a slot or lengthen the frame"
             )
-        if "pilot" in self.estimator and self.downlink_symbols <= self.users:
-            raise InputError(
-                f"downlink_symbols: {self.users} downlink pilots leave no data in {self.downlink_symbols} symbols; "
-                "lengthen the slot or drop the estimator pilot"
-            )
-        if "em" in self.estimator and self.modulation == "gaussian":
-            raise InputError(
-                "estimator: em needs a constellation, and gaussian symbols have none; drop em or use a QAM"
-            )
+        fit = (name for name in _USUAL_ESTIMATORS if self.bits_per_symbol or not ESTIMATORS.find(name).needs_qam)
+        self._default("estimator", tuple(fit))
+        object.__setattr__(self, "estimator", tuple(dict.fromkeys(self.estimator)))
+        names = [str(name) for name in self.estimator]
+        for name, kind in ((name, ESTIMATORS.find(name)) for name in self.estimator):
+            if kind.name != name or name == "unf" or names.count(str(name)) > 1:  # results are kept by name
+                raise InputError(f"estimator: the name {kind.name} is taken; rename the class")
 
 
 @dataclass(frozen=True, kw_only=True)

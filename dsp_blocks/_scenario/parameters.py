@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from dsp_blocks._core import InputError
+from dsp_blocks._scenario.seams import Own, Seam, names_code
 
 AUTO: Any = None
 """The default of a parameter that is worked out from the others."""
@@ -28,11 +29,14 @@ class Parameter:
     choices: tuple[str, ...] = ()
     many: bool = False  # a list, comma-separated on the command line
     file: bool = False  # may name a file; a scenario file's own folder is looked in first
+    seam: Seam | None = None  # names an algorithm, which may be one's own
 
     def convert(self, name: str, value: object) -> Any:
         """The value in its proper type, from text or from any number-like object."""
         if not self.many:
             return self._convert_one(name, value)
+        if isinstance(value, Own):
+            return (value,)
         if isinstance(value, str):
             value = [part for part in value.split(",") if part.strip()]
         items = list(value) if isinstance(value, Iterable) else [value]
@@ -41,6 +45,10 @@ class Parameter:
         return tuple(self._convert_one(name, item) for item in items)
 
     def _convert_one(self, name: str, value: object) -> Any:
+        if self.seam and isinstance(value, Own):
+            return value
+        if self.seam and (isinstance(value, type) or names_code(value)):
+            return self.seam.own(name, value if isinstance(value, type) else str(value).strip())
         if self.kind is bool:
             word = str(value).strip().lower()
             if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
@@ -48,9 +56,11 @@ class Parameter:
             return word in ("true", "yes", "on", "1")
         if self.kind is str:
             if not isinstance(value, str | os.PathLike):
-                fix = "give a class of your own in own_estimators" if isinstance(value, type) else "put it in quotes"
+                fix = "give a name, or a class and not an instance" if self.seam else "put it in quotes"
                 raise InputError(f"{name}: {value!r} is not text; {fix}")
             text = os.fspath(value).strip()
+            if self.seam and not self.file:
+                return choose(name, text, self.seam.built_in, ", or give FILE.py:Class")
             return choose(name, text, self.choices) if self.choices else text
         return self._convert_number(name, value)
 
@@ -86,12 +96,12 @@ def parameter(default: Any, kind: type, help: str, **accepts: Any) -> Any:
     return dataclasses.field(default=default, metadata={"parameter": Parameter(kind, help, **accepts)})
 
 
-def choose(name: str, text: str, choices: Iterable[str]) -> str:
+def choose(name: str, text: str, choices: Iterable[str], otherwise: str = "") -> str:
     """The choice that ``text`` spells, in any letter case and with any of ``-``, ``_`` or neither."""
     by_spelling = {plain_spelling(choice): choice for choice in choices}
     if plain_spelling(text) in by_spelling:
         return by_spelling[plain_spelling(text)]
-    raise InputError(f"{name}: {text!r} is unknown; choose from {', '.join(by_spelling.values())}")
+    raise InputError(f"{name}: {text!r} is unknown; choose from {', '.join(by_spelling.values())}{otherwise}")
 
 
 def known_key(key: str, names: Collection[str]) -> str:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from dsp_blocks._core import InputError
+from dsp_blocks._scenario.algorithms import ESTIMATORS
 from dsp_blocks._scenario.parameters import AUTO, ParameterGroup, parameter
 
 TYPICAL = {
@@ -89,6 +90,11 @@ class RadioParameters(ParameterGroup):
         crystal = 1e-6 * self.clock_ppm * self.frequency / self.sample_rate
         return float(self.carrier_offset + crystal * fft_size(self.subbands * self.subband_width))
 
+    @property
+    def sampled(self) -> bool:
+        """Whether the link's symbols become the samples of a radio, real or emulated."""
+        return self.waveform != "symbols"
+
     def _settle(self: Any) -> None:
         if self.channel_file:
             self._default("multipath", 0.0)
@@ -100,7 +106,7 @@ class RadioParameters(ParameterGroup):
         self._default("prefix", max(16, fft_size(self.subbands * self.subband_width) // 8))
         if self.calibration.lower() in ("auto", "off"):
             object.__setattr__(self, "calibration", self.calibration.lower())
-        if self.waveform == "ofdm":
+        if self.sampled:
             self._default("estimator", ("mean", "blind", "em"))
             object.__setattr__(self, "code_rate", self.code_rate or 0.5)  # the code settles the quarter-turn
             object.__setattr__(self, "decide", "slot")  # the phase is tracked over a whole slot
@@ -110,10 +116,11 @@ class RadioParameters(ParameterGroup):
             raise InputError(f"{[*impaired, 'calibration'][0]}: bare symbols pass no radio; choose the waveform ofdm")
 
     def _check_link(self: Any) -> None:
+        kinds = [ESTIMATORS.find(name) for name in self.estimator]
         refusals = {
             "modulation: ofdm tracks the phase on a constellation; choose a QAM": self.modulation == "gaussian",
-            "estimator: no true gain is known behind a radio; drop genie": "genie" in self.estimator,
-            "estimator: the ofdm frame has no downlink pilots; drop pilot": "pilot" in self.estimator,
+            **{f"estimator: no true gain is known behind a radio; drop {k.name}": k.needs_truth for k in kinds},
+            **{f"estimator: the ofdm frame has no downlink pilots; drop {k.name}": k.needs_pilots for k in kinds},
             "doppler: the ofdm emulator's channel holds still for a frame; drop it": self.doppler,
             "multipath: measured channels are used as they are; drop it": self.multipath and self.channel_file,
             "base_station_workers: ofdm learns from all subbands at once; give 1": self.base_station_workers > 1,

@@ -1,19 +1,23 @@
 """The one frozen, validated description of a link."""
 
+import copy
 import dataclasses
+import hashlib
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
 from dsp_blocks._core import Frame, InputError
 from dsp_blocks._files import read_toml
+from dsp_blocks._scenario.algorithms import CHANNEL_ESTIMATORS, CHANNELS, ESTIMATORS, PRECODERS, Algorithms
 from dsp_blocks._scenario.channel import ChannelParameters
 from dsp_blocks._scenario.coding import CodingParameters
 from dsp_blocks._scenario.link import BITS_PER_SYMBOL, LinkParameters, StreamParameters
 from dsp_blocks._scenario.parameters import Parameter, check_version, known_key, plain_spelling
 from dsp_blocks._scenario.radio import RadioParameters
+from dsp_blocks._scenario.seams import Own, names_code
 
 SCENARIO_VERSION = 1
 
@@ -24,6 +28,8 @@ GROUPS = (ChannelParameters, RadioParameters, LinkParameters, StreamParameters, 
 @dataclass(frozen=True, kw_only=True)
 class Scenario(CodingParameters, StreamParameters, RadioParameters, ChannelParameters, LinkParameters):
     """Every parameter of a link, with the defaults of ``pilotless run``. Bad values raise ``InputError``.
+
+    ``channel``, ``channel_estimator``, ``precoder`` and ``estimator`` also take a class, or ``FILE.py:Class``.
 
     >>> Scenario(users=4, snr_down="5").pilot_symbols
     4
@@ -38,6 +44,8 @@ class Scenario(CodingParameters, StreamParameters, RadioParameters, ChannelParam
         object.__setattr__(self, "_given", given)
         for group in GROUPS:
             group._settle(self)
+        for kind in self.algorithms.classes:
+            kind.check_scenario(self)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], **overrides: Any) -> Self:
@@ -47,29 +55,60 @@ class Scenario(CodingParameters, StreamParameters, RadioParameters, ChannelParam
             beside = os.path.join(os.path.dirname(path), str(values[name]))
             if os.path.splitext(beside)[1] and os.path.isfile(beside):
                 values[name] = beside
-        return cls.from_dict(values | _named(overrides))
+        overrides = _named(overrides)
+        return cls(**_without_code({name: values[name] for name in values if name not in overrides}) | overrides)
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Self:
-        """Make one from keys in any letter case, with ``-`` or ``_``; the inverse of ``to_dict``."""
-        values = _named(values)
-        values.pop("version", None)
-        return cls(**values)
+        """Make one from keys in any letter case, with ``-`` or ``_``; the inverse of ``to_dict``. It runs no code."""
+        return cls(**_without_code(_named(values)))
 
     def to_dict(self) -> dict[str, Any]:
-        """Every parameter's value, ready for JSON."""
-        values = {name: getattr(self, name) for name in PARAMETERS}
-        lists = {name: list(value) for name, value in values.items() if isinstance(value, tuple)}
-        return {"version": SCENARIO_VERSION} | values | lists
+        """Every parameter's value, ready for JSON. An algorithm of one's own is ``FILE.py:Class``."""
+        return {"version": SCENARIO_VERSION} | {name: _stored(getattr(self, name)) for name in PARAMETERS}
 
     def replace(self, **changes: Any) -> Self:
         """A changed copy. Parameters that were left to follow others, such as ``pilot_symbols``, follow again."""
-        return self.from_dict(vars(self)["_given"] | _named(changes))
+        changes = _named(changes)
+        changed = type(self)(**self.given | changes)
+        beside = [name for name in self.estimator if isinstance(name, Own) and not name.source]
+        return changed if "estimator" in changes else changed.with_estimators(each.kind for each in beside)
+
+    def with_estimators(self, own_estimators: Iterable[type]) -> Self:
+        """A copy that runs these classes beside the listed estimators. ``to_dict`` leaves them out."""
+        own = [ESTIMATORS.own("own_estimators", kind, stored=False) for kind in own_estimators]
+        if all(name in self.estimator for name in own):
+            return self
+        changed = self.replace(estimator=(*self.estimator, *own))
+        object.__setattr__(changed, "_given", self.given)
+        return changed
+
+    def without_seed(self) -> Self:
+        """A copy for base stations and receivers: its seed is steady, but does not draw the true channel."""
+        hidden = copy.copy(self)
+        seed = int.from_bytes(hashlib.blake2b(str(self.seed).encode(), digest_size=6).digest())
+        vars(hidden).update(seed=seed, _given=self.given | {"seed": seed})
+        return hidden
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The parameters that were set, and not left at their defaults."""
+        return dict(vars(self)["_given"])
+
+    @cached_property
+    def algorithms(self) -> Algorithms:
+        """The classes that the parameters name."""
+        return Algorithms(
+            CHANNELS.find(self.channel),
+            CHANNEL_ESTIMATORS.find(self.channel_estimator),
+            PRECODERS.find(self.precoder),
+            {str(name): ESTIMATORS.find(name) for name in self.estimator},
+        )
 
     @cached_property
     def frame(self) -> Frame:
-        """The slots of a frame. Listing the estimator ``pilot`` takes K downlink symbols for pilots."""
-        pilots = self.users if "pilot" in self.estimator else 0
+        """The slots of a frame. An estimator that needs pilots takes K downlink symbols for them."""
+        pilots = self.users * any(kind.needs_pilots for kind in self.algorithms.estimators.values())
         uplink_data = self.coherence_symbols - self.pilot_symbols - self.guard_symbols - self.downlink_symbols
         return Frame((self.pilot_symbols, uplink_data, self.guard_symbols, pilots, self.downlink_symbols - pilots))
 
@@ -110,4 +149,22 @@ def _named(values: Mapping[str, Any]) -> dict[str, Any]:
         if name in named:
             raise InputError(f"{name}: given twice, once as {key!r}; keep one")
         named[name] = value
+    named.pop("version", None)
     return named
+
+
+def _without_code(values: dict[str, Any]) -> dict[str, Any]:
+    """Refuse stored values that would run a Python file."""
+    for name, value in values.items():
+        if PARAMETERS[name].seam:
+            items = value if isinstance(value, list | tuple) else [value]
+            if any(map(names_code, items)):
+                flag = f"--{name.replace('_', '-')} {','.join(map(str, items))}"
+                raise InputError(f"{name}: a stored scenario never runs code; if you trust it, give {flag}")
+    return values
+
+
+def _stored(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [item for item in map(_stored, value) if item is not None]
+    return value.source if isinstance(value, Own) else value

@@ -7,7 +7,6 @@ from .capacity import hardened_sum_capacity as hardened_sum_capacity, sum_capaci
 from .cell import Cell as Cell
 from .estimates import (
     draw_estimates as draw_estimates,
-    estimator_kinds as estimator_kinds,
     sample_count as sample_count,
 )
 from .hardening import hardening_measure as hardening_measure, sample_hardening as sample_hardening

@@ -5,8 +5,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dsp_blocks._channels import channel_model
 from dsp_blocks._core import Array, checked
-from dsp_blocks._scenario import PARAMETERS, Scenario, measured_channels
+from dsp_blocks._scenario import PARAMETERS, Scenario
 
 _TOLERANCE = 1e-5  # of the capacity
 
@@ -54,6 +55,5 @@ def hardened_sum_capacity(scenario: Scenario) -> float:
     It supposes many more antennas than users. With a channel file, β_k includes the user's mean power in it.
     """
     gains = scenario.downlink_power * scenario.antennas * np.array(scenario.large_scale)
-    if scenario.channel_file:
-        gains *= measured_channels(scenario).powers[: scenario.users]
+    gains *= channel_model(scenario).powers
     return float(np.log1p(_water_fill(gains) * gains).sum() / math.log(2))

@@ -1,40 +1,24 @@
 """The stream's estimators, run on Monte Carlo draws of what a user sees by the end of the downlink slot."""
 
-import inspect
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from dsp_blocks._channels import channel_model
 from dsp_blocks._core import Array, InputError, aligned_zeros
 from dsp_blocks._gains import DRAWS, GainDraws, SlowConstants, draw_gain_matrices, draw_gains, slow_constants
 from dsp_blocks._modulation import constellation
 from dsp_blocks._numerics import add_normal, fill_bits, fill_normal, random_key, to_antennas
-from dsp_blocks._receiver import BUILT_IN, Estimator, Observation
+from dsp_blocks._receiver import Estimator, Observation, make_estimator
 from dsp_blocks._scenario import Scenario
-
-_DEAF = [BUILT_IN[name] for name in ("mean", "pilot", "genie")]  # these look at no data, so none is drawn for them
-
-
-def estimator_kinds(scenario: Scenario, own_estimators: Sequence[type[Estimator]]) -> dict[str, type[Estimator]]:
-    """The scenario's estimators and one's own, by name."""
-    kinds = {name: BUILT_IN[name] for name in scenario.estimator}
-    for kind in own_estimators:
-        if not (isinstance(kind, type) and issubclass(kind, Estimator)) or inspect.isabstract(kind):
-            raise InputError(
-                f"own_estimators: {kind!r} is not an estimator; give a subclass of Estimator with estimate"
-            )
-        if kind.name in (*kinds, *BUILT_IN, "unf"):
-            raise InputError(f"own_estimators: the name {kind.name} is taken; rename the class")
-        kinds[kind.name] = kind
-    return kinds
 
 
 def sample_count(scenario: Scenario, kind: type[Estimator], leave_one_out: bool, exact_power: bool) -> float:
     """How many data samples an estimator sees. Refuses a slot that it cannot work in."""
     if exact_power and kind.needs_samples:
         raise InputError(f"exact_power: {kind.name} works on samples, and an endless slot has too many; leave it out")
-    count = scenario.downlink_symbols - scenario.users * kind.needs_pilots - (leave_one_out and kind not in _DEAF)
+    count = scenario.downlink_symbols - scenario.users * kind.needs_pilots - (leave_one_out and kind.uses_data)
     if count < 1:
         raise InputError(f"downlink_symbols: {scenario.downlink_symbols} leave {kind.name} no samples; give more")
     return math.inf if exact_power else count
@@ -81,13 +65,14 @@ def draw_estimates(
     symbols. ``leave_one_out`` withholds one sample, as the bounds require. ``exact_power`` is the paper's τd = ∞, where
     ξ is the expected power. Each ``purpose`` has draws of its own. ``constants`` replace ``slow_constants(scenario)``.
     """
-    draws, kinds = DRAWS.convert("draws", draws), estimator_kinds(scenario, own_estimators)
+    scenario = scenario.with_estimators(own_estimators)
+    draws, kinds = DRAWS.convert("draws", draws), scenario.algorithms.estimators
     counts = {name: sample_count(scenario, kind, leave_one_out, exact_power) for name, kind in kinds.items()}
-    if scenario.doppler:
+    if not channel_model(scenario).block_fading:
         raise InputError("doppler: these draws are of block fading; leave it out, or stream the link to see ageing")
-    if scenario.waveform == "ofdm":
+    if scenario.sampled:
         raise InputError("waveform: these draws are of an ideal radio; leave it out, or stream the link to see ofdm")
-    heard = [kind for kind in kinds.values() if kind not in _DEAF]
+    heard = [kind for kind in kinds.values() if kind.uses_data]
     sampled = not exact_power and any(scenario.bits_per_symbol or kind.needs_samples for kind in heard)
     users, constants = scenario.users, constants or slow_constants(scenario)
     most = 2**20 // (users * max(users, scenario.downlink_symbols)) if sampled else min(2**18 // users, 2**16)
@@ -95,11 +80,11 @@ def draw_estimates(
     blocks = math.ceil(draws / batches)
 
     def framed(pilots: bool) -> Scenario:
-        listed = [name for name in scenario.estimator if name != "pilot"] + ["pilot"] * pilots
-        return scenario.replace(estimator=listed or "mean", subbands=blocks, base_station_workers=1, decide="slot")
+        listed = [name for name in scenario.estimator if kinds[name].needs_pilots == pilots]
+        return scenario.replace(estimator=listed, subbands=blocks, base_station_workers=1, decide="slot")
 
     frames = {pilots: framed(pilots) for pilots in {kind.needs_pilots for kind in kinds.values()}}
-    estimators = {name: kind(frames[kind.needs_pilots], constants) for name, kind in kinds.items()}
+    estimators = {name: make_estimator(kind, frames[kind.needs_pilots], constants) for name, kind in kinds.items()}
     gain, interference = np.empty((batches, blocks, users), np.complex64), np.empty((batches, blocks, users), "f4")
     estimates = {name: np.empty(gain.shape, np.complex64) for name in kinds}
     nothing = np.empty((0, blocks, users), np.complex64)

@@ -26,7 +26,7 @@ def scenario_options(function: Callable[..., Any]) -> Callable[..., Any]:
 
     decorated: Callable[..., Any] = click.help_option("-h", "--help", callback=_show_help)(with_scenario)
     for field in reversed(dataclasses.fields(Scenario)):
-        decorated = _flag(field.name, PARAMETERS[field.name], field.default)(decorated)
+        decorated = parameter_option(field.name, PARAMETERS[field.name], field.default)(decorated)
     return click.argument("scenario_file", metavar="[SCENARIO.toml]", required=False)(decorated)
 
 
@@ -51,7 +51,9 @@ def _show_help(context: click.Context, _: click.Parameter, wanted: bool) -> None
     context.exit()
 
 
-def _flag(name: str, declared: Parameter, default: object) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+def parameter_option(
+    name: str, declared: Parameter, default: object
+) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     flag = name.replace("_", "-")
     if declared.kind is bool:
         return click.option(f"--{flag}/--no-{flag}", name, default=None, help=declared.help)
@@ -60,6 +62,8 @@ def _flag(name: str, declared: Parameter, default: object) -> Callable[[Callable
         text = f"{text.removesuffix('.')} ({format(default, 'g' if isinstance(default, float) else '')})."
     if declared.choices:
         text += f" {'Any' if declared.many else 'One'} of {', '.join(declared.choices)}."
+    if declared.seam:
+        text += f" {'Any' if declared.many else 'One'} of {', '.join(declared.seam.built_in)}, or FILE.py:Class."
     metavar = {int: "N", float: "X"}.get(declared.kind, "NAME|FILE" if declared.file else "NAME")
     metavar += ",…" if declared.many else ""
     return click.option(f"--{flag}", name, metavar=metavar, help=text)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from dsp_blocks._core import RunError
+from dsp_blocks._core import taking_result
 from flowgraphs._cli.output import announce_compiling, console, note, number, print_json
 
 if TYPE_CHECKING:
@@ -38,12 +38,9 @@ def operate(station: "Station", scope: "Scope | None", as_json: bool) -> None:
     if scope:
         scope.attach(station.graph, station.receptions, station.name.capitalize(), station.status)
     note(f"{station.name} is opening its radio")
-    try:
-        show(station.run(_commentary(station)))
-    except (RunError, KeyboardInterrupt) as error:
-        if hasattr(error, "result"):
-            show(error.result)
-        raise
+    with taking_result(show):
+        result = station.run(_commentary(station))
+    show(result)
 
 
 def _commentary(station: "Station") -> Callable[[int], None]:

@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
-from dsp_blocks._core import InputError
+from dsp_blocks._core import InputError, taking_result
 from dsp_blocks._scenario import PARAMETERS, Scenario
-from flowgraphs._cli.options import _flag, json_option, scenario_options
+from flowgraphs._cli.options import json_option, parameter_option, scenario_options
 from flowgraphs._cli.output import console, note, number, print_json
 from flowgraphs._cli.study_options import execution, execution_options
 from flowgraphs._plots import check_plot_path, save
@@ -35,7 +35,7 @@ def study_command(name: str) -> click.Command:
         "--sweep", multiple=True, metavar="FLAG=VALUES", help="As snr-down=-10:20:5 or precoder=mr,zf. May be repeated."
     )(own)
     for field in reversed(dataclasses.fields(kind)):
-        own = _flag(field.name, field.metadata["parameter"], field.default)(own)
+        own = parameter_option(field.name, field.metadata["parameter"], field.default)(own)
     command.params[:0] = reversed(own.__click_params__)
 
     def callback(sweep: tuple[str, ...], **options: Any) -> None:
@@ -73,7 +73,7 @@ def _run(
     if csv is not None:
         check_path("csv", csv)
     given = {key: value for key, value in options.items() if value is not None}
-    plan, show = Plan(name, scenario, sweep, given, (), together), print_json if as_json else _print_table
+    plan, show = Plan(name, scenario, sweep, given, together), print_json if as_json else _print_table
     for message in plan.notes:
         if message not in scenario.notes:
             note(message)
@@ -82,13 +82,8 @@ def _run(
             note(f"{key} is ignored: this study has no use for it")
         elif key == "modulation" and value != (used := plan.tasks[0].scenario.modulation):
             note(f"modulation is ignored: this study uses {used} symbols")
-    try:
-        with execution(workers, scheduler, checkpoint) as runner:
-            (result,) = runner.run([plan])
-    except KeyboardInterrupt as interrupt:
-        if hasattr(interrupt, "result"):
-            show(interrupt.result)
-        raise
+    with taking_result(show), execution(workers, scheduler, checkpoint) as runner:
+        (result,) = runner.run([plan])
     show(result)
     if csv:
         write_csv(result, csv)

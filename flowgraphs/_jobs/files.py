@@ -4,23 +4,21 @@ import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from dsp_blocks._core import Output, RunError, Slot
-from dsp_blocks._mimo import Combiner
-from dsp_blocks._receiver import BUILT_IN, Receiver
+from dsp_blocks._core import Output, RunError, Slot, leaving_result
 from dsp_blocks._scenario import PARAMETERS, Scenario
 from dsp_blocks._transfer import FileReceiver, FileSender
 from flowgraphs._jobs.scoring import ratio
 from flowgraphs._links import (
+    Reception,
     add_combiner,
     add_decoder,
     add_link,
-    add_packets,
     add_payload,
-    add_uplink_transmitter,
+    add_source,
     check_memory,
     join,
     sending_group,
-    slot_symbols,
+    waveform_of,
 )
 from flowgraphs._runtime import Flowgraph, Outcome
 
@@ -32,7 +30,8 @@ def sending_scenario(scenario: Scenario) -> Scenario:
 
     Of its estimators only the last that needs no truth is kept, which by default is the best blind one.
     """
-    practical = [name for name in scenario.estimator if not BUILT_IN[name].needs_truth] or scenario.estimator
+    kinds = scenario.algorithms.estimators
+    practical = [name for name in scenario.estimator if not kinds[name].needs_truth] or scenario.estimator
     return scenario.replace(
         code_rate=scenario.code_rate or 0.5, decide="slot", estimator=practical[-1], frames=PARAMETERS["frames"].high
     )
@@ -48,43 +47,34 @@ class FileLink:
         self._slot = slot = Slot.UPLINK_DATA if scenario.uplink else Slot.DOWNLINK_DATA
         self.sender = FileSender(scenario, files, slot, attempts=attempts)
         self._receivers: list[FileReceiver] = []
-        symbols = add_packets(graph, self.sender)
+        symbols = add_source(graph, self.sender)
         if scenario.uplink:
-            self.link = add_link(graph, add_payload(graph), add_uplink_transmitter(graph, symbols))
-            answers = [self._add_receiver(add_combiner(graph, self.link), None, directory)]
+            self.link = add_link(graph, add_payload(graph), symbols)
+            receptions = [add_combiner(graph, self.link.base_station)]
         else:
             self.link = add_link(graph, symbols)
-            answers = [
-                self._add_receiver(bank.receivers[scenario.estimator[0]], bank.users, directory)
-                for bank in self.link.banks
-            ]
+            receptions = [bank[0] for bank in self.link.banks]
+        answers = [self._add_receiver(reception, directory) for reception in receptions]
         graph.connect(join(graph, answers, sending_group(scenario, slot)), self.sender.acknowledged)
 
-    def _add_receiver(self, equaliser: Receiver | Combiner, users: range | None, directory: PathName) -> Output:
-        decoder = add_decoder(self.graph, equaliser, users)
-        receiver = FileReceiver(self.graph.scenario, directory, self._slot, users)
-        self.graph.connect(decoder, receiver)
-        self.graph.connect(decoder.valid, receiver.valid)
-        self._receivers.append(receiver)
+    def _add_receiver(self, reception: Reception, directory: PathName) -> Output:
+        self._receivers.append(receiver := FileReceiver(self.graph.scenario, directory, self._slot, reception.users))
+        add_decoder(self.graph, reception, receiver)
         return receiver.acknowledged
 
     def run(self, progress: Callable[[int], object] | None = None) -> dict[str, Any]:
         """Stream until every file has arrived or been given up. An error leaves with the ``result`` so far."""
-        try:
-            outcome = self.graph.run(progress)
-            if failures := _failures(result := self._result(outcome)):
+        with leaving_result(lambda: self._result(self.graph.outcome)):
+            result = self._result(self.graph.run(progress))
+            if failures := _failures(result):
                 error = RunError(failures)
-                error.outcome = outcome  # type: ignore[attr-defined]
+                vars(error)["outcome"] = self.graph.outcome
                 raise error
-        except (RunError, KeyboardInterrupt) as error:
-            if hasattr(error, "outcome"):
-                error.result = self._result(error.outcome)  # type: ignore[union-attr]
-            raise
         return result
 
     def _result(self, outcome: Outcome) -> dict[str, Any]:
         scenario = self.graph.scenario
-        symbols = slot_symbols(scenario, self._slot)
+        symbols = waveform_of(scenario).spent(self._slot)
         arrivals = {user["user"]: user for block in self._receivers for user in outcome.report(block).get("users", [])}
         users = []
         for number, sent in enumerate(outcome.report(self.sender).get("users", [])):

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from dsp_blocks._core import Array, InputError, RunError, Slot
+from dsp_blocks._core import Array, InputError, Slot, leaving_result
 from dsp_blocks._receiver import Estimator
 from dsp_blocks._scenario import Parameter, Scenario
-from flowgraphs._jobs.latency_probe import LatencyProbe, merged_delays
+from flowgraphs._jobs.latency_probe import merged_delays
 from flowgraphs._jobs.scored import ScoredLink
 from flowgraphs._runtime import WARM_UP_FRAMES, Outcome
 
@@ -54,8 +54,9 @@ def measure_latency(
     """
     limits = _Limits(deadline_us, max_p99_us, max_late)
     _check_frames(scenario)
+    scenario = scenario.with_estimators(own_estimators)
     paced = scenario if scenario.symbol_rate else scenario.replace(symbol_rate=DEFAULT_SYMBOL_RATE)
-    return _trial(paced, limits, own_estimators, progress)
+    return _trial(paced, limits, progress)
 
 
 def find_rate(
@@ -74,14 +75,15 @@ def find_rate(
     """
     limits = _Limits(deadline_us, max_p99_us, 0 if max_late is None and max_p99_us is None else max_late)
     _check_frames(scenario)
+    scenario = scenario.with_estimators(own_estimators)
     trials: list[dict[str, Any]] = []
 
     def holds(symbol_rate: float) -> bool:
         rounded = min(float(f"{symbol_rate:.4g}"), 1e9)
-        trials.append(_trial(scenario.replace(symbol_rate=rounded), limits, own_estimators, progress))
+        trials.append(_trial(scenario.replace(symbol_rate=rounded), limits, progress))
         return not trials[-1]["failures"]
 
-    link = ScoredLink(scenario.replace(symbol_rate=0), own_estimators)
+    link = ScoredLink(scenario.replace(symbol_rate=0))
     flat_out = (link.graph.run(progress).frames_per_second or 1) * scenario.coherence_symbols
     longest_us = min(limits.max_p99_us or math.inf, (limits.max_late is not None and limits.deadline_us) or math.inf)
     search_rates(holds, flat_out, lowest=1e6 * _symbols_waited_for(scenario) / longest_us)
@@ -125,25 +127,18 @@ def _symbols_waited_for(scenario: Scenario) -> int:
     return (length if scenario.decide == "slot" else min(scenario.chunk, length)) - 1
 
 
-def _trial(
-    scenario: Scenario, limits: _Limits, own_estimators: Sequence[type[Estimator]], progress: Progress
-) -> dict[str, Any]:
-    link = ScoredLink(scenario, own_estimators)
-    probes = [block for block in link.graph._names if isinstance(block, LatencyProbe)]
-    for probe in probes:
+def _trial(scenario: Scenario, limits: _Limits, progress: Progress) -> dict[str, Any]:
+    link = ScoredLink(scenario)
+    for probe in link.latency_probes:
         probe.by_frame = True
     link.graph.measure()
-    try:
-        return _result(link, link.graph.run(progress), probes, limits)
-    except (RunError, KeyboardInterrupt) as error:
-        if hasattr(error, "outcome"):
-            error.result = _result(link, error.outcome, probes, limits)  # type: ignore[union-attr]
-        raise
+    with leaving_result(lambda: _result(link, link.graph.outcome, limits)):
+        return _result(link, link.graph.run(progress), limits)
 
 
-def _result(link: ScoredLink, outcome: Outcome, probes: list[LatencyProbe], limits: _Limits) -> dict[str, Any]:
+def _result(link: ScoredLink, outcome: Outcome, limits: _Limits) -> dict[str, Any]:
     scenario, scored, figures = link.graph.scenario, link.result(outcome), outcome.figures()
-    reports = [outcome.report(probe) for probe in probes]
+    reports = [outcome.report(probe) for probe in link.latency_probes]
     worst_us = np.zeros(max(outcome.frames_sent, WARM_UP_FRAMES))  # 0 for a frame that brought no decision
     for report in filter(None, reports):
         np.maximum.at(worst_us, report["worst"][:, 0], report["worst"][:, 1] / 1000)

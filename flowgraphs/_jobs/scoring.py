@@ -40,3 +40,16 @@ def scores(sums: list[dict[str, Any]], bits: int) -> dict[str, Any]:
     users = [{"user": number, "nmse": _nmse(user)} | _errors([user], bits) for number, user in enumerate(sums)]
     known = [user["nmse"] for user in users if user["nmse"] is not None]
     return {"nmse": ratio(sum(known), len(known))} | _errors(sums, bits) | {"users": users}
+
+
+def packet_scores(sums: list[dict[str, Any]], most_bits_per_symbol: float) -> dict[str, Any]:
+    """The figures of some users' packets, from each one's sums in a ``PacketProbe``. Goodput is the users' mean."""
+    sent, delivered, wrong = (
+        sum(int(user.get(key, 0)) for user in sums) for key in ("packets", "delivered", "undetected")
+    )
+    return {
+        "block_error_rate": ratio(sent - delivered, sent),
+        "goodput_bits_per_symbol": ratio(delivered * most_bits_per_symbol, sent),
+        "blocks": sent,
+        "undetected_errors": wrong,
+    }

@@ -1,25 +1,22 @@
-"""What a flowgraph offers the scope."""
+"""What a flowgraph offers those who decode, score or watch a receiver."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from dsp_blocks._coding import PacketDecoder
-from dsp_blocks._core import Output
+from dsp_blocks._core import Output, Slot
 
 
 @dataclass
 class Reception:
-    """One receiver of some ``users``, and as much of the truth as is known. ``name`` heads its column on the page.
-
-    ``receiver`` has the equalised symbols as ``output``, and perhaps its estimate as ``gain``. ``sent`` and
-    ``true_gain`` may come from other workers, so with either of them give the receiver's ``group``.
-    """
+    """One receiver of some ``users`` on the worker ``group``, and as much of the truth as is known."""
 
     name: str
-    receiver: Any
+    slot: Slot
     users: range
-    group: str | None = None
-    sent: Output | None = None
+    group: str | None
+    equalised: Output
+    noise: Output  # the variance expected of each equalised symbol's error
+    gain: Output | None = None  # the estimate of the effective gain
     true_gain: Output | None = None
+    sent: Output | None = None
     decoder: PacketDecoder | None = None
-    equalised: Output | None = None  # in place of the receiver's output, if a later block corrects that

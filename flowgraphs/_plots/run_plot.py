@@ -21,9 +21,10 @@ class RunPlot:
 
     def __init__(self, scored: ScoredLink) -> None:
         self._graph, bank = scored.graph, scored.link.banks[0]
-        self._symbols = {name: self._tap(receiver.output) for name, receiver in bank.receivers.items()}
-        self._gains = {name: self._tap(receiver.gain) for name, receiver in bank.receivers.items()}
-        self._truth = bank.true_gain and self._tap(bank.true_gain)
+        self._symbols = {each.name: self._tap(each.equalised) for each in bank}
+        self._truth = bank[0].true_gain and self._tap(bank[0].true_gain)
+        told = [name for name, kind in scored.graph.scenario.algorithms.estimators.items() if kind.needs_truth]
+        self._gains = {each.name: self._tap(each.gain) for each in bank if each.gain and each.name not in told}
 
     def _tap(self, port: Output) -> Capture:
         capture = Capture(port, frames=-(-_BLOCKS // self._graph.scenario.subbands), subbands=_BLOCKS)
@@ -64,7 +65,7 @@ class RunPlot:
             blocks = [np.broadcast_to(frame, (length, frame.shape[1])).T for frame in whole]
             return np.concatenate([np.empty((0, length)), *blocks])
 
-        gains = {name: by_block(tap) for name, tap in self._gains.items() if name != "genie" or not self._truth}
+        gains = {name: by_block(tap) for name, tap in self._gains.items()}
         shown = by_block(self._truth or list(self._gains.values())[-1])
         if not len(shown):
             return

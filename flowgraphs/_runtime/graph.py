@@ -98,6 +98,11 @@ class Flowgraph:
         self._mark_run()
         return conduct(plan, placement, self._outcome, progress)
 
+    @property
+    def outcome(self) -> Outcome:
+        """What ``run`` returns, as far as it has come."""
+        return self._outcome
+
     def stop(self) -> None:
         """From any thread: start no new frame. ``run`` returns as usual once those under way are finished."""
         self._outcome._stop_wanted = True

@@ -6,9 +6,9 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from dsp_blocks._core import InputError, RunError
+from dsp_blocks._core import InputError, leaving_result, taking_result
 from dsp_blocks._receiver import Estimator
-from dsp_blocks._scenario import MODELS, PARAMETERS, PRECODERS, Scenario
+from dsp_blocks._scenario import CHANNELS, PARAMETERS, PRECODERS, Scenario
 from flowgraphs._jobs import ScoredLink
 from flowgraphs._scope.scope import Scope, print_address
 
@@ -23,36 +23,40 @@ class LiveLink:
     the old one still streams: whatever refuses it leaves the link as it was.
     """
 
-    def __init__(
-        self, scope: Scope, scenario: Scenario, own_estimators: Sequence[type[Estimator]] = (), endless: bool = True
-    ) -> None:
-        self._scope, self._own_estimators, self._endless = scope, own_estimators, endless
+    def __init__(self, scope: Scope, scenario: Scenario, endless: bool = True) -> None:
+        self._scope = scope
         frames = PARAMETERS["frames"].high if endless else scenario.frames
         self._start = scenario.replace(frames=frames, antennas=scenario.antennas, users=scenario.users)
-        self._choices = {"channel": list(dict.fromkeys([*MODELS, scenario.channel])), "precoder": list(PRECODERS)}
+        self._choices = {
+            name: {str(each): each for each in (*seam.built_in, getattr(scenario, name))}
+            for name, seam in (("channel", CHANNELS), ("precoder", PRECODERS))
+        }
         self._building, self._switching = threading.Lock(), threading.Lock()
-        self._wanted = ScoredLink(self._start, own_estimators)
+        self._wanted = ScoredLink(self._start)
         self._running: ScoredLink | None = None
         self._over = False
 
     def describe(self) -> list[dict[str, Any]]:
         return [
-            {"name": name, "value": value} | ({"choices": self._choices[name]} if name in self._choices else {})
+            {"name": name, "value": value} | ({"choices": list(self._choices[name])} if name in self._choices else {})
             for name, value in _settings(self._wanted).items()
         ]
 
     def change(self, settings: Mapping[str, Any]) -> None:
+        settings = dict(settings)
         for name, value in settings.items():
             if name not in _LABELS:
                 raise InputError(f"{name!r}: the page cannot change that; it can change {', '.join(_LABELS)}")
-            if name in self._choices and value not in self._choices[name]:  # so the page cannot name a file to read
-                raise InputError(f"{name}: {value!r} is not on offer; choose from {', '.join(self._choices[name])}")
+            if name in self._choices:  # so the page cannot name a file to read or run
+                if not isinstance(value, str) or value not in self._choices[name]:
+                    raise InputError(f"{name}: {value!r} is not on offer; choose from {', '.join(self._choices[name])}")
+                settings[name] = self._choices[name][value]
         with self._building:
-            scenario = self._start.replace(**_settings(self._wanted) | dict(settings))
+            scenario = self._start.replace(**_settings(self._wanted) | settings)
             if scenario == self._wanted.graph.scenario:
                 return
             try:
-                link = ScoredLink(scenario, self._own_estimators)
+                link = ScoredLink(scenario)
             except InputError:
                 raise
             except Exception as error:  # such as from an own estimator that this setting does not suit
@@ -69,18 +73,17 @@ class LiveLink:
         self._scope.controls = self
         results: deque[dict[str, Any]] = deque(maxlen=_MOST_EARLIER + 1)
         try:
-            while link := self._switch():
-                self._scope.attach(link.graph, link.receptions, "Loopback link")
-                if results:
-                    gc.collect()  # blocks and their ports refer to each other, so the old link's buffers would linger
-                results.append(link.run(progress))
-        except (RunError, KeyboardInterrupt) as error:
+            with (
+                leaving_result(lambda: self._report(list(results)) if results else None),
+                taking_result(results.append),
+            ):
+                while link := self._switch():
+                    self._scope.attach(link.graph, link.receptions, "Loopback link")
+                    if results:
+                        gc.collect()  # blocks and their ports refer to each other, so the old buffers would linger
+                    results.append(link.run(progress))
+        finally:
             self._over = True
-            if hasattr(error, "result"):
-                results.append(error.result)
-            if results:
-                error.result = self._report(list(results))  # type: ignore[union-attr]
-            raise
         return self._report(list(results))
 
     def _switch(self) -> ScoredLink | None:
@@ -119,10 +122,12 @@ def watch(
     last setting's result, with up to 20 before it under ``earlier``. ``announce`` gets the page's address, and by
     default prints it. With no ``port`` the page is on 8642, or on any free port if that is busy.
     """
+    results: list[dict[str, Any]] = []
     with Scope(port, announce) as scope:
         try:
-            return LiveLink(scope, scenario, own_estimators, endless).run(progress)
-        except KeyboardInterrupt as interrupt:
-            if endless and hasattr(interrupt, "result"):
-                return interrupt.result
+            with taking_result(results.append):
+                return LiveLink(scope, scenario.with_estimators(own_estimators), endless).run(progress)
+        except KeyboardInterrupt:
+            if endless and results:
+                return results[0]
             raise

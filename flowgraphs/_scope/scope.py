@@ -98,7 +98,7 @@ class Scope:
             "levels": sorted(set(constellation(scenario.modulation).real.tolist())) if scenario.bits_per_symbol else [],
             "point_scale": POINT_SCALE,
             "knows_sent": any(reception.sent for reception in receptions),
-            "has_gains": any(hasattr(reception.receiver, "gain") for reception in receptions),
+            "has_gains": any(reception.gain for reception in receptions),
             "coded": any(reception.decoder for reception in receptions),
             "diagram": diagram.layout,
         }
@@ -148,7 +148,7 @@ class Scope:
 
 def _metered_every(scenario: Scenario) -> int:
     """Beside small chunks a meter is dear, so it reads one frame in 13: a prime, lest late frames fall in step."""
-    small = scenario.waveform != "ofdm" and scenario.chunk * scenario.subbands * scenario.users < 100_000
+    small = not scenario.sampled and scenario.chunk * scenario.subbands * scenario.users < 100_000
     return 13 if small else 1
 
 

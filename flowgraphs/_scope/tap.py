@@ -47,13 +47,12 @@ class Tap:
         self.newest = self.chosen = -1  # frames: the latest that any lead has seen, and the one being gathered
         self._scenario, self._outlet, self._share, self._users = graph.scenario, outlet, share, bank[0].users
         most = max(1, min(_MOST_SUBBANDS, _MOST_SYMBOLS // max(self._scenario.frame.lengths)))
-        stride = math.ceil(bank[0].receiver.output.shape[0] / most)
+        stride = math.ceil(bank[0].equalised.shape[0] / most)
         leads: dict[Output, Lead] = {}
         self._columns: dict[str, dict[str, Lead]] = {}
         self._counters: dict[str, PacketCounter] = {}
         for reception in bank:
-            receiver, name = reception.receiver, reception.name
-            ports = {"symbols": reception.equalised or receiver.output, "gain": getattr(receiver, "gain", None)}
+            name, ports = reception.name, {"symbols": reception.equalised, "gain": reception.gain}
             ports |= {"sent": reception.sent, "true_gain": reception.true_gain}
             for role, port in ports.items():
                 if port is not None:

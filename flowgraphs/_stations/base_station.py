@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from dsp_blocks._core import InputError, RunError, Slot
-from dsp_blocks._ofdm import TrackingCombiner
 from dsp_blocks._scenario import Scenario
-from flowgraphs._links import add_base_station
+from flowgraphs._links import add_base_station, add_combiner
 from flowgraphs._stations.station import PathName, Station
 from flowgraphs._stations.timekeeper import Timekeeper
 from hw._modem import UNNAMED, BaseStationModem
@@ -48,11 +47,9 @@ class BaseStationProgram(Station):
         files = [send] if isinstance(send, str | os.PathLike) else send
         ports = add_base_station(graph, heard, self._add_payload(Slot.DOWNLINK_DATA, files))
         graph.connect(ports.downlink, sink)
-        self._estimator: Any = ports.estimates[0].block
+        self._estimator = ports.estimators[0]
         if scenario.uplink:
-            graph.connect(heard, combiner := TrackingCombiner(scenario))
-            graph.connect(ports.estimates[0], combiner.estimate)
-            self._add_reception(f"uplink {scenario.combiner}", combiner, range(scenario.users), out)
+            self._add_reception(add_combiner(graph, ports, f"uplink {scenario.combiner}"), out)
 
     def _learned(self) -> dict[str, Any]:
         return super()._learned() | self._estimator.report()

@@ -7,14 +7,12 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from dsp_blocks._coding import PacketSource
-from dsp_blocks._core import InputError, Output, RunError, Slot
-from dsp_blocks._mimo import Combiner
+from dsp_blocks._core import InputError, Output, RunError, Slot, leaving_result
 from dsp_blocks._ofdm import Layout
 from dsp_blocks._probes import LinkMeter
-from dsp_blocks._receiver import Receiver
 from dsp_blocks._scenario import PARAMETERS, Scenario
 from dsp_blocks._transfer import FileReceiver, FileSender
-from flowgraphs._links import Reception, add_decoder, add_packets, check_memory
+from flowgraphs._links import Reception, add_decoder, add_source, check_memory
 from flowgraphs._runtime import Flowgraph
 from flowgraphs._stations.timekeeper import Timekeeper
 from hw._adapters import Recorder, make_radio
@@ -30,8 +28,8 @@ def station_scenario(scenario: Scenario) -> Scenario:
 
     Where the scenario has its defaults, the estimator is ``em`` and the frames never end.
     """
-    given = vars(scenario)["_given"]
-    if given.get("waveform") == "symbols":
+    given = scenario.given
+    if "waveform" in given and not scenario.sampled:
         raise InputError("waveform: bare symbols cannot pass through a radio; choose ofdm, or leave it out")
     wanted = {"estimator": "em", "frames": ENDLESS}
     defaults = {name: value for name, value in wanted.items() if name not in given}
@@ -79,15 +77,11 @@ class Station(ABC):
 
         ``RunError`` and ``KeyboardInterrupt`` leave with the ``result`` so far.
         """
-        with self._modem:
-            try:
-                self.graph.run(progress)
-                self._finish()
-                if failure := self._failure():
-                    raise RunError(failure)
-            except (RunError, KeyboardInterrupt) as error:
-                error.result = self.result()  # type: ignore[union-attr]
-                raise
+        with self._modem, leaving_result(self.result):
+            self.graph.run(progress)
+            self._finish()
+            if failure := self._failure():
+                raise RunError(failure)
             return self.result()
 
     def stop(self) -> None:
@@ -147,21 +141,21 @@ class Station(ABC):
         """Random packets, or files round and round: nothing comes back to say what arrived."""
         self._stays |= bool(files)
         source = FileSender(self.scenario, files, slot, rounds=ENDLESS) if files else PacketSource(self.scenario, slot)
-        return add_packets(self.graph, source)
+        return add_source(self.graph, source)
 
-    def _add_reception(self, name: str, receiver: Receiver | Combiner, users: range, out: PathName | None) -> None:
-        graph, slot = self.graph, Slot.UPLINK_DATA if isinstance(receiver, Combiner) else Slot.DOWNLINK_DATA
-        decoder = add_decoder(graph, receiver, users, name)
+    def _add_reception(self, reception: Reception, out: PathName | None) -> None:
+        graph, slot, users, name = self.graph, reception.slot, reception.users, reception.name
+        if out is None:
+            decoder = add_decoder(graph, reception)
+        elif os.fspath(out):
+            self._inbox = FileReceiver(self.scenario, out, slot, users)
+            decoder = add_decoder(graph, reception, self._inbox)
+        else:
+            raise InputError("out: the name is empty; name a folder")
         meter = self._meters[name] = graph.add(LinkMeter(self.scenario, slot, users), name=f"LinkMeter {name}")
-        graph.connect(receiver, meter)
-        graph.connect(receiver.noise, meter.noise)
+        graph.connect(reception.equalised, meter)
+        graph.connect(reception.noise, meter.noise)
         graph.connect(decoder, meter.packets)
         graph.connect(decoder.valid, meter.valid)
         graph.connect(decoder.turns, meter.turns)
-        self.receptions.append(Reception(name, receiver, users, decoder=decoder))
-        if out is not None:
-            if not os.fspath(out):
-                raise InputError("out: the name is empty; name a folder")
-            self._inbox = FileReceiver(self.scenario, out, slot, users)
-            graph.connect(decoder, self._inbox)
-            graph.connect(decoder.valid, self._inbox.valid)
+        self.receptions.append(reception)

@@ -3,9 +3,8 @@
 from typing import Any
 
 from dsp_blocks._core import InputError, Slot, Split
-from dsp_blocks._mimo import PilotSource
 from dsp_blocks._scenario import Scenario
-from flowgraphs._links import add_uplink_transmitter, add_users
+from flowgraphs._links import add_uplink, add_users
 from flowgraphs._stations.station import PathName, Station
 from flowgraphs._stations.timekeeper import UserTimekeeper
 from hw._modem import UserModem
@@ -47,15 +46,13 @@ class UserProgram(Station):
         self._modem = UserModem(scenario, self._sampled_radio(radio, user, record), user=user)
         self._clock = UserTimekeeper(self._modem, scenario)
         heard, sink = self._add_radio((Slot.DOWNLINK_DATA,))
-        if scenario.uplink:
-            payload = self._add_payload(Slot.UPLINK_DATA, [] if send is None else [send])
-            everyones = add_uplink_transmitter(graph, payload)
-        else:
-            everyones = graph.add(PilotSource(scenario)).output
+        files = [] if send is None else [send]
+        everyones = add_uplink(graph, self._add_payload(Slot.UPLINK_DATA, files) if scenario.uplink else None)
         graph.connect(everyones, own := Split(everyones, 1, [users]))
         graph.connect(own.outputs[0], sink)
-        for name, receiver in add_users(graph, heard, None, users=users)[0].receivers.items():
-            self._add_reception(name, receiver, users, out if name == scenario.estimator[-1] else None)
+        (bank,) = add_users(graph, heard, None, users)
+        for reception in bank:
+            self._add_reception(reception, out if reception is bank[-1] else None)
 
     def status(self) -> dict[str, Any]:
         """The ``state`` of the link, and the counts of frames and of the radio's faults."""

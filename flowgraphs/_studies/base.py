@@ -3,7 +3,6 @@
 import dataclasses
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -16,9 +15,6 @@ from dsp_blocks._scenario import CodingParameters, Parameter, RadioParameters, S
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from dsp_blocks._receiver import Estimator
-
-Own = Sequence[type["Estimator"]]
 Row = dict[str, Any]
 
 SECTIONS = 10  # of a part's draws, whose spread gives the confidence interval
@@ -52,11 +48,13 @@ class Study(ABC):
         """The declaration of each option."""
         return {field.name: field.metadata["parameter"] for field in dataclasses.fields(cls)}
 
-    def prepare(self, scenario: Scenario, own: Own) -> Scenario:
+    def prepare(self, scenario: Scenario) -> Scenario:
         """Refuse what cannot be studied, before any work. Returns the scenario to use; its default lists ``pilot``."""
-        if scenario.doppler:
+        from dsp_blocks._channels import channel_model
+
+        if not channel_model(scenario).block_fading:
             raise InputError("doppler: studies assume block fading; leave it out, or use `pilotless run` to see ageing")
-        given = vars(scenario)["_given"]
+        given = scenario.given
         plain = Scenario()
         for field in dataclasses.fields(RadioParameters):
             if field.name in given and getattr(scenario, field.name) != getattr(plain, field.name):
@@ -70,7 +68,7 @@ class Study(ABC):
         """How many parts there are. Each should take between a tenth of a second and a few seconds."""
 
     @abstractmethod
-    def measure(self, scenario: Scenario, own: Own, part: int) -> Any:
+    def measure(self, scenario: Scenario, part: int) -> Any:
         """Do one part, on random draws keyed by the seed and ``part``. Returns what JSON holds, or real arrays."""
 
     @abstractmethod
@@ -87,8 +85,9 @@ class Study(ABC):
 
 def with_gaussian_symbols(scenario: Scenario, reason: str) -> Scenario:
     """The scenario without its QAM and its code. ``em`` leaves the default list, and is refused if it was asked for."""
-    if "em" in vars(scenario)["_given"].get("estimator", ()):
-        raise InputError(f"estimator: em needs a constellation, and {reason}; drop em")
+    for name in scenario.given.get("estimator", ()):
+        if scenario.algorithms.estimators[name].needs_qam:
+            raise InputError(f"estimator: {name} needs a constellation, and {reason}; drop {name}")
     return scenario.replace(modulation="gaussian", code_rate=0, uplink=False)
 
 

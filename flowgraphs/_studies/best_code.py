@@ -1,38 +1,34 @@
-"""The modulation and code rate that give an estimator the most goodput, and that goodput."""
+"""The modulation and code rate that give a scenario's one estimator the most goodput, and that goodput."""
 
 import math
 from collections.abc import Sequence
 from typing import Any
 
 from dsp_blocks._core import Slot
-from dsp_blocks._modulation import BitSource, Mapper, SoftDemapper
+from dsp_blocks._modulation import BitSource
 from dsp_blocks._probes import RateProbe
 from dsp_blocks._scenario import BITS_PER_SYMBOL, HIGHEST_RATE, LOWEST_RATE, Scenario
 from flowgraphs._jobs import ScoredLink
-from flowgraphs._links import add_link, slot_symbols
+from flowgraphs._links import add_link, add_soft_demapper, add_source, waveform_of
 from flowgraphs._runtime import Flowgraph
-from flowgraphs._studies.base import Own
 
 RATES = [steps / 200 for steps in range(round(200 * LOWEST_RATE), round(200 * HIGHEST_RATE) + 1)]
 _FIRST_TRIAL_FRAME = 2**24  # past any that is measured on: the best of many on the same draws would be too good
 
 
-def _trial(scenario: Scenario, own: Own, name: str, rates: Sequence[float]) -> list[tuple[float, float]]:
+def _trial(scenario: Scenario, rates: Sequence[float]) -> list[tuple[float, float]]:
     """The goodput at each rate that holds a packet, with that rate."""
     graph = Flowgraph(scenario, first_frame=_FIRST_TRIAL_FRAME)
-    source, mapper = BitSource(scenario), Mapper(scenario)
-    demapper, probe = SoftDemapper(scenario), RateProbe(scenario, rates)
-    graph.connect(source, mapper)
-    receiver = add_link(graph, mapper.output, own_estimators=own).banks[0].receivers[name]
-    graph.connect(receiver, demapper, probe)
-    graph.connect(receiver.noise, demapper.noise)
+    source, probe = BitSource(scenario), RateProbe(scenario, rates)
+    ((reception,),) = add_link(graph, add_source(graph, source)).banks
+    graph.connect(add_soft_demapper(graph, reception), probe)
     graph.connect(source, probe.sent)
     report = graph.run().report(probe)
-    symbols = scenario.frames * scenario.users * slot_symbols(scenario, Slot.DOWNLINK_DATA)
+    symbols = scenario.frames * scenario.users * waveform_of(scenario).spent(Slot.DOWNLINK_DATA)
     return [(8 * size / symbols, rate) for size, rate in zip(report["bytes"], report["rates"], strict=True)]
 
 
-def choose_code(scenario: Scenario, own: Own, name: str, modulations: Sequence[str], packets: int) -> Scenario:
+def choose_code(scenario: Scenario, modulations: Sequence[str], packets: int) -> Scenario:
     """The scenario with the best of the modulations, and the best rate unless it has one. Ties go to the sturdier."""
     rates = [scenario.code_rate] if scenario.code_rate else RATES
     if len(modulations) == len(rates) == 1:
@@ -42,16 +38,16 @@ def choose_code(scenario: Scenario, own: Own, name: str, modulations: Sequence[s
         if BITS_PER_SYMBOL[modulation] * rates[-1] < best[0]:
             break
         uncoded = scenario.replace(modulation=modulation, code_rate=0, frames=math.ceil(packets / scenario.users))
-        for goodput, rate in reversed(_trial(uncoded, own, name, rates)):
+        for goodput, rate in reversed(_trial(uncoded, rates)):
             if goodput >= best[0]:
                 best = (goodput, modulation, rate)
     return scenario.replace(modulation=best[1], code_rate=best[2])
 
 
-def measure_code(scenario: Scenario, own: Own, name: str, packets: int) -> dict[str, Any]:
+def measure_code(scenario: Scenario, packets: int) -> dict[str, Any]:
     """Run the coded link as ``pilotless run`` does, and count at least so many packets."""
-    link = ScoredLink(scenario.replace(frames=math.ceil(packets / scenario.users)), own)
-    figures = link.run()["estimators"][name]
+    link = ScoredLink(scenario.replace(frames=math.ceil(packets / scenario.users)))
+    (figures,) = link.run()["estimators"].values()
     return {
         "modulation": scenario.modulation,
         "code_rate": scenario.code_rate,

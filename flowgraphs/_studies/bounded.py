@@ -7,7 +7,7 @@ import numpy as np
 
 import dsp_blocks
 from dsp_blocks._scenario import Scenario
-from flowgraphs._studies.base import Own, Study, with_gaussian_symbols
+from flowgraphs._studies.base import Study, with_gaussian_symbols
 
 if TYPE_CHECKING:
     from dsp_blocks._gains import SlowConstants
@@ -17,11 +17,11 @@ if TYPE_CHECKING:
 class BoundStudy(Study):
     """A study of Gaussian symbols, whatever the scenario's modulation."""
 
-    def prepare(self, scenario: Scenario, own: Own) -> Scenario:
-        from dsp_blocks._theory import estimator_kinds, sample_count
+    def prepare(self, scenario: Scenario) -> Scenario:
+        from dsp_blocks._theory import sample_count
 
-        scenario = super().prepare(with_gaussian_symbols(scenario, "the bound is for Gaussian symbols"), own)
-        for kind in estimator_kinds(_with_blind(scenario), own).values():
+        scenario = super().prepare(with_gaussian_symbols(scenario, "the bound is for Gaussian symbols"))
+        for kind in _with_blind(scenario).algorithms.estimators.values():
             sample_count(scenario, kind, True, False)
         return scenario
 
@@ -29,12 +29,10 @@ class BoundStudy(Study):
 class Bounds:
     """Draws of one scenario, and from them the bound of each estimator, and ``unf`` for ``blind``."""
 
-    def __init__(
-        self, scenario: Scenario, own: Own, draws: int, purpose: str, constants: "SlowConstants | None" = None
-    ) -> None:
-        self._scenario, self._names = scenario, [*scenario.estimator, *(kind.name for kind in own)]
+    def __init__(self, scenario: Scenario, draws: int, purpose: str, constants: "SlowConstants | None" = None) -> None:
+        self._scenario, self._names = scenario, list(scenario.algorithms.estimators)
         self._draws, self._estimates = dsp_blocks.draw_estimates(
-            _with_blind(scenario), draws, own, leave_one_out=True, purpose=purpose, constants=constants
+            _with_blind(scenario), draws, leave_one_out=True, purpose=purpose, constants=constants
         )
 
     def rates(self, some: slice = slice(None)) -> dict[str, np.ndarray]:

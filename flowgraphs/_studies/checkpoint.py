@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from dsp_blocks._core import InputError, RunError
-from flowgraphs._studies.fingerprint import code_digest, estimators_digest
+from flowgraphs._studies.fingerprint import code_digest, own_digest
 from flowgraphs._studies.task import Task
 
 _VERSION = 1
@@ -30,13 +30,13 @@ class Checkpoint:
     def __init__(self, folder: str | os.PathLike[str], tasks: Sequence[Task], keep: bool = True) -> None:
         self._keep, self._paths, folder = keep, [], writable_folder("checkpoint", folder)
         points: dict[tuple[int, int], str] = {}
-        estimators: dict[int, str] = {}
+        digests: dict[tuple[type, ...], str] = {}
         for task in tasks:
-            if id(task.own) not in estimators:
-                estimators[id(task.own)] = estimators_digest(task.own, task.scenario)
+            if (own := task.scenario.algorithms.own) not in digests:
+                digests[own] = own_digest(task.scenario)
             if (point := (id(task.study), id(task.scenario))) not in points:
                 inputs = [type(task.study).__name__, dataclasses.asdict(task.study), task.scenario.to_dict()]
-                sources = [code_digest(), estimators[id(task.own)], task.channel_stamp]
+                sources = [code_digest(), digests[own], task.channel_stamp]
                 points[point] = hashlib.sha256(repr((_VERSION, inputs, sources)).encode()).hexdigest()[:32]
             self._paths.append(folder / f"{points[point]}-{task.part}.json")
 

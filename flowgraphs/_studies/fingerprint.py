@@ -1,13 +1,15 @@
 """Digests of all that a saved result depends on. In doubt they differ: work is redone, and never wrongly reused."""
 
+import collections
 import functools
 import hashlib
+import inspect
 import os
 import site
 import sys
 import sysconfig
 import types
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +18,6 @@ import numpy as np
 
 import dsp_blocks
 from dsp_blocks._scenario import Scenario
-from flowgraphs._studies.base import Own
 
 _ROOT = Path(dsp_blocks.__file__).parents[1]
 _PACKAGES = ("dsp_blocks", "hw", "flowgraphs")
@@ -39,18 +40,26 @@ def is_users_module(module: types.ModuleType) -> bool:
     return bool(file) and module.__name__.split(".")[0] not in _PACKAGES and not str(file).startswith(installed)
 
 
-def estimators_digest(own: Own, scenario: Scenario) -> str:
-    """Of the estimators' code and the values that it names, and of their answers on a few draws.
+def own_digest(scenario: Scenario) -> str:
+    """Of the code of a scenario's own classes and the values that it names, and of their answers on a few draws.
 
     The answers catch what code cannot show, such as weights read from a file.
     """
-    digest = hashlib.sha256()
+    digest, own = hashlib.sha256(), scenario.algorithms.own
     for piece in _pieces(list(own), {}):
         digest.update(piece + b"\0")
     if own:
-        _, estimates = dsp_blocks.draw_estimates(scenario, 200, own, purpose="fingerprint")
-        digest.update(b"".join(estimates[kind.name].tobytes() for kind in own))
+        draws, estimates = dsp_blocks.draw_estimates(scenario, 200, purpose="fingerprint")
+        digest.update(b"".join(array.tobytes() for array in (draws.gain, *estimates.values())))
     return digest.hexdigest()
+
+
+def modules_behind(own: Sequence[type]) -> set[types.ModuleType]:
+    """The user's modules that these classes are defined in, or take anything from."""
+    seen: dict[int, Any] = {}
+    collections.deque(_pieces(list(own), seen), maxlen=0)
+    homes = (each if isinstance(each, types.ModuleType) else inspect.getmodule(each) for each in seen.values())
+    return {home for home in homes if home and is_users_module(home)}
 
 
 def _pieces(value: Any, seen: dict[int, Any]) -> Iterator[bytes]:

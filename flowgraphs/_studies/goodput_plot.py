@@ -7,11 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from flowgraphs._plots import colour
-from flowgraphs._studies.base import Row
-from flowgraphs._studies.plot import _text, _titled, add_legend, curve, panels
+from flowgraphs._studies.plot import Drawn, Row, _text, add_legend, curve, panels, titled
 
 
-def draw_goodput(result: dict[str, Any]) -> Figure:
+def draw_goodput(kind: type[Drawn], result: dict[str, Any]) -> Figure:
     """Goodput under each bound: curves against the first swept number, or else bars. Other sweeps make panels."""
     sweep = result["sweep"]
     along = next((name for name in sweep if not isinstance(sweep[name][0], str | bool)), None)
@@ -31,7 +30,7 @@ def draw_goodput(result: dict[str, Any]) -> Figure:
     for unused in grid[len(families) :]:
         unused.remove()
     add_legend(figure)
-    return _titled(figure, result)
+    return titled(figure, kind, result)
 
 
 def _curves(axes: Axes, rows: list[Row], along: str) -> None:

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,7 +10,18 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, ScalarFormatter
 
 from flowgraphs._plots import colour
-from flowgraphs._studies.base import Row, Study
+
+Row = dict[str, Any]
+
+
+class Drawn(Protocol):
+    """What a plot must know of a study."""
+
+    label: ClassVar[str]
+    figures: ClassVar[dict[str, str]]
+    logarithmic: ClassVar[bool]
+    unused: ClassVar[frozenset[str]]
+
 
 DASHES = ("-", "--", ":", "-.")
 _AXES = {
@@ -63,17 +74,17 @@ def distribution(axes: Axes, quantiles: Sequence[float], **style: Any) -> None:
     axes.set(xlabel="Net throughput per user, Mbit/s", ylabel="Cumulative distribution", ylim=(0, 1))
 
 
-def draw_distribution(result: dict[str, Any]) -> Figure:
+def draw_distribution(kind: type[Drawn], result: dict[str, Any]) -> Figure:
     """The throughput study at one point."""
     figure, (axes,) = panels(1, 1, 7)
     for name, quantiles in result["quantiles_mbps"].items():
         distribution(axes, quantiles, color=colour(name), label=name)
     axes.set_xlim(left=0)
     add_legend(figure)
-    return _titled(figure, result)
+    return titled(figure, kind, result)
 
 
-def draw_rows(kind: type[Study], result: dict[str, Any]) -> Figure:
+def draw_rows(kind: type[Drawn], result: dict[str, Any]) -> Figure:
     """A panel for each figure: curves against the first swept number, or without a sweep a mark for each row."""
     sweep, rows = result["sweep"], result["rows"]
     figure, grid = panels(1, len(kind.figures), 7.5 if len(kind.figures) == 1 else 5.5)
@@ -94,7 +105,7 @@ def draw_rows(kind: type[Study], result: dict[str, Any]) -> Figure:
                 curve(axes, some, swept[0], key, color=colour(name), linestyle=dash, marker=marker, label=label)
     if sweep:
         add_legend(figure)
-    return _titled(figure, result)
+    return titled(figure, kind, result)
 
 
 def _marks(axes: Axes, rows: Sequence[Row], label: str, key: str) -> None:
@@ -109,12 +120,10 @@ def _marks(axes: Axes, rows: Sequence[Row], label: str, key: str) -> None:
         axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
 
 
-def _titled(figure: Figure, result: dict[str, Any]) -> Figure:
-    from flowgraphs._studies.kinds import find
-
+def titled(figure: Figure, kind: type[Drawn], result: dict[str, Any]) -> Figure:
     forms = {"antennas": "M = {}", "users": "K = {}", "channel": "{}", "precoder": "{}", "modulation": "{}"}
     forms |= {"snr_down": "{:g} dB down", "snr_up": "{:g} dB up"}
-    hidden = [*result["sweep"], *find(result["study"]).unused]
+    hidden = [*result["sweep"], *kind.unused]
     words = [form.format(result["scenario"][name]) for name, form in forms.items() if name not in hidden]
     figure.suptitle(_text(", ".join(words)), fontsize=10)
     return figure

@@ -7,18 +7,20 @@ import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dsp_blocks._core import InputError
+from dsp_blocks._core import InputError, leaving_result
 from dsp_blocks._scenario import Parameter, Scenario
 from flowgraphs._studies import kinds
-from flowgraphs._studies.base import Own
 from flowgraphs._studies.checkpoint import Checkpoint
 from flowgraphs._studies.sweep import read_sweep, sweep_points
 from flowgraphs._studies.task import Task
 from flowgraphs._studies.workers import run_locally, run_on_cluster
+
+if TYPE_CHECKING:
+    from dsp_blocks._receiver import Estimator
 
 RESULT_VERSION = 1
 _MOST_TASKS = 200_000
@@ -33,18 +35,14 @@ class Plan:
         scenario: Scenario,
         sweep: Mapping[str, Any],
         options: Mapping[str, Any],
-        own: Own = (),
         together: bool = False,
     ) -> None:
         self._kind = kind = kinds.find(name)
-        if not isinstance(scenario, Scenario):
-            raise InputError(f"scenario: {scenario!r} is not one; give a Scenario")
         if not isinstance(sweep, Mapping):
             raise InputError(f"sweep: {sweep!r} is not a mapping; give one such as {{'snr_down': [0, 5, 10]}}")
         for key in options:
             if key not in kind.options():
                 raise InputError(f"{key}: this study has no such option; choose from {', '.join(kind.options())}")
-        own = tuple(own) if isinstance(own, Sequence) else (own,)
         self._sweep, self._together = read_sweep(kind, sweep.items()), together
         self._points: list[tuple[dict[str, Any], Task, int]] = []
         self.tasks: list[Task] = []
@@ -53,14 +51,14 @@ class Plan:
             measurement = kind(**{**options, **swept})
             changes = {key: value for key, value in at.items() if key not in swept}
             asked = scenario.replace(**kind.fixed, **changes)
-            prepared = measurement.prepare(asked, own)
+            prepared = measurement.prepare(asked)
             for key in changes:
                 if getattr(prepared, key) != getattr(asked, key):
                     raise InputError(f"sweep: this study sets {key} itself; choose another parameter")
             parts, stamp = measurement.parts(prepared), prepared.channel_stamp
             if len(self.tasks) + parts > _MOST_TASKS:
                 raise InputError(f"sweep: the work has more than {_MOST_TASKS} parts; give fewer points or draws")
-            self.tasks += [Task(measurement, prepared, own, part, stamp) for part in range(parts)]
+            self.tasks += [Task(measurement, prepared, part, stamp) for part in range(parts)]
             self._points.append((at, self.tasks[-1], parts))
 
     @property
@@ -96,6 +94,8 @@ def _plain(value: Any) -> Any:
     """Ready for JSON: lists for arrays, and None for what is not finite."""
     if isinstance(value, np.ndarray | np.generic):
         return _plain(value.tolist())
+    if isinstance(value, str):
+        return str(value)  # the name alone, of an algorithm of one's own
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -114,7 +114,7 @@ class Execution:
     keep: bool = True  # the checkpoint's files, after the job is complete
 
     def run(self, plans: Sequence[Plan]) -> list[dict[str, Any]]:
-        """The result of each plan. ``KeyboardInterrupt`` leaves with the first one's ``result`` so far."""
+        """The result of each plan. An error leaves with the first one's ``result`` so far."""
         workers = (
             None if self.workers is None else Parameter(int, "", low=1, high=1024).convert("workers", self.workers)
         )
@@ -126,7 +126,7 @@ class Execution:
         missing = [index for index, result in enumerate(measured) if result is None]
         left, report = [tasks[index] for index in missing], self.progress or (lambda done, total: None)
         stream = run_on_cluster(left, self.scheduler) if self.scheduler and left else run_locally(left, workers)
-        try:
+        with leaving_result(lambda: plans[0].result(measured)):
             report(len(tasks) - len(left), len(tasks))
             with contextlib.closing(stream):
                 for count, (index, result) in enumerate(stream, 1):
@@ -134,9 +134,6 @@ class Execution:
                     if store:
                         store.save(missing[index], result)
                     report(len(tasks) - len(left) + count, len(tasks))
-        except KeyboardInterrupt as interrupt:
-            interrupt.result = plans[0].result(measured)  # type: ignore[attr-defined]
-            raise
         starts = np.cumsum([0, *(len(plan.tasks) for plan in plans)])
         results = [plan.result(measured[start:]) for plan, start in zip(plans, starts, strict=False)]
         if store:
@@ -147,7 +144,7 @@ class Execution:
 def study(
     name: str,
     scenario: Scenario,
-    own_estimators: Own = (),
+    own_estimators: Sequence[type["Estimator"]] = (),
     *,
     sweep: Mapping[str, Any] | None = None,
     together: bool = False,
@@ -164,5 +161,8 @@ def study(
     cores), or to the Dask ``scheduler`` at an address; the result is the same. Finished parts are kept in the folder
     ``checkpoint`` and not done again. ``progress`` is told the parts done and their total.
     """
-    plan = Plan(name, scenario, {} if sweep is None else sweep, options, own_estimators, together)
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"scenario: {scenario!r} is not one; give a Scenario")
+    scenario = scenario.with_estimators(own_estimators if isinstance(own_estimators, Sequence) else [own_estimators])
+    plan = Plan(name, scenario, {} if sweep is None else sweep, options, together)
     return Execution(workers, scheduler, checkpoint, progress).run([plan])[0]

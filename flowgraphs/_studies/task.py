@@ -7,7 +7,7 @@ from threadpoolctl import ThreadpoolController
 
 from dsp_blocks._core import RunError
 from dsp_blocks._scenario import Scenario
-from flowgraphs._studies.base import Own, Study
+from flowgraphs._studies.base import Study
 
 _BLAS = ThreadpoolController()
 
@@ -18,13 +18,12 @@ class Task:
 
     study: Study
     scenario: Scenario
-    own: Own
     part: int
     channel_stamp: str  # the scenario's, where and when the work was planned
 
     def __call__(self) -> str:
         with _BLAS.limit(limits=1):  # the workers use the cores, and sums then add up in one order everywhere
-            measured = self.study.measure(self.scenario, self.own, self.part)
+            measured = self.study.measure(self.scenario, self.part)
         if self.scenario.channel_stamp != self.channel_stamp:
             raise RunError(
                 f"channel: {self.scenario.channel} has changed, or differs on a worker; run again on one file"

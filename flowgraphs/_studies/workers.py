@@ -4,7 +4,6 @@ import concurrent.futures
 import contextlib
 import os
 import signal
-import sys
 import threading
 import time
 from collections.abc import Generator, Sequence
@@ -12,7 +11,7 @@ from collections.abc import Generator, Sequence
 import cloudpickle
 
 from dsp_blocks._core import InputError, RunError
-from flowgraphs._studies.fingerprint import code_digest, is_users_module
+from flowgraphs._studies.fingerprint import code_digest, modules_behind
 from flowgraphs._studies.task import Task
 
 Results = Generator[tuple[int, str], None, None]
@@ -87,21 +86,17 @@ def run_on_cluster(tasks: Sequence[Task], scheduler: str) -> Results:
 
 
 def _pack(task: Task) -> bytes:
-    """The user's estimators travel by value, since a worker may not have the files that define them."""
-    modules = {sys.modules.get(base.__module__) for kind in task.own for base in kind.__mro__}
+    """The user's classes travel by value, since a worker may not have the files that define them."""
+    modules = modules_behind(task.scenario.algorithms.own)
     with contextlib.ExitStack() as stack:
         for module in modules:
-            if (
-                module
-                and is_users_module(module)
-                and module.__name__ not in cloudpickle.list_registry_pickle_by_value()
-            ):
+            if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
         try:
             return cloudpickle.dumps(task)
         except Exception as error:
-            raise InputError(f"own_estimators: cannot be sent to workers ({error}); use workers=1") from None
+            raise InputError(f"workers: your own classes cannot be sent to them ({error}); use workers=1") from None
 
 
 def _unpack_and_run(parcel: bytes, digest: str | None) -> str:

@@ -30,7 +30,7 @@ class Average:
 
 
 def check_fit(scenario: Scenario, radio: Radio, ports: int) -> None:
-    if scenario.waveform != "ofdm":
+    if not scenario.sampled:
         raise InputError("waveform: a radio carries samples, not bare symbols; choose ofdm")
     if radio.shape != (ports,) or not math.isclose(radio.sample_rate, scenario.sample_rate):
         raise InputError(

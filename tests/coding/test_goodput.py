@@ -51,7 +51,7 @@ def test_a_row_is_what_run_gives_at_its_modulation_and_rate(result):
 def test_the_uncoded_trial_foresees_the_goodput_of_coded_runs():
     """At rates where none, some and nearly all of the packets fail."""
     scenario, rates = SMALL.replace(estimator="blind", modulation="64qam", frames=80, decide="slot"), (0.3, 0.7, 0.9)
-    foreseen = [goodput for goodput, _ in best_code._trial(scenario, (), "blind", rates)]
+    foreseen = [goodput for goodput, _ in best_code._trial(scenario.replace(estimator="blind"), rates)]
     runs = [flowgraphs.run(scenario.replace(code_rate=rate))["estimators"]["blind"] for rate in rates]
     assert runs[0]["block_error_rate"] < 0.02 < 0.1 < runs[1]["block_error_rate"] < 0.8 < runs[2]["block_error_rate"]
     np.testing.assert_allclose(foreseen, [run["goodput_bits_per_symbol"] for run in runs], atol=0.25)

@@ -38,7 +38,7 @@ def test_bad_input_gets_one_line_and_status_2(capsys, flags, words):
     assert not out and err.count("\n") == 1 and words in err
 
 
-@pytest.mark.parametrize("arguments", [["--help"], ["run", "--help"], ["run", "--users", "100"]])
+@pytest.mark.parametrize("arguments", [["--help"], ["run", "--help"], ["run", "--pilot-symbols", "3"]])
 def test_help_and_refusals_load_no_heavy_library(arguments):
     script = f"import sys; from flowgraphs._cli import main; main({arguments}); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 from numba.core import event
 
-from dsp_blocks import Estimator, InputError, Observation, RunError, Scenario, draw_estimates, slow_constants
+from dsp_blocks import Estimator, InputError, Observation, Receiver, RunError, Scenario, draw_estimates, slow_constants
+from dsp_blocks._receiver import make_estimator
 from flowgraphs import run
 from flowgraphs._cli import main
 from flowgraphs._cli.output import announce_compiling
@@ -55,8 +56,8 @@ def test_an_init_that_forgets_its_base_class_is_told_so():
 
 
 def test_an_estimator_is_still_checked_after_its_journey_to_another_process():
-    arrived = pickle.loads(cloudpickle.dumps(mine(lambda self, seen, gain: None)(SMALL, slow_constants(SMALL))))
-    gain = np.ones((1, 5, 3), np.complex64)
+    idle = make_estimator(mine(lambda self, seen, gain: None), SMALL, slow_constants(SMALL))
+    arrived, gain = pickle.loads(cloudpickle.dumps(idle)), np.ones((1, 5, 3), np.complex64)
     with pytest.raises(RunError, match="15 of the 15"):
         arrived.estimate(Observation(gain.real, gain.real, gain, gain, gain), gain)
 
@@ -74,10 +75,9 @@ def test_an_estimator_gets_and_can_print_what_it_asks_for_and_pilots_must_be_in_
 
     kind = mine(estimate, needs_pilots=True, needs_truth=True)
     assert run(SMALL.replace(estimator="pilot", frames=1, chunk=100), [kind])["estimators"]["mine"]["nmse"] == 0
+    assert run(SMALL, [kind])["estimators"]["mine"]["nmse"] == 0  # it brings its pilots along
     with pytest.raises(InputError, match="list pilot"):
-        run(SMALL, [kind])
-    with pytest.raises(InputError, match="own_estimators"):
-        Scenario(estimator=[kind])
+        Receiver(SMALL, kind)
 
 
 def test_an_empty_name_for_the_scenario_is_not_taken_for_none(capsys):

@@ -5,7 +5,7 @@ import pytest
 from scipy import special
 
 import dsp_blocks as dsp
-from dsp_blocks._receiver.registry import BUILT_IN
+from dsp_blocks._scenario import ESTIMATORS
 from flowgraphs import run
 from tests.core.jig import chunks, listen, normal
 
@@ -25,7 +25,7 @@ def power_alone(power, count):
 
 
 def estimate(name, scenario, seen):
-    estimator = BUILT_IN[name](scenario, dsp.slow_constants(scenario))
+    estimator = ESTIMATORS.find(name)(scenario, dsp.slow_constants(scenario))
     gain, noise = np.empty(seen.power.shape, np.complex64), np.empty(seen.power.shape, np.float32)
     estimator.estimate(seen, gain)
     estimator.estimate_noise(seen, gain, noise)
@@ -144,7 +144,7 @@ def test_the_noise_that_each_estimator_reports_is_the_noise_that_is_left(channel
     draws, sent, seen = downlink(scenario, 400, 40)
     power = dsp.slow_constants(scenario).power
     seen.true_gain, seen.pilot = draws.gain[None], (10 * power) ** 0.5 * draws.gain + normal(3, 400, 10)
-    for name in BUILT_IN:
+    for name in ("mean", "pilot", "blind", "genie", "bayes", "em"):
         gain, noise = estimate(name, scenario, seen)
         share = (np.abs(seen.samples - power**0.5 * gain * sent) ** 2 / noise)[20:].mean(axis=0)
         weak = np.abs(gain[-1]) <= np.median(np.abs(gain[-1]))

@@ -143,7 +143,7 @@ def test_a_killed_local_worker_fails_the_run():
     parent = os.getpid()
 
     class FatalTask:
-        own = ()
+        scenario = SMALL
 
         def __call__(self):
             assert os.getpid() != parent

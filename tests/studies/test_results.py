@@ -113,7 +113,7 @@ GAMMA = 2 / 3
 def test_intervals_cover_the_closed_form_95_times_in_100(name, truth):
     """For long-term MR in Rayleigh fading, E{α}² = Mγ and Var{α} = β."""
     kind = kinds.find(name)(draws=500)
-    rows = [kind.summarise(LONG_TERM, [kind.measure(LONG_TERM, (), part)])[0][0] for part in range(100)]
+    rows = [kind.summarise(LONG_TERM, [kind.measure(LONG_TERM, part)])[0][0] for part in range(100)]
     assert 88 <= sum(row[f"{name}_low"] <= truth <= row[f"{name}_high"] for row in rows) <= 99
 
 

@@ -1,10 +1,11 @@
 """``pilotless latency``."""
 
+import functools
 from typing import Any
 
 import click
 
-from dsp_blocks._core import InputError, RunError
+from dsp_blocks._core import InputError, RunError, taking_result
 from dsp_blocks._scenario import Scenario
 from flowgraphs._cli.options import json_option, scenario_options
 from flowgraphs._cli.output import print_json, progress_bar
@@ -34,14 +35,10 @@ def command(scenario: Scenario, search: bool, plot: str | None, as_json: bool, *
 
     from flowgraphs._jobs import find_rate, measure_latency
 
-    try:
-        with progress_bar("Frames of this trial" if search else "Frames", scenario.frames) as progress:
-            result = (find_rate if search else measure_latency)(scenario, progress=progress, **limits)
-    except (RunError, KeyboardInterrupt) as error:
-        if hasattr(error, "result"):
-            _show(error.result, as_json)
-        raise
-    _show(result, as_json)
+    show = functools.partial(_show, as_json=as_json)
+    with taking_result(show), progress_bar("Frames of this trial" if search else "Frames", scenario.frames) as progress:
+        result = (find_rate if search else measure_latency)(scenario, progress=progress, **limits)
+    show(result)
     if plot:
         from flowgraphs._plots import draw_latency
 

@@ -1,10 +1,11 @@
 """``pilotless run``."""
 
+import functools
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from dsp_blocks._core import InputError, RunError
+from dsp_blocks._core import InputError, taking_result
 from dsp_blocks._scenario import Scenario
 from flowgraphs._cli.hosts_options import hosts_options
 from flowgraphs._cli.options import json_option, scenario_options
@@ -42,24 +43,20 @@ def command(scenario: Scenario, plot: str | None, scope: "Scope | None", hosts: 
     from flowgraphs._jobs import ScoredLink
     from flowgraphs._plots import RunPlot
 
-    try:
-        with progress_bar("Frames", None if endless else scenario.frames) as progress:
-            if scope:
-                from flowgraphs._scope import LiveLink
+    show = functools.partial(_show, as_json=as_json)
+    with taking_result(show), progress_bar("Frames", None if endless else scenario.frames) as progress:
+        if scope:
+            from flowgraphs._scope import LiveLink
 
-                picture, result = None, LiveLink(scope, scenario, endless=endless).run(progress)
-            else:
-                link = ScoredLink(scenario)
-                link.graph.place(hosts)
-                picture = RunPlot(link) if plot else None
-                result = link.run(progress)
-    except (RunError, KeyboardInterrupt) as error:
-        if hasattr(error, "result"):
-            _show(error.result, as_json)
-        raise
-    _show(result, as_json)
+            picture, result = None, LiveLink(scope, scenario, endless=endless).run(progress)
+        else:
+            link = ScoredLink(scenario)
+            link.graph.place(hosts)
+            picture = RunPlot(link) if plot else None
+            result = link.run(progress)
+    show(result)
     if picture and plot:
-        save(picture.draw(link.outcome), plot)
+        save(picture.draw(link.graph.outcome), plot)
 
 
 def _show(result: dict[str, Any], as_json: bool) -> None:

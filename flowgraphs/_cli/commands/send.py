@@ -1,10 +1,11 @@
 """``pilotless send``."""
 
+import functools
 from typing import Any
 
 import click
 
-from dsp_blocks._core import InputError, RunError
+from dsp_blocks._core import InputError, taking_result
 from dsp_blocks._scenario import Scenario
 from flowgraphs._cli.options import json_option, scenario_options
 from flowgraphs._cli.output import note, print_json, progress_bar
@@ -35,14 +36,10 @@ def command(scenario: Scenario, files: tuple[str, ...], out: str, attempts: int,
         note("estimator is ignored: the uplink has a combiner instead")
     elif flags["estimator"] is not None and len(scenario.estimator) > 1:
         note(f"send uses one estimator, {sending_scenario(scenario).estimator[0]}, and ignores the others")
-    try:
-        with progress_bar("Frames", None) as progress:
-            result = FileLink(scenario, files, out, attempts).run(progress)
-    except (RunError, KeyboardInterrupt) as error:
-        if hasattr(error, "result"):
-            _show(error.result, as_json)
-        raise
-    _show(result, as_json)
+    show = functools.partial(_show, as_json=as_json)
+    with taking_result(show), progress_bar("Frames", None) as progress:
+        result = FileLink(scenario, files, out, attempts).run(progress)
+    show(result)
 
 
 # All arguments are files to send, so here the scenario's file is an option.

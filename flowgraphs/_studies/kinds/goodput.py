@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from dsp_blocks._core import InputError
 from dsp_blocks._scenario import BITS_PER_SYMBOL, Scenario, parameter
 from flowgraphs._links import check_memory
-from flowgraphs._studies.base import SECTIONS, Own, Row, Study, bracket, interval
+from flowgraphs._studies.base import SECTIONS, Row, Study, bracket, interval
 from flowgraphs._studies.bounded import Bounds
 
 if TYPE_CHECKING:
@@ -34,48 +34,40 @@ class Goodput(Study):
     fixed: ClassVar = {"modulation": "16qam", "decide": "slot"}
     unused: ClassVar = Study.unused.union(fixed) - {"subbands", "code_rate", "decoder_iterations"}
 
-    def prepare(self, scenario: Scenario, own: Own) -> Scenario:
+    def prepare(self, scenario: Scenario) -> Scenario:
         from dsp_blocks._coding import SlotCode
         from dsp_blocks._scenario import HIGHEST_RATE
-        from dsp_blocks._theory import estimator_kinds, sample_count
+        from dsp_blocks._theory import sample_count
 
         if scenario.uplink:
             raise InputError("uplink: this study is of the downlink; use `pilotless run --uplink --code-rate R`")
-        scenario = super().prepare(scenario, own).replace(**_ONE_WORKER)
+        scenario = super().prepare(scenario).replace(**_ONE_WORKER)
         check_memory(scenario)
-        for kind in estimator_kinds(scenario, own).values():
+        for kind in scenario.algorithms.estimators.values():
             sample_count(scenario, kind, True, False)
         for modulation in self.modulations:  # each must hold a packet, and keep to the size limit
             SlotCode(scenario.replace(modulation=modulation, code_rate=scenario.code_rate or HIGHEST_RATE))
         return scenario
 
     def parts(self, scenario: Scenario) -> int:
-        """One for each of the scenario's estimators, one for one's own, and one for the bounds."""
-        return len(scenario.estimator) + 2
+        """One for each estimator, and one for the bounds."""
+        return len(scenario.estimator) + 1
 
-    def measure(self, scenario: Scenario, own: Own, part: int) -> Any:
-        if part < len(scenario.estimator):
-            name = scenario.estimator[part]
-            return {name: self._goodput(scenario.replace(estimator=name), (), name)}
-        if part == len(scenario.estimator):
-            framed = {kind: scenario.replace(estimator="pilot" if kind.needs_pilots else "mean") for kind in own}
-            return {kind.name: self._goodput(framed[kind], [kind], kind.name) for kind in own}
-        return self._bounds(scenario, own)
-
-    def _goodput(self, scenario: Scenario, own: Own, name: str) -> dict[str, Any]:
+    def measure(self, scenario: Scenario, part: int) -> Any:
         from flowgraphs._studies.best_code import choose_code, measure_code
 
-        coded = choose_code(scenario, own, name, self.modulations, self.trial_packets)
-        return measure_code(coded, own, name, self.packets)
+        if part == len(scenario.estimator):
+            return self._bounds(scenario)
+        coded = choose_code(scenario.replace(estimator=scenario.estimator[part]), self.modulations, self.trial_packets)
+        return {str(scenario.estimator[part]): measure_code(coded, self.packets)}
 
-    def _bounds(self, scenario: Scenario, own: Own) -> dict[str, list[float]]:
+    def _bounds(self, scenario: Scenario) -> dict[str, list[float]]:
         """Each bound from all draws, then from each section. An estimator of samples may need a QAM, and has none."""
-        from dsp_blocks._theory import estimator_kinds
 
-        kinds = {name: kind for name, kind in estimator_kinds(scenario, own).items() if not kind.needs_samples}
+        kinds = {name: kind for name, kind in scenario.algorithms.estimators.items() if not kind.needs_samples}
         listed = [name for name in scenario.estimator if name in kinds] or "blind"
         gaussian = scenario.replace(estimator=listed, modulation="gaussian", code_rate=0)
-        bounds = Bounds(gaussian, [kind for kind in own if kind.name in kinds], self.draws, "goodput")
+        bounds = Bounds(gaussian, self.draws, "goodput")
         rates = [bounds.rates(), *(bounds.rates(slice(first, None, SECTIONS)) for first in range(SECTIONS))]
         pilot_share = scenario.users / scenario.downlink_symbols
         return {
@@ -102,7 +94,7 @@ class Goodput(Study):
     def draw(cls, result: dict[str, Any]) -> "Figure":
         from flowgraphs._studies.goodput_plot import draw_goodput
 
-        return draw_goodput(result)
+        return draw_goodput(cls, result)
 
 
 STUDY = Goodput

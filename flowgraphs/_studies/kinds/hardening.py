@@ -7,9 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 import dsp_blocks
-from dsp_blocks._core import InputError
 from dsp_blocks._scenario import Scenario, parameter
-from flowgraphs._studies.base import SECTIONS, Own, Row, Study, bracket, interval, share
+from flowgraphs._studies.base import SECTIONS, Row, Study, bracket, interval, share
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,16 +28,14 @@ class Hardening(Study):
         fixed, ("downlink_symbols", "pilot_symbols", "guard_symbols", "snr_up", "power_control", "estimator")
     )
 
-    def prepare(self, scenario: Scenario, own: Own) -> Scenario:
-        if own:
-            raise InputError("own_estimators: the hardening study runs no estimators; leave them out")
-        super().prepare(scenario, own)
+    def prepare(self, scenario: Scenario) -> Scenario:
+        super().prepare(scenario)
         return scenario
 
     def parts(self, scenario: Scenario) -> int:
         return math.ceil(self.draws / 2500)
 
-    def measure(self, scenario: Scenario, own: Own, part: int) -> Any:
+    def measure(self, scenario: Scenario, part: int) -> Any:
         """For each section, the mean and mean square of each user's ``‖g‖²``, and the mean capacity."""
         from dsp_blocks._channels import channel_model
 
@@ -58,13 +55,15 @@ class Hardening(Study):
         }
 
     def summarise(self, scenario: Scenario, parts: list[Any]) -> tuple[list[Row], dict[str, Any]]:
+        from dsp_blocks._channels import channel_model
+
         means, squares, capacities = (np.concatenate([part[key] for part in parts]) for key in parts[0])
         mean, square = means.mean(axis=0), squares.mean(axis=0)
         measure = (square / mean**2 - 1) * self.draws / (self.draws - 1)
         sections = (squares - 2 * square * means / mean) / mean**2  # the ratio, to first order in both its means
         closed, hardened = None, dsp_blocks.hardened_sum_capacity(scenario)
-        if scenario.isotropic:
-            gains = scenario.keyhole_gains if scenario.channel == "keyhole" else None
+        if (model := channel_model(scenario)).isotropic:
+            gains = None if model.keyhole_shares is None else np.sqrt(model.keyhole_shares)
             closed = dsp_blocks.hardening_measure(scenario.antennas, gains)
         sampled = interval("hardening", measure.mean(), sections.mean(axis=1))
         rows = [

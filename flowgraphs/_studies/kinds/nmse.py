@@ -8,7 +8,7 @@ import numpy as np
 
 import dsp_blocks
 from dsp_blocks._scenario import Scenario, parameter
-from flowgraphs._studies.base import SECTIONS, Own, Row, Study, interval, share, with_gaussian_symbols
+from flowgraphs._studies.base import SECTIONS, Row, Study, interval, share, with_gaussian_symbols
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,23 +24,23 @@ class Nmse(Study):
     figures: ClassVar = {"nmse": "Normalised MSE"}
     logarithmic: ClassVar = True
 
-    def prepare(self, scenario: Scenario, own: Own) -> Scenario:
-        from dsp_blocks._theory import estimator_kinds, sample_count
+    def prepare(self, scenario: Scenario) -> Scenario:
+        from dsp_blocks._theory import sample_count
 
         if self.exact_power:
             scenario = with_gaussian_symbols(scenario, "exact_power draws no symbols")
-        scenario = super().prepare(scenario, own)
-        for kind in estimator_kinds(scenario, own).values():
+        scenario = super().prepare(scenario)
+        for kind in scenario.algorithms.estimators.values():
             sample_count(scenario, kind, False, self.exact_power)
         return scenario
 
     def parts(self, scenario: Scenario) -> int:
         return math.ceil(self.draws / 10_000)
 
-    def measure(self, scenario: Scenario, own: Own, part: int) -> Any:
+    def measure(self, scenario: Scenario, part: int) -> Any:
         count = share(self.draws, self.parts(scenario), part)
         draws, estimates = dsp_blocks.draw_estimates(
-            scenario, count, own, exact_power=self.exact_power, purpose=f"nmse {part}"
+            scenario, count, exact_power=self.exact_power, purpose=f"nmse {part}"
         )
 
         def means(values: np.ndarray) -> np.ndarray:

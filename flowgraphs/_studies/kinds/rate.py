@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from dsp_blocks._scenario import Scenario, parameter
-from flowgraphs._studies.base import SECTIONS, Own, Row, interval, share
+from flowgraphs._studies.base import SECTIONS, Row, interval, share
 from flowgraphs._studies.bounded import Bounds, BoundStudy
 
 
@@ -25,9 +25,9 @@ class Rate(BoundStudy):
     def parts(self, scenario: Scenario) -> int:
         return math.ceil(self.draws / 20_000)
 
-    def measure(self, scenario: Scenario, own: Own, part: int) -> Any:
+    def measure(self, scenario: Scenario, part: int) -> Any:
         count = share(self.draws, self.parts(scenario), part)
-        bounds = Bounds(scenario, own, count, f"rate {part}")
+        bounds = Bounds(scenario, count, f"rate {part}")
         member, measured = np.arange(count) % SECTIONS == np.arange(SECTIONS)[:, None], {}
         for name, rate in bounds.rates().items():
             if name == "unf":  # a single deep fade can decide it, which only the jackknife's pseudo-values show

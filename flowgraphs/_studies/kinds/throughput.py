@@ -11,7 +11,7 @@ import dsp_blocks
 from dsp_blocks._core import InputError
 from dsp_blocks._scenario import Scenario, parameter
 from dsp_blocks._theory import Cell
-from flowgraphs._studies.base import Own, Row, bracket
+from flowgraphs._studies.base import Row, bracket
 from flowgraphs._studies.bounded import Bounds, BoundStudy
 
 if TYPE_CHECKING:
@@ -37,27 +37,26 @@ class Throughput(BoundStudy, Cell):
     def __post_init__(self) -> None:
         Cell.__post_init__(self)
 
-    def prepare(self, scenario: Scenario, own: Own) -> Scenario:
+    def prepare(self, scenario: Scenario) -> Scenario:
         if any(scenario.beta_db):
             raise InputError("beta_db: this study draws it from the cell; leave it out, or use the rate study")
-        return super().prepare(scenario, own)
+        return super().prepare(scenario)
 
     def parts(self, scenario: Scenario) -> int:
         return math.ceil(self.drops / _DROPS_A_PART)
 
-    def measure(self, scenario: Scenario, own: Own, part: int) -> Any:
+    def measure(self, scenario: Scenario, part: int) -> Any:
         from dsp_blocks._gains import constants_from_draws, exact_moments
-        from dsp_blocks._theory import estimator_kinds
 
-        piloted = [name for name, kind in estimator_kinds(scenario, own).items() if kind.needs_pilots]
-        prior = bool(own) or "bayes" in scenario.estimator
+        piloted = [name for name, kind in scenario.algorithms.estimators.items() if kind.needs_pilots]
+        prior = any(kind.uses_prior for kind in scenario.algorithms.estimators.values())
         exact = not prior and exact_moments(scenario) is not None  # then draws only tell E|α| from E α
         mbps: dict[str, list[np.ndarray]] = {}
         for number in range(part * _DROPS_A_PART, min((part + 1) * _DROPS_A_PART, self.drops)):
             drop = self.drop(scenario, number)
             gains = dsp_blocks.draw_gains(drop, 500 if exact else 4000, f"constants {number}")
             constants = constants_from_draws(drop, gains, prior)
-            for name, rate in Bounds(drop, own, self.draws, f"drop {number}", constants).rates().items():
+            for name, rate in Bounds(drop, self.draws, f"drop {number}", constants).rates().items():
                 net = dsp_blocks.net_throughput(drop, rate, self.bandwidth, name in piloted)
                 mbps.setdefault(name, []).append(net / 1e6)
         return mbps
@@ -85,7 +84,7 @@ class Throughput(BoundStudy, Cell):
     def draw(cls, result: dict[str, Any]) -> "Figure":
         from flowgraphs._studies.plot import draw_distribution, draw_rows
 
-        return draw_rows(cls, result) if result["sweep"] else draw_distribution(result)
+        return draw_rows(cls, result) if result["sweep"] else draw_distribution(cls, result)
 
 
 def _bootstrap(mbps: np.ndarray, seed: int) -> Iterator[np.ndarray]:

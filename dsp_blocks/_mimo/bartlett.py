@@ -14,9 +14,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy import float32
 
-from dsp_blocks._channels import channel_model
+from dsp_blocks._channels import ChannelModel
 from dsp_blocks._core import Array, aligned_zeros
-from dsp_blocks._mimo import estimate_variance, precoding_vectors
 from dsp_blocks._numerics import fill_normal, kernel, random_key
 from dsp_blocks._scenario import Scenario
 
@@ -96,40 +95,54 @@ def from_lanes(lanes: Array) -> Array:
     return np.moveaxis(lanes, -1, 0).copy().view(np.complex64)[..., 0]
 
 
-def reduced_gains(scenario: Scenario, purpose: str) -> Iterator[Array]:
-    """Endless batches of the matrix α, ``(K, K, 2, draws)``. Each overwrites the last."""
-    users, noise = scenario.users, 1 / (scenario.pilot_symbols * scenario.uplink_power)
-    lanes = 256 if users <= 12 else 128 if users <= 32 else 32
-    rows, columns = np.tril_indices(users)
-    diagonal, beyond_rank = np.flatnonzero(rows == columns), np.flatnonzero(columns >= scenario.antennas)
-    freedom = np.maximum(scenario.antennas - np.arange(users), 1)[:, None]
-    variance = estimate_variance(scenario)[:, None]
-    shrink = variance / np.array(scenario.large_scale)[:, None]
-    factor, inverse = (aligned_zeros((len(rows), 2, lanes), np.float32) for _ in range(2))
-    channel, alpha = (aligned_zeros((users, users, 2, lanes), np.float32) for _ in range(2))
-    norms = np.zeros((users, lanes), np.float32)
-    factor_key, error_key = (random_key(scenario.seed, f"{purpose} {part}") for part in ("factor", "error"))
-    generator = np.random.default_rng(random_key(scenario.seed, f"{purpose} diagonal") % 2**64)
+class Bartlett:
+    """Batches of draws. In each, the estimate is ``diag(scale) L``, and ``channel`` is ``(K, K, 2, draws)``."""
 
-    for first in range(0, 2**32, _BATCHES):
-        own = channel_model(scenario).variances(_BATCHES * lanes, purpose, first).reshape(_BATCHES, lanes, users)
-        own = np.ascontiguousarray(own.swapaxes(1, 2), np.float32)
-        heard = np.sqrt(own + float32(noise))
-        known, unknown = own / heard, np.sqrt(own) * float32(noise**0.5) / heard
-        for n in range(_BATCHES):
-            fill_normal(factor.view(np.complex64).reshape(1, 1, -1), factor_key, first + n)
-            fill_normal(channel.view(np.complex64).reshape(1, 1, -1), error_key, first + n)
-            factor[diagonal, 0] = np.sqrt(generator.standard_gamma(freedom, (users, lanes)))
-            factor[diagonal, 1] = factor[beyond_rank] = 0
-            _add_known_part(factor, known[n], unknown[n], channel)
-            if scenario.precoder == "rzf":  # not triangular: the stream's own precoder, on K coordinates
-                estimate = np.zeros((lanes, users, users), np.complex64)
-                estimate[:, rows, columns] = from_lanes(factor) * (shrink * heard[n]).T[:, rows]
-                yield to_lanes(from_lanes(channel) @ precoding_vectors(estimate, scenario).swapaxes(1, 2))
-                continue
-            if scenario.precoder == "mr-long-term":
-                norms[:] = np.sqrt(scenario.antennas * variance) / (shrink * heard[n])
-            if scenario.precoder == "zf":
-                _invert(factor, users, inverse)
-            _project(channel, inverse if scenario.precoder == "zf" else factor, scenario.precoder == "zf", norms, alpha)
-            yield alpha
+    def __init__(self, scenario: Scenario, model: ChannelModel, shrinkage: Array) -> None:
+        self._seed, self._model, self._shrinkage = scenario.seed, model, shrinkage[:, None]
+        self._noise, self._antennas = 1 / (scenario.pilot_symbols * scenario.uplink_power), scenario.antennas
+        users = scenario.users
+        lanes = 256 if users <= 12 else 128 if users <= 32 else 32
+        self._rows, self._columns = np.tril_indices(users)
+        self._factor, self._inverse = (aligned_zeros((len(self._rows), 2, lanes), np.float32) for _ in range(2))
+        self.channel, self._alpha = (aligned_zeros((users, users, 2, lanes), np.float32) for _ in range(2))
+        self.scale, self._norms = np.zeros((2, users, lanes), np.float32)
+
+    def batches(self, purpose: str) -> Iterator["Bartlett"]:
+        """Itself, endlessly, with new draws each time."""
+        factor, (users, lanes), noise = self._factor, self._norms.shape, self._noise
+        diagonal, beyond_rank = np.flatnonzero(self._rows == self._columns), self._columns >= self._antennas
+        freedom = np.maximum(self._antennas - np.arange(users), 1)[:, None]
+        factor_key, error_key = (random_key(self._seed, f"{purpose} {part}") for part in ("factor", "error"))
+        generator = np.random.default_rng(random_key(self._seed, f"{purpose} diagonal") % 2**64)
+        for first in range(0, 2**32, _BATCHES):
+            own = self._model.variances(_BATCHES * lanes, purpose, first).reshape(_BATCHES, lanes, users)
+            own = np.ascontiguousarray(own.swapaxes(1, 2), np.float32)
+            heard = np.sqrt(own + float32(noise))
+            known, unknown = own / heard, np.sqrt(own) * float32(noise**0.5) / heard
+            for n in range(_BATCHES):
+                fill_normal(factor.view(np.complex64).reshape(1, 1, -1), factor_key, first + n)
+                fill_normal(self.channel.view(np.complex64).reshape(1, 1, -1), error_key, first + n)
+                factor[diagonal, 0] = np.sqrt(generator.standard_gamma(freedom, (users, lanes)))
+                factor[diagonal, 1] = factor[beyond_rank] = 0
+                _add_known_part(factor, known[n], unknown[n], self.channel)
+                self.scale = self._shrinkage * heard[n]
+                yield self
+
+    def estimate(self) -> Array:
+        """The estimates, complex ``(draws, K, K)``."""
+        estimate = np.zeros((self._norms.shape[1], len(self.channel), len(self.channel)), np.complex64)
+        estimate[:, self._rows, self._columns] = from_lanes(self._factor) * self.scale.T[:, self._rows]
+        return estimate
+
+    def along_rows(self, norms: Array | float = 0.0) -> Array:
+        """α for beams that are the conjugate rows of L, divided by ``norms`` (their own). The next overwrites it."""
+        self._norms[:] = norms
+        _project(self.channel, self._factor, False, self._norms, self._alpha)
+        return self._alpha
+
+    def along_inverse(self) -> Array:
+        """Likewise for the columns of the inverse of L, at unit norm."""
+        _invert(self._factor, len(self.channel), self._inverse)
+        _project(self.channel, self._inverse, True, self._norms, self._alpha)
+        return self._alpha

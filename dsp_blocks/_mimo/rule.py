@@ -1,0 +1,74 @@
+"""What a precoding rule is.
+
+The channel ``h[k, m]`` is physically reciprocal: the uplink gives ``Σ_k h[k, m] u[k]`` and the downlink
+``Σ_m h[k, m] x[m]``. The paper's ``g_k`` is therefore ``conj(h[k])``.
+"""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from dsp_blocks._core import Array, aligned_zeros, read_only, returned
+from dsp_blocks._mimo.bartlett import Bartlett, from_lanes, to_lanes
+from dsp_blocks._mimo.estimation import EstimateStatistics
+from dsp_blocks._mimo.moments import GainMoments, IsotropicFading
+from dsp_blocks._numerics import fill_normal
+from dsp_blocks._scenario import Algorithm, Scenario
+
+
+class PrecodingRule(Algorithm):
+    """Beam directions from the channel estimate. Subclass it and write ``vectors``.
+
+    It may use ``self.scenario`` and ``self.statistics``, which has each user's ``large_scale`` β, and the ``variance``
+    and ``error_variance`` of one entry of its estimate. What users are told of their gains is drawn with this rule.
+    """
+
+    cancels_interference: ClassVar[bool] = False  # True has max-min power control count only the estimate's error
+    isotropic: ClassVar[bool] = False  # True if beams are sums of the estimates, by their inner products alone
+
+    def __init__(self, scenario: Scenario, statistics: EstimateStatistics) -> None:
+        self.scenario = scenario
+        self.statistics = statistics
+
+    @abstractmethod
+    def vectors(self, estimate: Array) -> Array:
+        """From ĥ, complex64 ``(blocks, users, antennas)``: directions of that shape, at any scale. MR is its conjugate.
+
+        Each is then given unit norm, and the phase that makes ``Σ_m ĥ[k, m] a[k, m]`` positive.
+        """
+
+    def fill_weights(self, estimate: Array, amplitudes: Array, out: Array) -> None:
+        """Write each user's beam, times its amplitude, into ``out``."""
+        absent, given = np.atleast_1d(~estimate.any(axis=(0, 2))), estimate
+        if absent.any():  # a weak stand-in for a user who was not heard, lest the rule invert a singular matrix
+            level = 0.01 * float(np.abs(estimate).mean()) or 1.0
+            given = estimate + absent[:, None] * fill_normal(np.empty_like(estimate), 0, 0, level)
+        beams = returned(f"{type(self).__name__}.vectors", self.vectors(read_only(given)), estimate.shape)
+        peak = np.abs(beams).max(axis=2, keepdims=True)
+        np.divide(beams, np.where(peak > 0, peak, 1), out=out, casting="same_kind")
+        phase, norm = np.angle((estimate * out).sum(axis=2)), np.sqrt(np.vecdot(out, out).real.clip(1))
+        out *= (amplitudes * ~absent / norm * np.exp(-1j * phase))[..., None]
+
+    def beams(self, estimate: Array) -> Array:
+        """The weights at unit amplitude."""
+        out = aligned_zeros(estimate.shape)
+        self.fill_weights(estimate, np.ones(estimate.shape[1], np.float32), out)
+        return out
+
+    def gain_moments(self, fading: IsotropicFading) -> GainMoments | None:
+        """The closed form of the effective gains' moments, if there is one."""
+        return None
+
+    def reduced_gains(self, draws: Bartlett) -> Array:
+        """For an ``isotropic`` rule: α in a batch of draws, from K coordinates instead of M."""
+        return to_lanes(from_lanes(draws.channel) @ self.beams(draws.estimate()).swapaxes(1, 2))
+
+
+class CompiledRule(PrecodingRule):
+    """A rule whose kernel writes the weights itself."""
+
+    isotropic = True
+
+    def vectors(self, estimate: Array) -> Array:
+        return self.beams(estimate)

@@ -1,0 +1,43 @@
+"""The two ends of what a link carries: sources of symbols and packets, and their decoding."""
+
+from dsp_blocks._coding import PacketDecoder, PacketProbe, PacketSource
+from dsp_blocks._core import Output, Slot
+from dsp_blocks._modulation import BitSource, GaussianSource, Mapper, SoftDemapper
+from dsp_blocks._transfer import FileReceiver
+from flowgraphs._links.reception import Reception
+from flowgraphs._links.routing import sending_group
+from flowgraphs._links.waveforms import waveform_of
+from flowgraphs._runtime import Flowgraph
+
+
+def add_source(graph: Flowgraph, source: BitSource | PacketSource) -> Output:
+    """Add a source of labels at the end that sends in its slot, and return its symbols."""
+    mapper = Mapper(graph.scenario)
+    graph.connect(graph.add(source, sending_group(graph.scenario, source.slots[0])), mapper)
+    return mapper.output
+
+
+def add_payload(graph: Flowgraph, slot: Slot = Slot.DOWNLINK_DATA) -> Output:
+    """Add a source of random symbols in the scenario's modulation."""
+    if graph.scenario.bits_per_symbol:
+        return add_source(graph, BitSource(graph.scenario, slot))
+    return graph.add(GaussianSource(graph.scenario, slot), sending_group(graph.scenario, slot)).output
+
+
+def add_soft_demapper(graph: Flowgraph, reception: Reception) -> Output:
+    """The log-likelihood ratios of what a receiver equalised, on its worker."""
+    demapper = graph.add(SoftDemapper(graph.scenario, reception.users), name=f"SoftDemapper {reception.name}")
+    graph.connect(reception.equalised, demapper)
+    graph.connect(reception.noise, demapper.noise)
+    return demapper.output
+
+
+def add_decoder(graph: Flowgraph, reception: Reception, *takers: PacketProbe | FileReceiver) -> PacketDecoder:
+    """Decode a reception, which gets its ``decoder``, and give the packets to the ``takers``."""
+    turns = waveform_of(graph.scenario).quarter_turns and reception.slot == Slot.DOWNLINK_DATA
+    decoder = reception.decoder = PacketDecoder(graph.scenario, reception.slot, reception.users, turns)
+    graph.connect(add_soft_demapper(graph, reception), graph.add(decoder, name=f"PacketDecoder {reception.name}"))
+    for taker in takers:
+        graph.connect(decoder, graph.add(taker, name=f"{type(taker).__name__} {reception.name}"))
+        graph.connect(decoder.valid, taker.valid)
+    return decoder

@@ -1,0 +1,33 @@
+"""The workers' names, and streams cut apart and joined between them."""
+
+from dsp_blocks._core import Join, Output, Slot, Split
+from dsp_blocks._scenario import Scenario
+from flowgraphs._runtime import Flowgraph
+
+BASE_STATION, AIR, USERS = "base station", "air", "users"
+
+
+def sending_group(scenario: Scenario, slot: Slot) -> str:
+    """The worker that makes a data slot's symbols."""
+    if slot == Slot.DOWNLINK_DATA:
+        return BASE_STATION
+    return USERS if scenario.user_workers == "bank" else "user 0"
+
+
+def split(graph: Flowgraph, whole: Output, axis: int, parts: list[range]) -> list[Output]:
+    """A stream in parts, cut on the worker that makes it."""
+    if len(parts) == 1:
+        return [whole]
+    cutter = Split(whole, axis, parts)
+    graph.connect(whole, cutter)
+    return cutter.outputs
+
+
+def join(graph: Flowgraph, parts: list[Output], group: str) -> Output:
+    """A stream put together from its subbands, on the worker that needs it."""
+    if len(parts) == 1:
+        return parts[0]
+    joiner = graph.add(Join(parts, axis=0), group)
+    for part, port in zip(parts, joiner.inputs, strict=True):
+        graph.connect(part, port)
+    return joiner.output
