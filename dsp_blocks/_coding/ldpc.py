@@ -17,6 +17,7 @@ MAX_CODED_BITS = 1 << 24
 _INFORMATION_COLUMNS = {1: 22, 2: 10}
 _CORE_ROWS = 4
 _PUNCTURED_COLUMNS = 2
+_AMPLE_ITERATIONS = 100
 # Table 5.3.2-1: each lifting size, with the index of its set of shift values.
 LIFTING_SETS = {
     base << power: index
@@ -97,6 +98,14 @@ class LdpcCode:
         # In the sum of the core rows all parity cancels, but for one shift of the first parity column.
         one, two, three = shifts[columns == _INFORMATION_COLUMNS[base_graph]][:3]
         self._core_shift = int(one ^ two ^ three)
+
+    @functools.cached_property
+    def decodable(self) -> bool:
+        """Whether a word without noise decodes. At a high rate, too little parity may be sent to recover the first 2Z.
+
+        The code is linear and the decoder symmetric, so the word of zeros stands for all.
+        """
+        return bool(self.decode(np.full(self.coded_bits, np.inf, np.float32), _AMPLE_ITERATIONS)[1])
 
     def encode(self, bits: ArrayLike) -> Array:
         """Encode zeros and ones ``(..., k)`` into uint8 ``(..., n)``."""

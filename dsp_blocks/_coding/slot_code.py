@@ -10,9 +10,30 @@ from dsp_blocks._coding.transport import TransportCode
 from dsp_blocks._core import Array, InputError, Slot
 from dsp_blocks._modulation import bits_of
 from dsp_blocks._numerics import kernel
-from dsp_blocks._scenario import Scenario
+from dsp_blocks._scenario import HIGHEST_RATE, LOWEST_RATE, Scenario
 
 MAX_FRAME_BITS = 1 << 26  # coded bits in one slot, over all users
+
+
+class Undecodable(InputError):
+    """The code that fills the slot fails at any SNR."""
+
+
+def working_code(coded_bits: int, bits_per_symbol: int, rate: float) -> TransportCode | None:
+    """The code that fills so many bits at this rate, if it holds a packet and can decode it."""
+    try:
+        code = TransportCode.filling(coded_bits, bits_per_symbol, rate)
+    except InputError:
+        return None
+    return code if code.decodable else None
+
+
+def _remedy(coded_bits: int, bits_per_symbol: int, rate: float) -> str:
+    rates = [percent / 100 for percent in range(round(100 * LOWEST_RATE), round(100 * HIGHEST_RATE) + 1)]
+    for other in sorted(rates, key=lambda other: abs(other - rate)):
+        if working_code(coded_bits, bits_per_symbol, other):
+            return f"the nearest rate that works is {other:g}"
+    return "no rate works for so few, so raise the modulation, the subbands or the slot's length"
 
 
 def spread_places(count: int) -> Array:
@@ -44,6 +65,12 @@ class SlotCode:
                 f"{MAX_FRAME_BITS}; lower subbands, users or the slot's length"
             )
         self.transport = TransportCode.filling(count * self.bits, self.bits, scenario.code_rate)
+        if not self.transport.decodable:
+            raise Undecodable(
+                f"code_rate: at {scenario.code_rate:.3g}, a packet of {count * self.bits} coded bits cannot be decoded "
+                "even without noise, because 5G NR's rate matching sends too little parity; "
+                f"{_remedy(count * self.bits, self.bits, scenario.code_rate)}"
+            )
         self.payload_bytes = self.transport.payload_bytes
         self._iterations = scenario.decoder_iterations
         self._places = spread_places(count)

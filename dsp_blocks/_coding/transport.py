@@ -63,6 +63,11 @@ class TransportCode:
             "raise the rate, the modulation, the subbands or the slot's length"
         )
 
+    @property
+    def decodable(self) -> bool:
+        """Whether a packet without noise decodes. The standard's puncturing spoils a few short, high-rate codes."""
+        return all(block.decodable for block in self.blocks)
+
     def encode(self, packet: bytes) -> Array:
         """The coded bits of one packet, uint8 ``(coded_bits,)``."""
         packet = bytes(packet)
