@@ -22,7 +22,15 @@ from dsp_blocks._core.arrays import Array
 
 ITERATIONS = 20
 CODES = ((1024, 2048), (2000, 2400))
-MORE_CODES = ((200, 400, 1000), (400, 2000, 400), (1000, 3000, 300), (8448, 16896, 100), (8448, 9504, 100))
+MORE_CODES = (  # k, n and words. Sionna's layered schedule takes five times as long as its flooding
+    (400, 2000, 200),
+    (1000, 3000, 200),
+    (200, 400, 1000),
+    (1024, 2048, 400),
+    (8448, 16896, 50),
+    (2000, 2400, 400),
+    (8448, 9504, 100),
+)
 Decoder = Callable[[Array], Array]
 
 
@@ -116,15 +124,14 @@ def speed(code: LdpcCode, with_sionna: bool, cpu: str = "") -> None:
 
 
 def gap(code: LdpcCode, words: int, halvings: int) -> None:
+    """Against Sionna's exact rule on the same layered schedule, and on its default, flooding."""
     noisy = NoisyWords(code, words)
     own = noisy.threshold(ours(code), -8, 12, 9)
-    theirs = noisy.threshold(sionna(code), own - 0.4, own + 0.4, halvings)
-    verdict = "met" if own - theirs <= 0.3 else "MISSED"
-    print(
-        f"  {label(code)}: 10% block errors at {own:.2f} dB, Sionna at {theirs:.2f} dB ({words} words): "
-        f"{own - theirs:+.2f} dB   target +0.3: {verdict}",
-        flush=True,
-    )
+    print(f"  {label(code)}: 10% block errors at {own:.2f} dB ({words} words)")
+    for schedule in ("layered", "flooding"):
+        theirs = noisy.threshold(sionna(code, cn_schedule=schedule), own - 0.4, own + 0.4, halvings)
+        verdict = "met" if own - theirs <= 0.3 else "MISSED"
+        print(f"    Sionna, {schedule}: {theirs:.2f} dB, {own - theirs:+.2f} dB   target +0.3: {verdict}", flush=True)
 
 
 def main(thorough: bool = False) -> None:
@@ -133,8 +140,6 @@ def main(thorough: bool = False) -> None:
         for graph in (1, 2):
             same = [encodes_as_sionna(code, order, f"bg{graph}") for code, order in code_for_each_lifting(graph)]
             print(f"  base graph {graph}: bit-exact at {sum(same)} of {len(same)} lifting sizes", flush=True)
-        for bits, coded in CODES:
-            gap(LdpcCode(bits, coded), 1000, 2)
         for bits, coded, words in MORE_CODES:
             gap(LdpcCode(bits, coded), words, 2)
         return
@@ -148,7 +153,7 @@ def main(thorough: bool = False) -> None:
         show("Sionna", None)
         return
     for sizes in CODES:
-        gap(LdpcCode(*sizes), 200, 1)
+        gap(LdpcCode(*sizes), 128, 1)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The base station and the whole link, against batched NumPy, Sionna and the machine's sgemm rate."""
+"""The base station and the whole link, against NumPy and PyTorch by hand, Sionna's blocks, and the sgemm rate."""
 
 import importlib.util
 import sys
@@ -35,9 +35,9 @@ def main() -> None:
     threadpool_limits(1)
     rivals: dict[str, Any] = {"NumPy": NumpyLink}
     if importlib.util.find_spec("sionna") and "--no-sionna" not in sys.argv:
-        from benchmarks.sionna_link import SionnaLink
+        from benchmarks.torch_link import SionnaLink, TorchLink
 
-        rivals["Sionna"] = SionnaLink
+        rivals |= {"PyTorch": TorchLink, "Sionna": SionnaLink}
 
     trials: dict[tuple[str, int], Trial] = {("limit", 0): sgemm_limit()}
     trials["base station, 14", 100] = graphs.base_station(sized(100, chunk=14))
@@ -65,12 +65,14 @@ def main() -> None:
 
     print("Ratios")
     show("Base station, one core, over NumPy", speed_up("base station", "NumPy base station"), target=2.2)
+    show("Base station, one core, over PyTorch", speed_up("base station", "PyTorch base station"), target=2.2)
     show("Base station, one core, over Sionna", speed_up("base station", "Sionna base station"), target=3)
     show("Base station, one core, of the sgemm limit", speed_up("base station", "limit"), target=0.7)
     show("In chunks of 14 symbols, of that speed", speed_up("base station, 14", "base station"), target=0.75)
     show("Through ZeroMQ on two cores, over one core", speed_up("base station, two cores", "base station"), target=1.6)
     show("  bandwidth held", SCENARIO.coherence_symbols / times["base station, two cores"], "MHz")
     show("Whole link, one core, over NumPy", speed_up("link", "NumPy link"), target=2.5)
+    show("Whole link, one core, over PyTorch", speed_up("link", "PyTorch link"), target=2.5)
     show("Whole link, one core, over Sionna", speed_up("link", "Sionna link"), target=2.5)
     show("Whole link in threads, over inline", speed_up("link, two cores", "link"), target=1.5)
 

@@ -1,8 +1,10 @@
-"""The same link on Sionna, with plain torch where Sionna has no such function or a slower one."""
+"""Two baselines on PyTorch: the link written by hand for speed, and the link built from Sionna's blocks."""
 
 import torch
-from sionna.phy.mapping import qam
+from sionna.phy.channel import AWGN, GenerateFlatFadingChannel
+from sionna.phy.mapping import QAMSource, SymbolDemapper, qam
 from sionna.phy.mimo import rzf_precoding_matrix
+from sionna.phy.utils import complex_normal, compute_ser
 
 from dsp_blocks import Scenario, orthogonal_pilots, slow_constants
 
@@ -11,7 +13,7 @@ def normal(*shape: int) -> torch.Tensor:
     return torch.randn(shape, dtype=torch.complex64)
 
 
-class SionnaLink:
+class TorchLink:
     """Keyhole channel, ZF, equal power, β = 1, 16-QAM and the running blind receiver, on one thread."""
 
     def __init__(self, scenario: Scenario) -> None:
@@ -30,9 +32,16 @@ class SionnaLink:
         self.symbols = self.points[torch.randint(16, (self.blocks, self.users, self.length))]
         self.uplink = normal(self.blocks, scenario.pilot_symbols, self.antennas)
 
+    def precoder(self, estimate: torch.Tensor) -> torch.Tensor:
+        """ZF's weights, ``(blocks, antennas, users)``."""
+        conjugate = estimate.conj_physical()
+        inverse = torch.linalg.inv_ex(conjugate @ estimate.mT)[0]
+        scale = inverse.diagonal(dim1=1, dim2=2).real.rsqrt().mul_(self.amplitude)
+        return (inverse.mul_(scale[..., None]) @ conjugate).mT
+
     def base_station(self) -> torch.Tensor:
         """Pilots in, LMMSE, ZF, precoded symbols out."""
-        self.weights = rzf_precoding_matrix(self.despreader @ self.uplink).mul_(self.amplitude)
+        self.weights = self.precoder(self.despreader @ self.uplink)
         return self.weights @ self.symbols
 
     def whole_link(self) -> tuple[float, float, float]:
@@ -42,15 +51,46 @@ class SionnaLink:
         labels = torch.randint(16, self.symbols.shape)
         self.symbols = torch.take(self.points, labels)
         received = normal(*self.symbols.shape).baddbmm_(channel, self.base_station())
+        gain = self.equalise(received)
+        parts = torch.view_as_real(received)
+        halves = 4 * (parts < 0).view(torch.uint8) + (parts.abs() > 2 / 10**0.5).view(torch.uint8)
+        wrong = torch.count_nonzero(2 * halves[..., 0] + halves[..., 1] != labels.to(torch.uint8))
+        return *self.errors(channel, gain, received), float(wrong) / labels.numel()
 
+    def equalise(self, received: torch.Tensor) -> torch.Tensor:
+        """Divide by Algorithm 1's running estimate, in place, and return the last estimate."""
         excess = torch.cumsum(received.real**2 + received.imag**2, 2) / self.counts - self.floor
         gain = torch.where(excess > 0, excess.abs().sqrt(), self.fallback)
-        parts = torch.view_as_real(received.mul_(1 / gain))
-        halves = 4 * (parts < 0).view(torch.uint8) + (parts.abs() > 2 / 10**0.5).view(torch.uint8)
-        decided = 2 * halves[..., 0] + halves[..., 1]
+        received.mul_(1 / gain)
+        return gain[..., -1]
 
+    def errors(self, channel: torch.Tensor, gain: torch.Tensor, equalised: torch.Tensor) -> tuple[float, float]:
         truth = (channel * self.weights.mT).sum(2)
-        squared_error = ((gain[..., -1] - truth).abs() ** 2).mean() / self.amplitude**2
-        error = torch.view_as_real(received.sub_(self.symbols)).ravel()
-        wrong = torch.count_nonzero(decided != labels.to(torch.uint8))
-        return float(squared_error), float(error @ error) / labels.numel(), float(wrong) / labels.numel()
+        error = torch.view_as_real(equalised.sub_(self.symbols)).ravel()
+        return float(((gain - truth).abs() ** 2).mean()) / self.amplitude**2, float(error @ error) / equalised.numel()
+
+
+class SionnaLink(TorchLink):
+    """Sionna's source, fading, noise, precoder, demapper and error count.
+
+    Sionna has no block for the keyhole, the despreading or Algorithm 1. Its blocks that apply a precoder or a flat
+    channel multiply by one vector at a time, so it gets whole matrix products instead, which are faster.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self.source, self.demapper = QAMSource(4, return_indices=True), SymbolDemapper("qam", 4, hard_out=True)
+        self.fading, self.noise = GenerateFlatFadingChannel(self.antennas, self.users), AWGN()
+        self.unit = torch.tensor(1.0)
+
+    def precoder(self, estimate: torch.Tensor) -> torch.Tensor:
+        return rzf_precoding_matrix(estimate).mul_(self.amplitude)
+
+    def whole_link(self) -> tuple[float, float, float]:
+        channel = self.fading(self.blocks).mul_(complex_normal([self.blocks, self.users, 1]))
+        self.uplink = self.noise(self.pilots @ channel, self.unit)
+        self.symbols, labels = self.source(list(self.symbols.shape))
+        received = self.noise(channel @ self.base_station(), self.unit)
+        gain = self.equalise(received)
+        wrong = compute_ser(labels, self.demapper(received, self.unit))
+        return *self.errors(channel, gain, received), float(wrong)

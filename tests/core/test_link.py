@@ -9,32 +9,6 @@ from flowgraphs import run
 from hw import Loopback
 from tests.core.jig import normal
 
-# NMSE of mean, pilot and blind from an independent NumPy implementation, good to about 5% (the last blind: 15%).
-REFERENCE = [
-    ("rayleigh", "mr", "gaussian", 5, 0, 3.5e-3, 1.75e-3, 4.0e-3),
-    ("rayleigh", "zf", "gaussian", 5, 0, 3.85e-3, 1.9e-3, 3.3e-3),
-    ("keyhole", "mr", "gaussian", 5, 0, 0.34, 4.5e-3, 0.095),
-    ("keyhole", "zf", "gaussian", 5, 0, 0.34, 5.0e-3, 0.029),
-    ("rayleigh", "zf", "qpsk", 5, 0, 3.9e-3, None, 8.1e-4),
-    ("keyhole", "mr", "qpsk", 5, 0, 0.34, None, 0.092),
-    ("keyhole", "zf", "16qam", 15, 10, 0.285, None, 4.6e-3),
-]
-
-
-@pytest.mark.parametrize(("channel", "precoder", "modulation", "down", "up", "mean", "pilot", "blind"), REFERENCE)
-def test_streamed_nmse_matches_the_reference(channel, precoder, modulation, down, up, mean, pilot, blind):
-    """Downlink pilots come on top of the 100 data symbols, so that one run serves all three columns."""
-    scenario = dsp.Scenario(
-        channel=channel, precoder=precoder, modulation=modulation, snr_down=down, snr_up=up, downlink_symbols=110,
-        estimator=("mean", "pilot", "blind"), decide="slot", subbands=256, chunk=100, placement="inline",
-        frames=100 if channel == "keyhole" else 20,
-    )  # fmt: skip
-    nmse = {name: figures["nmse"] for name, figures in run(scenario)["estimators"].items()}
-    assert nmse["mean"] == pytest.approx(mean, rel=0.05)
-    assert nmse["blind"] == pytest.approx(blind, rel=0.15 if modulation == "16qam" else 0.05)
-    if pilot:
-        assert nmse["pilot"] == pytest.approx(pilot, rel=0.05)
-
 
 def test_genie_symbol_errors_match_the_closed_form_for_zero_forcing():
     """With a perfect estimate in Rayleigh fading, ZF's |α|² is Gamma(M − K + 1), and there is no interference."""

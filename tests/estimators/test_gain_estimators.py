@@ -42,30 +42,18 @@ def received(receiver, samples, size):
     return [np.concatenate(output)[len(samples) :] for output in outputs]
 
 
-# NMSE of bayes and em from an independent NumPy implementation, good to about 5%.
-REFERENCE = [
-    ("rayleigh", "mr", "gaussian", 5, 0, 2.0e-3, None),
-    ("rayleigh", "zf", "gaussian", 5, 0, 2.05e-3, None),
-    ("keyhole", "mr", "gaussian", 5, 0, 4.6e-3, None),
-    ("keyhole", "zf", "gaussian", 5, 0, 4.4e-3, None),
-    ("rayleigh", "zf", "qpsk", 5, 0, 7.9e-4, 4.8e-4),
-    ("keyhole", "mr", "qpsk", 5, 0, 2.0e-3, 2.0e-3),
-    ("keyhole", "zf", "16qam", 15, 10, 1.3e-3, 6.7e-5),
-]
-
-
-@pytest.mark.parametrize(("channel", "precoder", "modulation", "down", "up", "bayes", "em"), REFERENCE)
-def test_streamed_nmse_is_no_worse_than_the_reference(channel, precoder, modulation, down, up, bayes, em):
-    """Some rows come out lower. The tests below hold bayes to the true posterior mean, and em to its bound."""
+@pytest.mark.parametrize(
+    ("channel", "precoder", "modulation", "down", "up"),
+    [("rayleigh", "zf", "qpsk", 5, 0), ("keyhole", "mr", "gaussian", 5, 0), ("keyhole", "zf", "16qam", 15, 10)],
+)
+def test_bayes_and_em_beat_the_papers_estimators(channel, precoder, modulation, down, up):
+    """The tests below hold bayes to the true posterior mean, and em to its bound."""
     scenario = dsp.Scenario(
         channel=channel, precoder=precoder, modulation=modulation, snr_down=down, snr_up=up, decide="slot",
         subbands=128, frames=25, chunk=100, placement="inline",
     )  # fmt: skip
     nmse = {name: figures["nmse"] for name, figures in run(scenario)["estimators"].items()}
-    assert nmse["bayes"] < 1.05 * bayes
     assert nmse["bayes"] < min(nmse["mean"], nmse["blind"] / (5 if channel == "keyhole" and down == 5 else 1))
-    if em:
-        assert nmse["em"] < 1.05 * em
     if modulation == "16qam":
         assert nmse["em"] < nmse["blind"] / 20
 

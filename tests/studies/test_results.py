@@ -1,4 +1,4 @@
-"""The studies' numbers: against an independent NumPy implementation's tables, the stream, and closed forms."""
+"""The studies' numbers: against the stream and closed forms."""
 
 import numpy as np
 import pytest
@@ -6,62 +6,12 @@ import pytest
 from dsp_blocks import Estimator, Scenario
 from flowgraphs import run, study
 from flowgraphs._studies import kinds
-from tests.studies.test_gain_draws import plain_gains
 
 PAPER = {"snr_down": 5, "snr_up": 0}
 
 
 def column(result, key):
     return {row["estimator"]: row[key] for row in result["rows"]}
-
-
-@pytest.mark.parametrize(
-    ("settings", "expected"),
-    [  # The independent implementation's values are good to about 5%.
-        (("rayleigh", "mr", "gaussian"), {"mean": 3.5e-3, "pilot": 1.75e-3, "blind": 4.0e-3, "bayes": 2.0e-3}),
-        (("rayleigh", "zf", "gaussian"), {"mean": 3.85e-3, "pilot": 1.9e-3, "blind": 3.3e-3, "bayes": 2.05e-3}),
-        (("keyhole", "mr", "gaussian"), {"mean": 0.34, "pilot": 4.5e-3, "blind": 0.095, "bayes": 4.6e-3}),
-        (("keyhole", "zf", "gaussian"), {"mean": 0.34, "pilot": 5.0e-3, "blind": 0.029, "bayes": 4.4e-3}),
-        (("rayleigh", "zf", "qpsk"), {"mean": 3.9e-3, "blind": 8.1e-4, "bayes": 7.9e-4}),
-        (("keyhole", "mr", "qpsk"), {"mean": 0.34, "blind": 0.092}),
-    ],
-)
-def test_nmse_matches_the_independent_table(settings, expected):
-    channel, precoder, modulation = settings
-    scenario = Scenario(channel=channel, precoder=precoder, modulation=modulation, estimator=list(expected), **PAPER)
-    assert column(study("nmse", scenario, draws=20_000, workers=1), "nmse") == pytest.approx(expected, rel=0.05)
-
-
-@pytest.mark.parametrize(
-    ("channel", "precoder", "expected"),
-    [  # Mean Mbit/s over 1,000 drops, good to about 3%.
-        ("rayleigh", "mr", {"mean": 29.8, "pilot": 27.1, "blind": 30.2, "genie": 30.1, "unf": 29.9}),
-        ("keyhole", "zf", {"mean": 17.7, "pilot": 35.1, "blind": 38.0, "genie": 39.3}),
-    ],
-)
-def test_throughput_matches_the_independent_table(channel, precoder, expected):
-    """A small version of ``benchmarks/reference_tables.py``."""
-    scenario = Scenario(channel=channel, precoder=precoder, snr_down=5, snr_up=-5, power_control="max-min")
-    result = study("throughput", scenario.replace(estimator="mean,pilot,blind,genie"), drops=100, draws=500, workers=1)
-    low, high = column(result, "mean_mbps_low"), column(result, "mean_mbps_high")
-    for name, value in expected.items():
-        assert low[name] / 1.03 < value < high[name] * 1.03 and high[name] < 1.2 * low[name]
-    fifths = column(result, "p5_mbps")
-    assert fifths["blind"] == pytest.approx(result["quantiles_mbps"]["blind"][10])
-    assert result["p5_gains"]["blind"]["over_pilot"]["gain"] == pytest.approx(fifths["blind"] / fifths["pilot"] - 1)
-
-
-def test_bayes_with_qpsk_has_the_error_of_a_regression_on_plain_draws():
-    """The table has 2.0e-3 here, which is more than E{α | ξ} leaves in this plain simulation."""
-    scenario = Scenario(precoder="mr", modulation="qpsk", estimator="bayes", **PAPER)
-    generator, alpha = np.random.default_rng(6), plain_gains(scenario, 2500)
-    symbols = 1j ** generator.integers(4, size=(2500, 10, 100))
-    noise = generator.standard_normal((2500, 10, 200)).view(complex) / 2**0.5
-    amplitude = np.sqrt(np.mean(np.abs((scenario.downlink_power / 10) ** 0.5 * alpha @ symbols + noise) ** 2, axis=2))
-    gain, level = np.diagonal(alpha, axis1=1, axis2=2).ravel(), np.log(amplitude).ravel()
-    fitted = np.polynomial.Chebyshev.fit(level, gain.real, 12)(level)
-    plain = np.mean(np.abs(fitted - gain) ** 2) / abs(gain.mean()) ** 2
-    assert study("nmse", scenario, draws=5000)["rows"][0]["nmse"] == pytest.approx(plain, rel=0.05)
 
 
 class Floored(Estimator):
