@@ -29,7 +29,7 @@ def _receive(folder: str, results: Connection) -> None:
     inbox.recv()
     results.send("connected")
     while message := inbox.recv():
-        delays.append(time.monotonic_ns() - _STAMP.unpack_from(message)[0])
+        delays.append(time.perf_counter_ns() - _STAMP.unpack_from(message)[0])
     results.send(delays)
 
 
@@ -49,9 +49,9 @@ def relay_delays(offsets_ns: list[int], first_size: int, second_size: int) -> li
         if not ours.poll(60):
             raise RuntimeError("the relay's processes did not start")
         ours.recv()
-        start_ns = time.monotonic_ns() + 10_000_000
+        start_ns = time.perf_counter_ns() + 10_000_000
         for offset_ns in offsets_ns:
-            while (wait_ns := start_ns + offset_ns - time.monotonic_ns()) > 0:
+            while (wait_ns := start_ns + offset_ns - time.perf_counter_ns()) > 0:
                 if wait_ns > _AWAKE_NS:
                     time.sleep((wait_ns - _AWAKE_NS) / 1e9)
             _STAMP.pack_into(message, 0, start_ns + offset_ns)

@@ -43,7 +43,7 @@ def choose_lifting(information_bits: int, base_graph: int) -> int:
 
 @functools.cache
 def _table(base_graph: int) -> Array:
-    text = resources.files(__package__).joinpath(f"base_graph_{base_graph}.csv").read_text()
+    text = resources.files(__package__).joinpath(f"base_graph_{base_graph}.csv").read_text("utf-8")
     return np.loadtxt(text.splitlines()[2:], np.int64, delimiter=",")
 
 

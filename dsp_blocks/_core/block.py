@@ -17,7 +17,8 @@ from dsp_blocks._core.frame import Slot
 class Span:
     """A place in the stream: ``count`` symbols from ``offset`` in one slot of one frame.
 
-    ``stamp_ns`` is when the first of them was due at its source, on ``time.monotonic_ns``'s clock; 0 in warm-up.
+    ``stamp_ns`` is when the first of them was due at its source, by ``time.perf_counter_ns``; 0 in warm-up.
+    On Linux and macOS that is the clock of ``time.monotonic_ns``, which on Windows may tick only every 16 ms.
     """
 
     frame: int

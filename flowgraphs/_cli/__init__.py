@@ -3,12 +3,16 @@
 import importlib
 import os
 import pkgutil
+import signal
 import sys
+import traceback
 
 import click
 
 from dsp_blocks._core import InputError, RunError
 from flowgraphs._cli import commands
+from flowgraphs._cli.output import fit_console
+from flowgraphs._runtime import StopSignals
 
 
 def _build() -> click.Group:
@@ -25,29 +29,39 @@ def _build() -> click.Group:
 
 
 def main(arguments: list[str] | None = None) -> int:
-    """Run a command. The exit status is 0 done, 1 failed, 2 bad input, or 130 interrupted."""
+    """Run a command. The exit status is 0 done, 1 failed, 2 bad input, 130 after Ctrl-C, or 143 after SIGTERM."""
     for threads in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):  # the workers use the cores
         os.environ.setdefault(threads, "1")
-    try:
-        status = _build().main(arguments, "pilotless", standalone_mode=False)
-    except click.exceptions.NoArgsIsHelpError as error:
-        click.echo(error.format_message())
-        return 0
-    except click.UsageError as error:
-        return _fail(error.format_message(), 2)
-    except InputError as error:
-        return _fail(str(error), 2)
-    except RunError as error:
-        return _fail(str(error), 1)
-    except MemoryError:
-        return _fail("out of memory; make the scenario smaller", 1)
-    except OSError as error:
-        return _fail(str(error), 1)
-    except (KeyboardInterrupt, click.Abort):
-        return _fail("interrupted", 130)
+    fit_console()
+    with StopSignals() as signals:
+        try:
+            status = _build().main(arguments, "pilotless", standalone_mode=False)
+        except click.exceptions.NoArgsIsHelpError as error:
+            click.echo(error.format_message())
+            return 0
+        except (Exception, KeyboardInterrupt) as error:
+            message, status = _explain(error, signals.received)
+            print("pilotless:", " ".join(message.split()), file=sys.stderr)
     return status if isinstance(status, int) else 0
 
 
-def _fail(message: str, status: int) -> int:
-    print("pilotless:", " ".join(message.split()), file=sys.stderr)
-    return status
+def _explain(error: BaseException, received: int | None) -> tuple[str, int]:
+    """The line and the status that end a command. A bug is raised again, for its traceback."""
+    if isinstance(error, click.Abort) and (cause := error.__cause__):  # click's name for Ctrl-C, and for any EOFError
+        error = cause
+    if received == signal.SIGTERM:  # whatever the error: an import or a compilation that is cut short raises its own
+        return "terminated", 143
+    if received or isinstance(error, KeyboardInterrupt):
+        return "interrupted", 130
+    if isinstance(error, click.UsageError):
+        return error.format_message(), 2
+    if isinstance(error, InputError):
+        return str(error), 2
+    if isinstance(error, MemoryError):
+        return "out of memory; make the scenario smaller", 1
+    if isinstance(error, EOFError):
+        where = traceback.extract_tb(error.__traceback__)[-1]
+        return f"a file is empty or cut short ({error}); it was read at line {where.lineno} of {where.filename}", 1
+    if isinstance(error, RunError | OSError):
+        return str(error), 1
+    raise error

@@ -1,13 +1,40 @@
 """What commands print. Results go to standard output, and everything else to standard error."""
 
+import codecs
 import contextlib
+import io
 import json
 import sys
+import unicodedata
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rich.console import Console
+
+_SPELLINGS = {"−": "-", "±": "+/-", "×": "x", "·": "*", "≤": "<=", "≥": ">=", "≠": "!=", "→": "->", "√": "sqrt "}
+_SPELLINGS |= {"∞": "inf", "°": " deg", "µ": "u", "²": "^2", "‖": "||", "–": "-"}
+
+
+def fit_console() -> None:
+    """Spell out what the output's encoding lacks, as a Windows code page does Greek."""
+    codecs.register_error("pilotless", _spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and not codecs.lookup(stream.encoding).name.startswith("utf"):
+            stream.reconfigure(errors="pilotless")
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    letter = error.object[error.start]
+    name = unicodedata.name(letter, "")
+    if letter in _SPELLINGS:
+        spelling = _SPELLINGS[letter]
+    elif name.startswith("GREEK") and " LETTER " in name:
+        spelling = name.partition(" LETTER ")[2].split()[0].lower().replace("lamda", "lambda")
+    else:
+        spelling = unicodedata.normalize("NFKD", letter).encode("ascii", "ignore").decode()
+    return spelling or letter.encode("ascii", "backslashreplace").decode(), error.start + 1
 
 
 def console() -> "Console":

@@ -1,7 +1,7 @@
 """Latency, measured from when a chunk's first symbol was due."""
 
 from array import array
-from time import monotonic_ns
+from time import perf_counter_ns
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,7 @@ class LatencyProbe(Block):
 
     def work(self, chunk: Chunk) -> None:
         if chunk.stamp_ns:
-            self._delays.append(monotonic_ns() - chunk.stamp_ns)
+            self._delays.append(perf_counter_ns() - chunk.stamp_ns)
 
     def end_frame(self, frame: int) -> None:
         if self.by_frame and len(self._delays) > self._earlier:

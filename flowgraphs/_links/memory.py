@@ -1,5 +1,6 @@
 """The size limit of a streamed scenario, checked before anything is allocated."""
 
+import contextlib
 import os
 
 from dsp_blocks._core import InputError, Slot
@@ -21,7 +22,9 @@ def stream_bytes(scenario: Scenario) -> int:
 
 def check_memory(scenario: Scenario) -> None:
     """Refuse a scenario whose buffers would pass 16 GiB, or half of this machine's memory."""
-    limit = min(LIMIT_BYTES, os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2)
+    limit = LIMIT_BYTES
+    with contextlib.suppress(AttributeError, ValueError):  # Windows does not tell this way
+        limit = min(limit, os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2)
     if (needed := stream_bytes(scenario)) > limit:
         raise InputError(
             f"subbands: this scenario needs about {needed / 2**30:.1f} GiB of memory, over the limit of "

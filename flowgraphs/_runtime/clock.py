@@ -44,7 +44,7 @@ class FrameClock:
             elif self._next == self._warm_up and self._in_flight:
                 return
             else:
-                self._epoch_ns = self._epoch_ns or time.monotonic_ns()
+                self._epoch_ns = self._epoch_ns or time.perf_counter_ns()
                 due_ns = self._next_due() if self._period_ns else UNPACED
             if self._next < self._total:
                 self._next += 1
@@ -53,8 +53,8 @@ class FrameClock:
 
     def _next_due(self) -> int:
         start_ns = self._epoch_ns + 1_000_000  # time for the first grant to arrive
-        current = self._warm_up + int((time.monotonic_ns() - start_ns) // self._period_ns)
-        if time.monotonic_ns() > start_ns and current > self._next:
+        current = self._warm_up + int((time.perf_counter_ns() - start_ns) // self._period_ns)
+        if time.perf_counter_ns() > start_ns and current > self._next:
             late = min(current, self._total) - self._next
             self._next += late
             self._outcome.frames_late += late
@@ -69,7 +69,7 @@ class FrameClock:
             self._total = self._next
         if self._epoch_ns:
             self._timed += 1
-            self._outcome.frames_per_second = 1e9 * self._timed / (time.monotonic_ns() - self._epoch_ns)
+            self._outcome.frames_per_second = 1e9 * self._timed / (time.perf_counter_ns() - self._epoch_ns)
         if self._progress:
             self._progress(self._outcome.frames_sent)
 

@@ -60,7 +60,7 @@ def _run_inline(plan: Plan, clock: FrameClock, outcome: Outcome) -> None:
 
 def _finish_frame(group: Group) -> None:
     while (due_ns := group.next_due()) is not None:
-        while due_ns and (wait_ns := due_ns - time.monotonic_ns()) > 0:
+        while due_ns and (wait_ns := due_ns - time.perf_counter_ns()) > 0:
             if wait_ns > SPIN_NS:
                 time.sleep((wait_ns - SPIN_NS) / 1e9)
         group.step()
@@ -115,7 +115,7 @@ class _Conductor:
             for frame, due_ns in self._clock.grants():
                 self._unfinished[frame] = set(self._names)
                 for worker in makers:
-                    worker.tell(Grant(frame, due_ns, time.monotonic_ns()))
+                    worker.tell(Grant(frame, due_ns, time.perf_counter_ns()))
             if self._clock.over:
                 return
             self._listen()

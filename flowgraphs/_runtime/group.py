@@ -141,7 +141,7 @@ class Group:
             self._granted.popleft()
         if count:
             timed = due_ns != WARMING_UP and self._one_clock
-            stamp_ns = 0 if not timed else time.monotonic_ns() if due_ns == UNPACED else due_ns + first_ns
+            stamp_ns = 0 if not timed else time.perf_counter_ns() if due_ns == UNPACED else due_ns + first_ns
             node.work(Span(frame, slot, offset, count, stamp_ns))
         if ends:
             node.end_frame(frame)

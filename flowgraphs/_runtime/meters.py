@@ -3,7 +3,7 @@
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
-from time import monotonic_ns
+from time import perf_counter_ns
 from typing import Any, Protocol
 
 from flowgraphs._runtime.histogram import Histogram
@@ -58,11 +58,11 @@ class Meters:
             queue = node.waiting() if lined_up else 0
             for backlog in backlogs:
                 queue += backlog.waiting
-            spent_ns, start_ns = self._spent_ns, monotonic_ns()
+            spent_ns, start_ns = self._spent_ns, perf_counter_ns()
             if not self._first_ns:
                 self._first_ns = self._interval_ns = start_ns
             returned = perform(*chunks)
-            own_ns = monotonic_ns() - start_ns - (self._spent_ns - spent_ns)
+            own_ns = perf_counter_ns() - start_ns - (self._spent_ns - spent_ns)
             self._spent_ns += own_ns
             tally.busy_ns += own_ns
             tally.symbols += chunk.count
@@ -83,7 +83,7 @@ class Meters:
 
     def figures(self) -> Figures:
         """Call after each frame: the last interval's figures if one is just over, or else nothing."""
-        self._last_ns = monotonic_ns()
+        self._last_ns = perf_counter_ns()
         elapsed_ns = self._last_ns - self._interval_ns
         if not self._first_ns or elapsed_ns < _INTERVAL_NS or not self._between_readings:
             return {}

@@ -13,6 +13,8 @@ import time
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import zmq
 
@@ -108,6 +110,7 @@ def finish_threads(
 class Processes(Placement):
     """One fresh interpreter for each group, joined by ``ipc`` sockets in a private folder.
 
+    Where ZeroMQ has no ``ipc``, as on Windows, they are joined over loopback TCP, with a key made for the run.
     Each gets its blocks on standard input, classes of the user's script included, so a script needs no main guard.
     """
 
@@ -119,11 +122,18 @@ class Processes(Placement):
         except (pickle.PicklingError, TypeError) as error:
             raise InputError(f"a block cannot go to another process ({error}); open such things in start()") from None
         try:
-            short_enough = len(os.fsencode(tempfile.gettempdir())) < zmq.IPC_PATH_MAX_LEN - 32
-            self._folder = tempfile.mkdtemp(prefix="pilotless-", dir=None if short_enough else "/tmp")
+            too_long = _has_ipc() and len(os.fsencode(tempfile.gettempdir())) >= zmq.IPC_PATH_MAX_LEN - 32
+            self._folder = tempfile.mkdtemp(prefix="pilotless-", dir="/tmp" if too_long else None)
         except OSError as error:
             raise RunError(f"cannot make a folder for the sockets ({error}); free some space or set TMPDIR") from None
-        self.sockets = Sockets(new_context(), _addresses(f"ipc://{self._folder}/", groups))
+        self._open_sockets: Callable[[], Sockets]
+        if _has_ipc():
+            self._open_sockets = partial(_own_sockets, _addresses(f"ipc://{self._folder}/", groups))
+        else:
+            from flowgraphs._runtime.tcp import private_loopback
+
+            self._open_sockets = private_loopback([group.name for group in groups])
+        self.sockets = self._open_sockets()
         self._processes: list[subprocess.Popen[bytes]] = []
         self._stopped_since: dict[int, float] = {}
 
@@ -132,13 +142,12 @@ class Processes(Placement):
         environment |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
         for name in self._parcels:
             command = [sys.executable, "-P", "-m", "flowgraphs._runtime.process", self._folder, name]
-            # Ctrl-C is for the conductor alone. A new session would do that too, but Linux would schedule it apart.
-            process = subprocess.Popen(command, stdin=subprocess.PIPE, env=environment, process_group=0)
+            process = subprocess.Popen(command, stdin=subprocess.PIPE, env=environment, **_own_process_group())
             self._processes.append(process)
         for process, parcel in zip(self._processes, self._parcels.values(), strict=True):
             assert process.stdin
             with contextlib.suppress(BrokenPipeError):  # `ended` will tell
-                pickle.dump((parcel, pickle.dumps(self.sockets.addresses)), process.stdin)
+                pickle.dump((parcel, pickle.dumps(self._open_sockets)), process.stdin)
                 process.stdin.flush()
         self._parcels.clear()
 
@@ -146,7 +155,8 @@ class Processes(Placement):
         causes = {}
         for number, process in enumerate(self._processes):
             if (status := process.poll()) is not None:
-                causes[number] = f"exited with status {status}" if status >= 0 else f"was killed by {_signal(-status)}"
+                killer = signal.SIGTERM if status == 128 + signal.SIGTERM else -status  # a worker puts SIGTERM off
+                causes[number] = f"was killed by {_signal(killer)}" if killer > 0 else f"exited with status {status}"
             elif not (stop := _stop_signal(process.pid)):
                 self._stopped_since.pop(number, None)
             elif time.monotonic() - self._stopped_since.setdefault(number, time.monotonic()) >= STOPPED_SECONDS:
@@ -172,13 +182,27 @@ class Processes(Placement):
             shutil.rmtree(self._folder, ignore_errors=True)
 
 
+def _has_ipc() -> bool:
+    return zmq.has("ipc") and sys.platform != "win32"
+
+
+def _own_sockets(addresses: Addresses) -> Sockets:
+    return Sockets(new_context(), addresses)
+
+
+def _own_process_group() -> dict[str, Any]:
+    """Ctrl-C is for the conductor alone. A new session would do that too, but Linux would schedule it apart."""
+    flag = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", None)
+    return {"process_group": 0} if flag is None else {"creationflags": flag}
+
+
 def _signal(number: int) -> str:
     return next((known.name for known in signal.Signals if known == number), f"signal {number}")
 
 
 def _stop_signal(pid: int) -> int:
     """The signal that has suspended a child, or 0."""
-    if not hasattr(os, "waitid"):  # macOS before Python 3.13
+    if not hasattr(os, "waitid"):  # Windows, and macOS before Python 3.13
         return 0
     try:
         state = os.waitid(os.P_PID, pid, os.WSTOPPED | os.WNOHANG | os.WNOWAIT)

@@ -8,6 +8,8 @@ import threading
 from collections.abc import Callable
 from typing import NoReturn
 
+from flowgraphs._runtime.signals import leave_signals_to_parent
+
 _STOP_SECONDS = 2.0
 _ORPHANED = "the parent process is gone"
 
@@ -17,9 +19,9 @@ def _leave_as_orphan() -> NoReturn:
     os._exit(1)
 
 
-def _follow_parent(aborts: list[Callable[[str], None]], served: threading.Event) -> None:
-    """Standard input closes when the parent dies, however it dies. The blocks then get a moment to stop."""
-    os.read(0, 1)
+def _follow_parent(lifeline: int, aborts: list[Callable[[str], None]], served: threading.Event) -> None:
+    """The pipe closes when the parent dies, however it dies. The blocks then get a moment to stop."""
+    os.read(lifeline, 1)
     shutil.rmtree(sys.argv[1], ignore_errors=True)
     for abort in aborts:
         abort(_ORPHANED)
@@ -28,20 +30,22 @@ def _follow_parent(aborts: list[Callable[[str], None]], served: threading.Event)
 
 
 def main() -> None:
+    leave_signals_to_parent()
     try:
         parcel = pickle.load(sys.stdin.buffer)  # from our own parent, through a pipe that nobody else holds
     except (EOFError, pickle.UnpicklingError):
         _leave_as_orphan()
+    lifeline = os.dup(0)  # on Windows, importing NumPy hangs while a thread waits on standard input itself
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     aborts: list[Callable[[str], None]] = []
     served = threading.Event()
-    threading.Thread(target=_follow_parent, args=(aborts, served), daemon=True).start()
+    threading.Thread(target=_follow_parent, args=(lifeline, aborts, served), daemon=True).start()
 
     from flowgraphs._runtime.messages import Hello
-    from flowgraphs._runtime.sockets import Sockets, new_context
     from flowgraphs._runtime.worker import Worker
 
-    group, addresses = map(pickle.loads, parcel)
-    sockets = Sockets(new_context(), addresses)
+    group, open_sockets = map(pickle.loads, parcel)
+    sockets = open_sockets()
     worker = Worker(group, sockets)
     aborts.append(worker.abort)
     ending = worker.serve(Hello("", {}))

@@ -134,7 +134,7 @@ def serve(groups: list[GroupPlan], name: str, hosts: Hosts, settings: dict[str, 
         finally:
             over.set()
 
-    cause = f"worker {plan.name} was interrupted"
+    cause = f"worker {plan.name} failed"
     thread = threading.Thread(target=work, name=plan.name, daemon=True)
     thread.start()
     try:
@@ -142,6 +142,9 @@ def serve(groups: list[GroupPlan], name: str, hosts: Hosts, settings: dict[str, 
             if failures := lookout.failures():  # the conductor is first, if it is among them
                 cause = next(f"{_party(peer)} {how}" for peer, how in failures.items())
                 break
+    except KeyboardInterrupt:
+        cause = f"worker {plan.name} was interrupted"
+        raise
     finally:
         if not over.is_set():
             worker.abort(cause)

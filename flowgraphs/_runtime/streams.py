@@ -7,7 +7,7 @@ where they are: the record crosses ZeroMQ, and the chunk is lent through a queue
 import select
 from collections import deque
 from collections.abc import Callable
-from time import monotonic_ns
+from time import perf_counter_ns
 from typing import Any
 
 import zmq
@@ -134,18 +134,18 @@ class Inbox:
         """One message, or None at ``due_ns`` sharp. A message that is already there comes first."""
         if due_ns is None:
             return self.receive()
-        wait_ns = due_ns - monotonic_ns()
+        wait_ns = due_ns - perf_counter_ns()
         while wait_ns > _COARSE_NS:  # the quickest way to wake, but good only to a millisecond
             try:
                 return self.receive(min(wait_ns, 10**10) // 1_000_000 - 1)
             except zmq.Again:
-                wait_ns = due_ns - monotonic_ns()
+                wait_ns = due_ns - perf_counter_ns()
         # The descriptor signals changes only, so it can be trusted once the socket has been found empty.
         self._found_empty &= wait_ns > _LAST_LOOK_NS
         while self._found_empty or not self._socket.get(_EVENTS) & _READABLE:  # type: ignore[operator]
             self._found_empty = True
-            if (wait_ns := due_ns - monotonic_ns()) <= _LAST_LOOK_NS:
-                while monotonic_ns() < due_ns:
+            if (wait_ns := due_ns - perf_counter_ns()) <= _LAST_LOOK_NS:
+                while perf_counter_ns() < due_ns:
                     pass
                 return None
             # Also while spinning, since it lets the other threads run.

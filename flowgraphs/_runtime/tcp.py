@@ -1,10 +1,16 @@
 """Sockets between hosts: encrypted and authenticated if there is a key, and watched for peers that vanish."""
 
+import contextlib
+import math
+import threading
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from socket import create_server
 
 import zmq
-from zmq.auth.thread import ThreadAuthenticator
+from zmq.utils import z85
 from zmq.utils.monitor import recv_monitor_message
 
 from flowgraphs._runtime.sockets import Addresses, Sockets, new_context
@@ -27,12 +33,16 @@ class _Line:
     lost: bool = False
 
 
-class _OnlyKey:
-    def __init__(self, public: bytes) -> None:
-        self._public = public
+def _admit_only(public: bytes, requests: Socket) -> None:
+    """Answer ZeroMQ's authentication requests (RFC 27) until the context ends.
 
-    def callback(self, domain: str, key: bytes) -> bool:
-        return key == self._public
+    pyzmq's own authenticator needs an event loop that Windows does not have by default.
+    """
+    with requests, contextlib.suppress(zmq.ContextTerminated):
+        while True:
+            version, request, _domain, _address, _identity, *credentials = requests.recv_multipart()
+            status = b"200" if credentials == [b"CURVE", z85.decode(public)] else b"400"
+            requests.send_multipart([version, request, status, b"", b"", b""])
 
 
 class TcpSockets(Sockets):
@@ -42,11 +52,12 @@ class TcpSockets(Sockets):
         super().__init__(new_context(), addresses)
         self._secret, self._wait, self._began = secret, wait, time.monotonic()
         self._lines: dict[str | None, _Line] = {}
-        self._guard = ThreadAuthenticator(self.context)
         if secret:  # CURVE alone would admit any client that knows the public key
             self._public = zmq.curve_public(secret)
-            self._guard.configure_curve_callback(credentials_provider=_OnlyKey(self._public))
-            self._guard.start()
+            requests = self.context.socket(zmq.REP)
+            requests.linger = 0
+            requests.bind("inproc://zeromq.zap.01")
+            threading.Thread(target=_admit_only, args=(self._public, requests), name="keys", daemon=True).start()
 
     def _prepare_inbox(self, socket: Socket, group: str | None) -> None:
         socket.ipv6 = "[" in self.addresses.of(group)
@@ -89,8 +100,6 @@ class TcpSockets(Sockets):
         for line in self._lines.values():  # or ZeroMQ's thread could block on an event that nobody takes
             line.socket.monitor(None, 0)
         super().close()
-        if self._secret:
-            self._guard.stop()
         self.context.term()
 
     def _current(self) -> dict[str | None, _Line]:
@@ -101,3 +110,20 @@ class TcpSockets(Sockets):
                 line.lost |= line.made and event == zmq.EVENT_DISCONNECTED
                 line.made |= event == zmq.EVENT_HANDSHAKE_SUCCEEDED
         return self._lines
+
+
+def private_loopback(groups: list[str]) -> Callable[[], Sockets]:
+    """What opens each party's sockets on free ports of this host. A fresh key keeps the host's other users out."""
+    with contextlib.ExitStack() as held:
+        ports = [held.enter_context(create_server(("127.0.0.1", 0))).getsockname()[1] for _ in range(len(groups) + 1)]
+    conductor, *others = (f"tcp://127.0.0.1:{port}" for port in ports)
+    addresses = Addresses(conductor, dict(zip(groups, others, strict=True)))
+    return partial(_PrivateSockets, addresses, zmq.curve_keypair()[1], math.inf)
+
+
+class _PrivateSockets(TcpSockets):
+    """Their parent watches the workers, so one that is suspended for a while keeps its connections."""
+
+    def _prepare_line(self, socket: Socket, group: str | None) -> None:
+        super()._prepare_line(socket, group)
+        socket.heartbeat_ivl = 0

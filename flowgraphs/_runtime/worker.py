@@ -5,7 +5,7 @@ import math
 import traceback
 from collections import deque
 from functools import partial
-from time import monotonic_ns
+from time import perf_counter_ns
 
 import zmq
 
@@ -111,7 +111,7 @@ class Worker:
 
     def _clock_lead(self, grant: Grant) -> int:
         """How far this clock is ahead of the conductor's, by the quickest recent grant. Good for pacing alone."""
-        now_ns = monotonic_ns()
+        now_ns = perf_counter_ns()
         self._lead_ns = min(self._lead_ns + _DRIFT * (now_ns - self._lead_at_ns), now_ns - grant.sent_ns)
         self._lead_at_ns = now_ns
         return round(self._lead_ns)

@@ -5,6 +5,7 @@ import math
 import re
 import socket
 import socketserver
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -44,7 +45,8 @@ class _RefusedError(Exception):
 class Server(socketserver.ThreadingTCPServer):
     """Serves on threads until ``close``. ``change`` refuses with ``InputError``, whose message the page shows."""
 
-    allow_reuse_address = daemon_threads = True
+    allow_reuse_address = sys.platform != "win32"  # there it would let two scopes share a port
+    daemon_threads = True
     request_queue_size = MOST_CONNECTIONS
 
     def __init__(self, port: int, state: Callable[[int, int, float], Any], change: Callable[[Any], None]) -> None:

@@ -2,15 +2,18 @@
 
 import concurrent.futures
 import contextlib
+import logging
+import multiprocessing
 import os
-import signal
 import threading
 import time
 from collections.abc import Generator, Sequence
+from multiprocessing.connection import Connection
 
 import cloudpickle
 
 from dsp_blocks._core import InputError, RunError
+from flowgraphs._runtime import leave_signals_to_parent
 from flowgraphs._studies.fingerprint import code_digest, modules_behind
 from flowgraphs._studies.task import Task
 
@@ -25,6 +28,10 @@ def run_locally(tasks: Sequence[Task], workers: int | None) -> Results:
     import loky
 
     cores, done, began = workers or loky.cpu_count(), 0, time.monotonic()
+    if multiprocessing.current_process().daemon:  # a worker of a Pool or of Dask, which may have no children
+        if workers and workers > 1:
+            logging.getLogger("pilotless").warning("pilotless: workers is ignored: a pool's worker cannot start others")
+        cores = 1
     worth_it = workers is not None
     while done < len(tasks) and not (worth_it and cores > 1 and len(tasks) - done > 1):
         start = time.monotonic()
@@ -33,10 +40,11 @@ def run_locally(tasks: Sequence[Task], workers: int | None) -> Results:
         worth_it = min(now - began, (now - start) * (len(tasks) - done) / 2) > _POOL_START_SECONDS
     if done == len(tasks):
         return
+    lifeline, own_end = multiprocessing.Pipe(duplex=False)
     pool = loky.ProcessPoolExecutor(
         min(cores, len(tasks) - done),
         initializer=_follow,
-        initargs=(os.getpid(),),
+        initargs=(lifeline,),
         env={"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
     )
     try:
@@ -47,17 +55,19 @@ def run_locally(tasks: Sequence[Task], workers: int | None) -> Results:
         raise RunError("workers: one was killed, perhaps for lack of memory; run again with fewer") from None
     finally:
         pool.shutdown(kill_workers=True)
+        own_end.close()
+        lifeline.close()
 
 
-def _follow(parent: int) -> None:
-    """Make this worker leave Ctrl-C to its parent, and end when the parent does, however that ends."""
+def _follow(lifeline: Connection) -> None:
+    """Make this worker leave signals to its parent, and end when the parent does, however that ends."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        with contextlib.suppress(EOFError, OSError):
+            lifeline.recv_bytes()
         os._exit(1)
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    leave_signals_to_parent()
     threading.Thread(target=watch, daemon=True).start()
 
 

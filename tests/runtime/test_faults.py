@@ -15,9 +15,9 @@ import psutil
 import pytest
 
 import dsp_blocks as dsp
-from flowgraphs import _link
 from flowgraphs._cli import main
 from flowgraphs._jobs.scored import ScoredLink
+from flowgraphs._links import link as _link
 from flowgraphs._runtime import placements
 from tests.runtime.toys import chain, expected_rows, hold_the_gil, scenario, send_signal, wait_for
 
@@ -128,10 +128,7 @@ def test_the_parent_killed(socket_folder, tmp_path):
 
 @pytest.fixture
 def ctrl_c():
-    """Sends SIGINT as a terminal would, also where the test runner was started with it ignored."""
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield partial(os.kill, os.getpid(), signal.SIGINT)
-    signal.signal(signal.SIGINT, before)
+    return partial(os.kill, os.getpid(), signal.SIGINT)
 
 
 @pytest.mark.parametrize("placement", ["inline", "threads", "processes"])
@@ -196,9 +193,16 @@ def test_nan_from_a_radio_costs_one_frame(placement, end, position, value, monke
 
 
 @pytest.mark.parametrize("command", ["run", "latency"])
-@pytest.mark.parametrize(("status", "words"), [(130, "interrupted"), (1, "block Downlink air failed")])
-def test_commands_print_the_report_so_far(command, status, words, monkeypatch, capsys, ctrl_c):
-    spoil(monkeypatch, "users", 6, lambda out, at: at == 100 and (ctrl_c() if status == 130 else 1 / 0))
+@pytest.mark.parametrize(
+    ("status", "words"), [(130, "interrupted"), (143, "terminated"), (1, "block Downlink air failed")]
+)
+def test_commands_print_the_report_so_far(command, status, words, monkeypatch, capsys):
+    spoil(
+        monkeypatch,
+        "users",
+        6,
+        lambda out, at: at == 100 and (os.kill(os.getpid(), status - 128) if status > 1 else 1 / 0),
+    )
     rate = ["--symbol-rate=2000"] * (command == "latency")
     assert main([command, *SMALL_FLAGS, "--frames=1000", "--json", *rate]) == status
     printed = capsys.readouterr()

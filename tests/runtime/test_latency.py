@@ -32,7 +32,7 @@ def test_percentiles_are_numpy_s_rounded_up_by_a_bin(delays, repeats):
 
 def test_chunks_are_stamped_on_the_symbol_grid_and_never_come_early():
     arrivals = []
-    toy = chain(scenario(symbol_rate=200, frames=6), event=lambda: arrivals.append(time.monotonic_ns()))
+    toy = chain(scenario(symbol_rate=200, frames=6), event=lambda: arrivals.append(time.perf_counter_ns()))
     stamps = toy.graph.run().report(toy.sink)["stamps"]
     assert stamps[:9] == [0] * 9
     frames = [frame - 3 for frame in toy.source.begun[3:]]

@@ -117,9 +117,10 @@ def test_the_command_streams_until_interrupted_and_then_reports():
             page = Page(next(found[0] for line in process.stderr if (found := re.search(r"http://\S+", line))))
             assert f"ssh -N -L {page.port}:127.0.0.1:{page.port} " in process.stderr.readline()
             wait_for(lambda: page.live()["rows"][0]["panels"][0]["frame"] > Scenario().frames)
-        finally:
             process.send_signal(signal.SIGINT)
-        result = json.load(process.stdout)
+            result = json.loads(process.communicate(timeout=60)[0])
+        finally:
+            process.kill()
     assert process.returncode == 130
     assert result["scenario"]["frames"] == result["frames"]["sent"] > Scenario().frames
 
