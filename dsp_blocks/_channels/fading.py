@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from dsp_blocks._channels.grid import Grid
 from dsp_blocks._channels.model import ChannelModel
 from dsp_blocks._channels.spreading import ageing_weights
 from dsp_blocks._core import Array, InputError, aligned_zeros
 from dsp_blocks._scenario import Scenario
 
 _MOST_ENTRIES = 2**28
+_MOST_CYCLES = 20
 
 
 def channel_model(scenario: Scenario) -> ChannelModel:
@@ -21,17 +23,30 @@ def draw_channel(scenario: Scenario, frame: int = 0, position: int = 0) -> Array
 
 
 class Fading:
-    """The channel of each frame, drawn once and kept while that frame may still be in flight."""
+    """The channel of each frame, drawn once and kept while that frame may still be in flight.
+
+    On bare symbols each subband is a coherence block of its own. On OFDM, and for a model that has a ``response``,
+    there is a ``grid``: each symbol meets the channel at its own time and subcarrier.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
-        self._model = channel_model(scenario)
-        self.ages = not self._model.block_fading  # whether the channel changes within a frame
-        positions = np.arange(scenario.coherence_symbols if self.ages else 1)
-        self._weights = ageing_weights(2 * np.pi * scenario.doppler * positions)
+        self.model = model = channel_model(scenario)
+        self.grid = Grid(model) if scenario.sampled or model.has_response else None
+        # Whether the channel changes from one symbol of a subband to the next.
+        self.ages = not model.block_fading or bool(self.grid and model.longest_delay)
+        turns = scenario.doppler or model.doppler_shift * model.frame_seconds / scenario.coherence_symbols
+        if not self.grid and (cycles := turns * scenario.coherence_symbols) > _MOST_CYCLES:
+            raise InputError(
+                f"speed_kmh: that is {cycles:.0f} Doppler cycles in a frame, over the {_MOST_CYCLES} of bare symbols; "
+                "lower it, raise subcarrier_spacing, or choose the waveform ofdm"
+            )
+        positions = np.arange(scenario.coherence_symbols if self.ages and not self.grid else 1)
+        self._weights = ageing_weights(2 * np.pi * turns * positions)
         self._shape = self._weights.shape[1], scenario.subbands, scenario.users, scenario.antennas
         self._frames: dict[int, Array] = {}
-        keyholes = 0 if self._model.keyhole_shares is None else len(self._model.keyhole_shares)
-        entries = self._weights.shape[1] * scenario.subbands * scenario.users * (scenario.antennas + keyholes)
+        keyholes = 0 if model.keyhole_shares is None else len(model.keyhole_shares)
+        depth = scenario.subband_width if self.grid else self._weights.shape[1]
+        entries = depth * scenario.subbands * scenario.users * (scenario.antennas + keyholes)
         if entries > _MOST_ENTRIES:
             raise InputError(
                 f"subbands: a frame's channel takes {entries / 2**27:.1f} GiB, over the limit of "
@@ -40,18 +55,24 @@ class Fading:
 
     def at(self, frame: int, position: int = 0) -> Array:
         """The channel at one symbol of a frame, ``(subbands, users, antennas)``."""
+        if self.grid:
+            return self.grid.onwards(frame, position if self.ages else 0)[0]
         terms = self._frames[frame] if frame in self._frames else self._draw(frame)
         if not self.ages:
             return terms[0]
         parts = self._weights[position] @ terms.reshape(len(terms), -1).view(np.float32)
         return parts.view(np.complex64).reshape(terms.shape[1:])
 
+    def onwards(self, frame: int, position: int) -> Array:
+        """``at`` for that symbol and as many after it as are at hand, ``(symbols, subbands, users, antennas)``."""
+        return self.grid.onwards(frame, position) if self.grid else self.at(frame, position)[None]
+
     def _draw(self, frame: int) -> Array:
         terms = self._frames.pop(next(iter(self._frames))) if len(self._frames) > 3 else aligned_zeros(self._shape)
         if self.ages:
-            self._model.fill_terms(terms, frame)
-            terms *= np.sqrt(self._model.scenario.large_scale).astype(np.float32)[:, None]
+            self.model.fill_terms(terms, frame)
+            terms *= np.sqrt(self.model.scenario.large_scale).astype(np.float32)[:, None]
         else:
-            self._model.fill(terms[0], "channel", frame)
+            self.model.fill(terms[0], "channel", frame)
         self._frames[frame] = terms
         return terms

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from dsp_blocks._channels.model import mixed
 from dsp_blocks._channels.rayleigh import Rayleigh
-from dsp_blocks._channels.spreading import term_purposes
+from dsp_blocks._channels.spreading import tap_powers, term_purposes
 from dsp_blocks._core import Array
 from dsp_blocks._scenario import Scenario
 
@@ -15,6 +14,7 @@ class Keyhole(Rayleigh):
     Given the a_j that sum is itself Gaussian, so a snapshot is drawn as one vector, whatever the number of keyholes.
     """
 
+    reads = ("keyholes", "correlation")
     keyhole_shares: Array
 
     def __init__(self, scenario: Scenario) -> None:
@@ -30,21 +30,25 @@ class Keyhole(Rayleigh):
     def fill_terms(self, out: Array, frame: int) -> None:
         vectors = out[: self.scenario.keyholes]  # the triangular factor mixes these few to the same effect as all
         super().fill_terms(vectors, frame)
-        mix = np.asarray(np.linalg.qr(np.moveaxis(self._gains(len(out), out.shape[1], frame), 0, -1), mode="r"))
+        gains = [self._gains(out.shape[1], purpose, frame) for purpose in term_purposes(len(out))]
+        mix = np.asarray(np.linalg.qr(np.stack(gains, axis=-1), mode="r"))
         mix = (mix * np.sign(mix[..., :1, :1].real)).astype(np.complex64)
         np.einsum("skvt,vskm->tskm", mix, vectors.copy(), out=out)
 
-    def _wideband_terms(self, terms: int, frequencies: Array, frame: int) -> Array:
+    def path_gains(self, drop: int, times: Array) -> Array:
         """Each side of a keyhole has half of the multipath, so that it stays a product at every frequency."""
-        scenario, weights = self.scenario, self._tap_weights(frequencies, self._last_tap // 2)
-        at_user = mixed(weights, self._gains(terms, weights.shape[1], frame).astype(np.complex64))
-        at_array = np.empty((scenario.keyholes, weights.shape[1], scenario.users, scenario.antennas), np.complex64)
-        for number, taps in enumerate(at_array):
-            self._scattered(taps, f"keyhole {number} at the array", frame)
-        return np.einsum("tfkj,jfkm->tfkm", at_user, mixed(weights, at_array))
+        scenario, last = self.scenario, self._last_tap // 2
+        profile = np.sqrt(tap_powers(last))[:, None, None]
+        at_user = self._aged(drop, times, lambda purpose: (self._gains(last + 1, purpose, drop) * profile).astype("F"))
+        shifted = np.zeros((len(times), scenario.users, self._last_tap + 1, last + 1), np.complex64)
+        out = np.zeros((*shifted.shape[:3], scenario.antennas), np.complex64)
+        for number in range(scenario.keyholes):
+            for tap in range(last + 1):
+                shifted[:, :, tap : tap + last + 1, tap] = at_user[..., number].swapaxes(1, 2)
+            out += shifted @ self._taps(self._scattered, last, f"keyhole {number} at the array", drop).swapaxes(0, 1)
+        return out.swapaxes(1, 2)
 
-    def _gains(self, terms: int, blocks: int, frame: int) -> Array:
-        """``c_j a_j``, as ``(terms, blocks, users, keyholes)``."""
-        keyholes = self.scenario.keyholes
-        gains = [self._user_draws(blocks, keyholes, f"{purpose} keyholes", frame) for purpose in term_purposes(terms)]
-        return np.stack(gains) * np.sqrt(self.keyhole_shares)
+    def _gains(self, blocks: int, purpose: str, index: int) -> Array:
+        """``c_j a_j``, as ``(blocks, users, keyholes)``."""
+        gains = self._user_draws(blocks, self.scenario.keyholes, f"{purpose} keyholes", index)
+        return gains * np.sqrt(self.keyhole_shares)

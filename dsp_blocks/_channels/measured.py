@@ -5,13 +5,24 @@ from collections.abc import Hashable
 import numpy as np
 
 from dsp_blocks._channels.model import ChannelModel
-from dsp_blocks._core import Array
+from dsp_blocks._core import Array, InputError
 from dsp_blocks._numerics import kernel, random_key, threefry
 from dsp_blocks._scenario import Scenario, measured_channels
 
 
 class Measured(ChannelModel):
     """Each block takes one of the file's snapshots at random; if it has no users, a different one for each user."""
+
+    reads: tuple[str, ...] = ("channel_variable", "channel_axes")
+
+    @classmethod
+    def check_scenario(cls, scenario: Scenario) -> None:
+        """The precoder's refusal may come of misread axes."""
+        try:
+            scenario.algorithms.precoder.check_scenario(scenario)
+        except InputError as error:
+            reading = measured_channels(scenario).reading
+            raise InputError(f"{error}, or check channel_axes and channel_variable ({reading})") from None
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)

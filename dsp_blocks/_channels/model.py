@@ -1,16 +1,19 @@
 """What a channel model is. One class serves both emulators, the true gain and the studies."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import cached_property
 
 import numpy as np
 
-from dsp_blocks._channels.spreading import ageing_weights, tap_powers, term_purposes
-from dsp_blocks._core import Array, RunError
+from dsp_blocks._channels.spreading import jakes_shifts, tap_powers, term_purposes
+from dsp_blocks._core import Array, InputError, RunError
 from dsp_blocks._numerics import kernel, random_key
 from dsp_blocks._ofdm import Layout
 from dsp_blocks._scenario import Algorithm, Scenario
+
+_LIGHT_KMH = 299_792_458 * 3.6
+_COVARIANCE_BATCH = 256
 
 
 class ChannelModel(Algorithm):
@@ -22,9 +25,18 @@ class ChannelModel(Algorithm):
 
     isotropic = False  # whether a user's channel is white Gaussian across the antennas, given its ``variances``
     keyhole_shares: Array | None = None  # each keyhole's share |c_j|² of the power
+    reads: tuple[str, ...] = ()  # the parameters of some models that a built-in one uses; the others get a note
+    wideband = False  # whether it calls for OFDM, unless the user says otherwise
+
+    @classmethod
+    def check_scenario(cls, scenario: Scenario) -> None:
+        if all(getattr(cls, name) is getattr(ChannelModel, name) for name in ("draw", "response", "_snapshots")):
+            raise InputError(f"channel: {cls.__name__} makes no channel; write its draw or its response")
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
+        self._terms: tuple[int, Array, Array] | None = None
+        self._delayed: tuple[bytes, Array] | None = None
 
     def draw(self, random: np.random.Generator, blocks: int) -> Array:
         """Independent snapshots, ``(blocks, users, antennas)``. By default, of that many realisations."""
@@ -36,7 +48,7 @@ class ChannelModel(Algorithm):
 
         By default snapshots are the taps of the scenario's ``multipath``, and they age with Jakes's spectrum.
         """
-        return self._faded(int(random.integers(2**62)), times, frequencies)
+        return self._from_paths(int(random.integers(2**62)), times, frequencies)
 
     @property
     def has_response(self) -> bool:
@@ -46,9 +58,21 @@ class ChannelModel(Algorithm):
     @cached_property
     def block_fading(self) -> bool:
         """Whether the channel holds still within a frame."""
-        if self.has_response:
-            return np.allclose(self._snapshot_at(0, 0.0), self._snapshot_at(0, self.frame_seconds), atol=1e-6)
-        return not self.scenario.doppler
+        if self.path_delays is not None:
+            return not self.doppler_shift
+        times, frequencies = np.array([0, 0.377, 1]) * self.frame_seconds, np.array([self.scenario.sample_rate / 7, 0])
+        response = self._realised(0, times, frequencies)[:, 1]
+        if not np.allclose(response[2], self._snapshot_at(0, times[2]), atol=1e-3 * np.abs(response).max()):
+            raise RunError(
+                f"{type(self).__name__}.response depends on which times and frequencies are asked for; "
+                "draw the same numbers, all from random, whatever they are"
+            )
+        return np.allclose(response, response[0], atol=1e-6)
+
+    @property
+    def notes(self) -> list[str]:
+        """What the user should know of how this scenario's channel is played."""
+        return []
 
     @property
     def laws(self) -> list[Hashable]:
@@ -63,18 +87,38 @@ class ChannelModel(Algorithm):
     @cached_property
     def frame_seconds(self) -> float:
         """How long a frame lasts as OFDM symbols."""
-        return Layout(self.scenario).period / self.scenario.sample_rate
+        return self._layout.period / self.scenario.sample_rate
 
     @property
     def doppler_shift(self) -> float:
         """The greatest Doppler shift in Hz."""
-        return self.scenario.doppler * self.scenario.coherence_symbols / self.frame_seconds
+        scenario = self.scenario
+        if scenario.doppler:
+            return scenario.doppler * scenario.coherence_symbols / self.frame_seconds
+        return scenario.speed_kmh / _LIGHT_KMH * scenario.frequency
+
+    @cached_property
+    def path_delays(self) -> Array | None:
+        """The delay of each of ``path_gains`` in seconds, or None if the model has only a ``response``."""
+        return None if self.has_response else np.arange(self._last_tap + 1) / self.scenario.sample_rate
 
     @property
     def longest_delay(self) -> float:
         """In seconds. The sampled emulator carries no later path."""
-        prefixes = self.scenario.multipath or int(self.has_response)
-        return round(prefixes * self.scenario.prefix) / self.scenario.sample_rate
+        if self.path_delays is None:
+            return self.scenario.prefix / self.scenario.sample_rate
+        return float(self.path_delays.max())
+
+    def covariance(self) -> Array | None:
+        """Each user's ``E{h hᴴ}`` before β, ``(users, antennas, antennas)``, or None where it is the identity."""
+        if self.isotropic:
+            return None
+        users, antennas = self.scenario.users, self.scenario.antennas
+        batch, total = np.empty((_COVARIANCE_BATCH, users, antennas), np.complex64), np.zeros((1, 1, 1), complex)
+        for index in range(batches := math.ceil(100 * antennas / len(batch))):
+            self._snapshots(batch, "covariance", index)
+            total = total + batch.transpose(1, 2, 0) @ batch.swapaxes(0, 1).conj()
+        return total / (batches * len(batch))
 
     def variances(self, blocks: int, purpose: str, index: int) -> Array:
         """What ``fill`` scales each user's power by, ``(blocks, users)``: β, times any keyholes' gain."""
@@ -90,42 +134,66 @@ class ChannelModel(Algorithm):
         for term, purpose in zip(out, term_purposes(len(out)), strict=True):
             self._snapshots(term, purpose, frame)
 
+    def drop(self, frame: int) -> int:
+        """Which realisation a frame meets. Unless the user says, one that moves lasts, and one that does not is new."""
+        every = self.scenario.redraw_every or int(self.block_fading)
+        return frame // every if every else 0
+
     def sample(self, frame: int, times: Array, frequencies: Array) -> Array:
-        """The response with β, at ``times`` from a frame's start. Only a moving ``response`` outlasts a frame."""
-        if not self.has_response:
-            out = self._faded(frame, times, frequencies)
-        elif self.block_fading:
-            out = self._realised(frame, times, frequencies)
-        else:
-            out = self._realised(0, times + frame * self.frame_seconds, frequencies)
-        out *= np.sqrt(self.scenario.large_scale).astype(np.float32)[:, None]
+        """A frame's response with β, at ``times`` in seconds from its start."""
+        times = self._start(frame) + np.asarray(times, float)
+        return self.realisation(self.drop(frame), times, np.asarray(frequencies, float))
+
+    def realisation(self, drop: int, times: Array, frequencies: Array) -> Array:
+        """What ``response`` gives, with β, for the realisation of that number."""
+        out = self._realised(drop, times, frequencies)
+        if any(self.scenario.beta_db):
+            out *= np.sqrt(self.scenario.large_scale).astype(np.float32)[:, None]
         return out
+
+    def path_gains(self, drop: int, times: Array) -> Array:
+        """A realisation's impulse response at ``path_delays`` before β, ``(times, paths, users, antennas)``."""
+        return self._aged(drop, times, lambda purpose: self._taps(self._snapshots, self._last_tap, purpose, drop))
 
     def _snapshots(self, out: Array, purpose: str, index: int) -> Array:
         out[:] = self._checked("draw", self.draw(self._random(purpose, index), len(out)), len(out))
         return out
 
-    def _wideband_terms(self, terms: int, frequencies: Array, frame: int) -> Array:
-        """Like ``fill_terms``, with frequencies for blocks."""
-        weights = self._tap_weights(frequencies, self._last_tap)
-        taps = np.empty((terms, weights.shape[1], self.scenario.users, self.scenario.antennas), np.complex64)
-        self.fill_terms(taps, frame)
-        return mixed(weights, taps)
+    def _start(self, frame: int) -> float:
+        return frame * self.frame_seconds
+
+    @cached_property
+    def _layout(self) -> Layout:
+        return Layout(self.scenario)
 
     @property
     def _last_tap(self) -> int:
         return round(self.scenario.multipath * self.scenario.prefix)
 
-    def _tap_weights(self, frequencies: Array, last: int) -> Array:
-        turns = np.outer(frequencies / self.scenario.sample_rate, np.arange(last + 1))
-        return (np.exp(-2j * np.pi * turns) * np.sqrt(tap_powers(last))).astype(np.complex64)
+    def _taps(self, fill: Callable[[Array, str, int], Array], last: int, purpose: str, drop: int) -> Array:
+        taps = fill(np.empty((last + 1, self.scenario.users, self.scenario.antennas), np.complex64), purpose, drop)
+        return taps * np.sqrt(tap_powers(last), dtype=np.float32)[:, None, None]
 
-    def _faded(self, frame: int, times: Array, frequencies: Array) -> Array:
-        weights = ageing_weights(2 * math.pi * self.doppler_shift * times)
-        return np.tensordot(weights, self._wideband_terms(weights.shape[1], frequencies, frame), 1)
+    def _aged(self, drop: int, times: Array, draw: Callable[[str], Array]) -> Array:
+        """Independent draws, each turning at a Doppler shift of its own, summed at each time."""
+        if not self._terms or self._terms[0] != drop:
+            shifts = jakes_shifts(self._random("channel arrivals", drop)) if self.doppler_shift else np.zeros(1)
+            self._terms = drop, shifts, np.stack([draw(purpose) for purpose in term_purposes(len(shifts))])
+        _, shifts, terms = self._terms
+        weights = np.exp(2j * np.pi * self.doppler_shift * np.outer(times, shifts)) / math.sqrt(len(shifts))
+        return np.tensordot(weights.astype(np.complex64), terms, 1)
 
-    def _realised(self, index: int, times: Array, frequencies: Array) -> Array:
-        response = self.response(self._random("channel", index), times.copy(), frequencies.copy())
+    def _from_paths(self, drop: int, times: Array, frequencies: Array) -> Array:
+        if not self._delayed or self._delayed[0] != frequencies.tobytes():
+            weights = np.exp(-2j * np.pi * np.multiply.outer(frequencies, np.asarray(self.path_delays)))
+            self._delayed = frequencies.tobytes(), weights.astype(np.complex64)
+        gains = self.path_gains(drop, times)
+        return (self._delayed[1] @ gains.reshape(*gains.shape[:2], -1)).reshape(len(gains), -1, *gains.shape[2:])
+
+    def _realised(self, drop: int, times: Array, frequencies: Array) -> Array:
+        if self.path_delays is not None:
+            return self._from_paths(drop, times, frequencies)
+        response = self.response(self._random("channel", drop), times.copy(), frequencies.copy())
         return self._checked("response", response, len(times), len(frequencies))
 
     def _snapshot_at(self, index: int, time: float) -> Array:
@@ -143,11 +211,6 @@ class ChannelModel(Algorithm):
         if not np.isfinite(values).all():
             raise RunError(f"{name} gave NaN or infinity; guard roots and divisions")
         return values
-
-
-def mixed(weights: Array, taps: Array) -> Array:
-    """Taps ``(terms, taps, users, ports)`` at the frequencies of ``weights``, ``(frequencies, taps)``."""
-    return (weights @ taps.reshape(*taps.shape[:2], -1)).reshape(len(taps), -1, *taps.shape[2:])
 
 
 @kernel

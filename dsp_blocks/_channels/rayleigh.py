@@ -14,6 +14,9 @@ from dsp_blocks._scenario import Scenario
 class Rayleigh(ChannelModel):
     """Gaussian entries with ``E{h[m] conj(h[n])} = r^|m − n| exp(jπ (m − n) sin θ)``, for a user at the bearing θ."""
 
+    reads: tuple[str, ...] = ("correlation",)
+    _scattered_power = 1.0  # less where a subclass adds a direct path
+
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self.isotropic = not scenario.correlation
@@ -23,11 +26,18 @@ class Rayleigh(ChannelModel):
     def laws(self) -> list[Hashable]:
         return super().laws if self.isotropic else list(self.scenario.user_angles)
 
+    def covariance(self) -> Array | None:
+        if self.isotropic:
+            return None
+        lags = np.subtract.outer(*[np.arange(self.scenario.antennas)] * 2)
+        alike = 1 - self._scattered_power * (1 - self.scenario.correlation ** np.abs(lags))
+        return alike * np.exp(1j * np.multiply.outer(self._phase_steps, lags))
+
     def _snapshots(self, out: Array, purpose: str, index: int) -> Array:
         return self._scattered(out, purpose, index)
 
-    def _scattered(self, out: Array, purpose: str, index: int, power: float = 1.0) -> Array:
-        fill_normal(out, random_key(self.scenario.seed, purpose, index), 0, math.sqrt(power))
+    def _scattered(self, out: Array, purpose: str, index: int) -> Array:
+        fill_normal(out, random_key(self.scenario.seed, purpose, index), 0, math.sqrt(self._scattered_power))
         if correlation := self.scenario.correlation:
             _correlate(out, correlation * np.exp(1j * self._phase_steps), math.sqrt(1 - correlation**2))
         return out

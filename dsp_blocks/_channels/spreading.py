@@ -6,6 +6,7 @@ import numpy as np
 
 from dsp_blocks._core import Array
 
+SINUSOIDS = 20
 _DECAY_DB = 30  # over the length of the multipath
 
 
@@ -22,6 +23,11 @@ def ageing_weights(turned: Array) -> Array:
     bessel[:, 1:] *= math.sqrt(2)
     tail_power = np.cumsum(bessel[last, ::-1] ** 2)
     return np.ascontiguousarray(bessel[:, : np.count_nonzero(tail_power > 1e-8)], np.float32)
+
+
+def jakes_shifts(random: np.random.Generator, *shape: int) -> Array:
+    """Doppler shifts over the greatest, ``(*shape, SINUSOIDS)``: of an arrival in each equal arc of a half circle."""
+    return np.cos(np.pi * (np.arange(SINUSOIDS) + random.random((*shape, SINUSOIDS))) / SINUSOIDS)
 
 
 def term_purposes(terms: int) -> list[str]:

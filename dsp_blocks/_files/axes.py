@@ -38,7 +38,8 @@ def reading(stored: StoredArray, axes: tuple[str, ...]) -> str:
     """How the axes were read, as a clause for notes and refusals."""
     count = {role: math.prod(n for n, name in zip(stored.shape, axes, strict=True) if name == role) for role in axes}
     users = f" and {count['users']} users" if "users" in count else ""
-    counts = f"{count.get('snapshots', 1)} snapshots of {count['antennas']} antennas{users}"
+    ordered = "".join(f"{count[role]} {role}, " for role in ("times", "subcarriers", "paths") if role in count)
+    counts = f"{count.get('snapshots', 1)} snapshots of {ordered}{count['antennas']} antennas{users}"
     return f"read {_shown(stored)} as {','.join(axes)}: {counts}"
 
 

@@ -14,6 +14,7 @@ from dsp_blocks._files.axes import arranged, axis_roles, reading
 from dsp_blocks._files.choice import channel_variable
 from dsp_blocks._files.missing import blank_markers, usable_part
 from dsp_blocks._files.stored import StoredArray, Variables, listing
+from dsp_blocks._files.traces import Trace, is_sionna, make_trace, sionna_pair, sionna_roles
 
 MOST_ENTRIES = 2**26
 _ALIKE_DB = 3  # users whose mean powers differ by more get a note
@@ -29,6 +30,7 @@ class MeasuredChannels:
     notes: tuple[str, ...]  # what was skipped or assumed
     stamp: str  # changes with the numbers
     reading: str  # how the axes were read, for refusals
+    trace: Trace | None = None  # if the file is in the order of time or frequency; ``snapshots`` then begin its runs
 
 
 def read_channels(path: str, variable: str, axes: tuple[str, ...] | None) -> MeasuredChannels:
@@ -47,22 +49,28 @@ def read_channels(path: str, variable: str, axes: tuple[str, ...] | None) -> Mea
 @functools.lru_cache(maxsize=2)
 def _read(path: str, variable: str, axes: tuple[str, ...] | None, _version: object) -> MeasuredChannels:
     with stored_arrays(path, MOST_ENTRIES) as arrays:
-        name, stored, notes = channel_variable(path, arrays, variable)
+        pair = None if axes else sionna_pair(arrays)
+        name, stored, notes = channel_variable(path, arrays, variable or (pair[0] if pair else ""))
         if stored.problem:
             raise InputError(f"channel: {name!r} of {path} {stored.problem}")
         if not 0 < stored.size <= MOST_ENTRIES:
             raise InputError(f"channel: {path} holds {listing({name: stored})}; give 1 to {MOST_ENTRIES} entries")
-        roles = axis_roles(path, stored, axes)
-        values = arranged(stored.read(), roles)
-    how = reading(stored, roles)
+        tau = arrays[pair[1]].read() if pair and name == pair[0] else None
+        as_sionna = not axes and is_sionna(stored) and not stored.axis_names and not stored.stacked
+        roles = sionna_roles(path, stored.shape, tau is not None) if as_sionna else axis_roles(path, stored, axes)
+        values = stored.read()
+    how = reading(stored, tuple("paths" if role == "subcarriers" and tau is not None else role for role in roles))
     notes += _source_notes(path, name, stored, arrays)
     if not stored.is_complex and "parts" not in roles:
         notes.append(f"the numbers of {name!r} are real, so the channels have no phase")
     if not axes:
         notes.append(f"{how}; if that is wrong, give channel_axes")
 
-    notes += blank_markers(values)
     try:
+        if {"times", "subcarriers"} & set(roles):
+            return _traced(path, *make_trace(values, roles, tau), notes, how)
+        values = arranged(values, roles)
+        notes += blank_markers(values)
         values, skipped = usable_part(values, axes_are_sure=bool(axes) or "users" not in roles)
     except InputError as error:
         fix = "check the file and channel_axes" if axes else "name the axes with channel_axes, or check the file"
@@ -74,6 +82,15 @@ def _read(path: str, variable: str, axes: tuple[str, ...] | None, _version: obje
     notes += skipped + _power_notes(power)
     stamp = f"{snapshots.shape} {zlib.crc32(snapshots.data):08x}"
     return MeasuredChannels(snapshots, power.mean(axis=0), tuple(f"{path}: {note}" for note in notes), stamp, how)
+
+
+def _traced(path: str, trace: Trace, repairs: list[str], notes: list[str], how: str) -> MeasuredChannels:
+    power = np.square(np.abs(trace.values)).mean(axis=(2, 4), dtype=float).reshape(-1, trace.values.shape[3])
+    power /= power.mean()
+    delays = b"" if trace.delays is None else trace.delays.tobytes()
+    stamp = f"{trace.values.shape} {zlib.crc32(trace.values.data, zlib.crc32(delays)):08x}"
+    said = tuple(f"{path}: {note}" for note in notes + repairs + _power_notes(power))
+    return MeasuredChannels(trace.values[:, 0, 0], power.mean(axis=0), said, stamp, how, trace)
 
 
 def _source_notes(path: str, name: str, stored: StoredArray, arrays: Variables) -> list[str]:

@@ -37,7 +37,7 @@ def usable_part(values: np.ndarray, axes_are_sure: bool) -> tuple[np.ndarray, li
         raise InputError("every snapshot is zero or holds NaN")
     for axis, noun in ((1, "user"), (2, "antenna")):
         if not (alive := signal.any(axis=(0, 3 - axis))).all():
-            dead = _numbered(noun, np.flatnonzero(~alive))
+            dead = numbered(noun, np.flatnonzero(~alive))
             if not axes_are_sure and not finite.any(axis=(0, 3 - axis)).all():
                 raise InputError(f"no snapshot has a value for {dead}")
             notes.append(f"left out {dead} of {len(alive)} (counted from 0), with no signal in any snapshot")
@@ -53,6 +53,6 @@ def usable_part(values: np.ndarray, axes_are_sure: bool) -> tuple[np.ndarray, li
     return values if usable.all() else values[usable], notes
 
 
-def _numbered(noun: str, numbers: np.ndarray) -> str:
+def numbered(noun: str, numbers: np.ndarray) -> str:
     more = f" and {len(numbers) - 8} more" if len(numbers) > 8 else ""
     return f"{noun}{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:8]))}{more}"

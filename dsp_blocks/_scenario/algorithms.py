@@ -11,9 +11,12 @@ CHANNELS = Seam(
         "rayleigh": "_channels.rayleigh:Rayleigh",
         "keyhole": "_channels.keyhole:Keyhole",
         "rician": "_channels.rician:Rician",
+        **{f"cdl-{letter}": f"_channels.cdl:Cdl{letter.upper()}" for letter in "abcde"},
+        **{f"tdl-{letter}": f"_channels.tdl:Tdl{letter.upper()}" for letter in "abcde"},
     },
     otherwise="_channels.measured:Measured",
 )
+TRACES = Seam("ChannelModel", {}, otherwise="_channels.playback:Playback")
 CHANNEL_ESTIMATORS = Seam(
     "ChannelEstimation",
     {

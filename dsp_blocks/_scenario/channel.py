@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from dsp_blocks._core import InputError
-from dsp_blocks._scenario.algorithms import CHANNELS
+from dsp_blocks._scenario.algorithms import CHANNELS, TRACES
 from dsp_blocks._scenario.parameters import AUTO, ParameterGroup, choose, parameter
 from dsp_blocks._scenario.seams import Own
 
@@ -13,6 +13,10 @@ if TYPE_CHECKING:
     from dsp_blocks._files import MeasuredChannels
 
 _USUAL_USERS, _USUAL_K_FACTOR_DB = 10, 10.0
+_OF_SOME_MODELS = (
+    "keyholes", "k_factor_db", "correlation", "user_angles", "delay_spread_ns", "array_rows", "polarisation", "element",
+    "channel_variable", "channel_axes", "channel_interval", "channel_spacing",
+)  # fmt: skip
 MOST_TURNS = 2  # of Doppler phase in one frame
 
 
@@ -38,7 +42,7 @@ class ChannelParameters(ParameterGroup):
     user_angles: tuple[float, ...] = parameter(
         AUTO,
         float,
-        "Each user's bearing in degrees, for rician or correlated fading (spread evenly within ±60).",
+        "Each user's bearing in degrees, where the model has directions (spread evenly within ±60).",
         low=-90,
         high=90,
         many=True,
@@ -46,13 +50,29 @@ class ChannelParameters(ParameterGroup):
     doppler: float = parameter(
         0.0, float, "Greatest Doppler shift times the symbol time; ages the channel within a frame.", low=0, high=0.5
     )
+    speed_kmh: float = parameter(0.0, float, "The users' speed in km/h, in place of doppler.", low=0, high=2000)
+    redraw_every: int = parameter(
+        0, int, "Frames between independent realisations; 0 is never if users move, and else 1.", low=0, high=2**40
+    )
+    delay_spread_ns: float = parameter(100.0, float, "RMS delay spread of a CDL or TDL model.", low=0, high=1e7)
+    array_rows: int = parameter(1, int, "Rows of a CDL model's array; 1 is a line.", low=1, high=4096)
+    polarisation: str = parameter(
+        "dual", str, "A CDL model's elements: ±45° pairs, or vertical.", choices=("dual", "single")
+    )
+    element: str = parameter("38.901", str, "The pattern of a CDL model's elements.", choices=("38.901", "isotropic"))
     channel_variable: str = parameter("", str, "The array to take from a channel file that holds several.")
     channel_axes: tuple[str, ...] = parameter(
         AUTO,
         str,
         "What each axis of the channel file counts (snapshots,antennas, then any users).",
-        choices=("snapshots", "antennas", "users", "parts"),
+        choices=("snapshots", "times", "subcarriers", "antennas", "users", "parts"),
         many=True,
+    )
+    channel_interval: float = parameter(
+        0.0, float, "Seconds between the times of a channel file; 0 is an OFDM symbol.", low=0, high=1e6
+    )
+    channel_spacing: float = parameter(
+        0.0, float, "Hz between the subcarriers of a channel file; 0 is the link's spacing.", low=0, high=1e10
     )
 
     @property
@@ -66,23 +86,30 @@ class ChannelParameters(ParameterGroup):
         return measured_channels(self).stamp if self.channel_file else ""
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self: Any) -> tuple[str, ...]:
         """What was skipped or assumed in reading the channel file, and the parameters that this channel ignores."""
-        has_bearings = self.channel == "rician" or self.correlation
-        ignored = {
-            "keyholes": self.keyholes > 1 and self.channel != "keyhole",
-            "k_factor_db": self.k_factor_db != _USUAL_K_FACTOR_DB and self.channel != "rician",
-            "user_angles": self.user_angles != _even_angles(len(self.user_angles)) and not has_bearings,
-            "channel_variable": self.channel_variable and not self.channel_file,
-            "channel_axes": self.channel_axes and not self.channel_file,
-        }
-        notes = tuple(f"{name} is ignored where the channel is {self.channel}" for name in ignored if ignored[name])
-        return (measured_channels(self).notes if self.channel_file else ()) + notes
+        kind, notes = self._channel_class, list(measured_channels(self).notes if self.channel_file else ())
+        usual = {name: self.__dataclass_fields__[name].default for name in _OF_SOME_MODELS}
+        usual |= {"keyholes": 1, "k_factor_db": _USUAL_K_FACTOR_DB, "user_angles": _even_angles(self.users)}
+        usual["multipath"] = 0
+        model, built_in = kind(self), not isinstance(self.channel, Own)  # one's own may read any parameter
+        read = (*kind.reads, *["user_angles"] * bool(self.correlation), *["multipath"] * (not model.has_response))
+        ignored = [name for name in usual if name not in read and getattr(self, name) != usual[name]]
+        notes += [f"{name} is ignored where the channel is {self.channel}" for name in ignored if built_in]
+        if self.redraw_every > 1 and not (self.sampled or model.has_response):
+            notes.append("redraw_every is ignored on bare symbols, where every frame is independent")
+        if self.subcarrier_spacing and self.given.get("sample_rate", self.sample_rate) != self.sample_rate:
+            notes.append(f"sample_rate is {self.sample_rate:g}, as subcarrier_spacing sets it")
+        return (*notes, *model.notes)
 
     @property
     def isotropic(self) -> bool:
         """Whether each user's channel is white Gaussian across the antennas, given its power."""
-        return self.channel in ("rayleigh", "keyhole") and not self.correlation
+        return bool(self._channel_class(self).isotropic)
+
+    @property
+    def _channel_class(self) -> Any:
+        return (TRACES if self.channel_file and measured_channels(self).trace else CHANNELS).find(self.channel)
 
     def _settle(self: Any) -> None:
         self._default("channel", "keyhole" if self.k_factor_db is AUTO else "rician")
@@ -108,6 +135,10 @@ class ChannelParameters(ParameterGroup):
             raise InputError("keyhole_gains: all are zero; give at least one above 1e-6")
         if len(self.user_angles) != self.users:
             raise InputError(f"user_angles: {len(self.user_angles)} angles for {self.users} users; give one each")
+        if self.doppler and self.speed_kmh:
+            raise InputError("speed_kmh: doppler says the same in other units; give one of them")
+        if self.speed_kmh and not self.frequency:
+            raise InputError("frequency: a speed has no Doppler shift at 0 Hz; give the carrier")
         if self.doppler * self.coherence_symbols > MOST_TURNS:
             raise InputError(
                 f"doppler: {self.doppler:g} is over {MOST_TURNS} cycles in a frame of {self.coherence_symbols} "
@@ -116,13 +147,13 @@ class ChannelParameters(ParameterGroup):
             )
 
     def _settle_file(self: Any) -> None:
-        for name in ("correlation", "doppler"):
+        for name in ("correlation", "doppler", "speed_kmh"):
             if getattr(self, name):
                 raise InputError(f"{name}: measured channels are used as they are; drop it, or choose a channel model")
         measured = measured_channels(self)
         snapshots, users, antennas = measured.snapshots.shape
         self._default("antennas", antennas)
-        self._default("users", users if users > 1 else _USUAL_USERS)
+        self._default("users", users if users > 1 else min(_USUAL_USERS, snapshots if measured.trace else _USUAL_USERS))
 
         def refusal(name: str, cause: str, fix: str) -> InputError:
             return InputError(f"{name}: {self.channel} has {cause} ({measured.reading}); {fix}")
@@ -134,9 +165,6 @@ class ChannelParameters(ParameterGroup):
             raise refusal("antennas", f"{antennas}, not {self.antennas}", "leave it out, or check channel_axes")
         if self.users > (most := users if users > 1 else snapshots):
             raise refusal("users", f"usable channels for {most}, not {self.users}", "lower it, or check channel_axes")
-        if self.precoder == "zf" and self.users >= antennas:
-            fix = "lower users, choose the precoder rzf or mr, or check channel_axes and channel_variable"
-            raise refusal("users", f"{antennas} antennas, too few for zf with {self.users} users", fix)
 
 
 def _even_angles(users: int) -> tuple[float, ...]:

@@ -36,19 +36,27 @@ class RadioParameters(ParameterGroup):
     waveform: str = parameter(
         AUTO,
         str,
-        "What goes on the air (symbols, or ofdm with any impairment). ofdm is always coded, and decides by slot.",
+        "What goes on the air (symbols, or ofdm with any impairment, 3GPP channel or trace). "
+        "ofdm is always coded, and decides by slot.",
         choices=("symbols", "ofdm"),
     )
     subband_width: int = parameter(4, int, "OFDM subcarriers in a subband.", low=1, high=64)
     prefix: int = parameter(AUTO, int, "Cyclic prefix in samples (an eighth of the FFT, or 16).", low=12, high=4096)
-    sample_rate: float = parameter(1e6, float, "Samples a second of a radio.", low=1, high=1e10)
-    frequency: float = parameter(2.45e9, float, "Carrier of a radio in Hz.", low=0, high=1e12)
+    sample_rate: float = parameter(AUTO, float, "Samples a second of a radio (1e6).", low=1, high=1e10)
+    subcarrier_spacing: float = parameter(
+        AUTO,
+        float,
+        "In Hz; unless 0, it sets the sample rate (30000 with a speed, 3GPP channel or trace).",
+        low=0,
+        high=1e6,
+    )
+    frequency: float = parameter(2.45e9, float, "Carrier in Hz.", low=0, high=1e12)
     backoff_db: float = parameter(15.0, float, "Mean transmit power below full scale, in dB.", low=0, high=60)
     calibration: str = parameter("auto", str, "Reciprocity calibration: auto, off, or a saved file.", file=True)
     impairments: str = parameter(
         "none", str, "Faults of the emulated radios; the next thirteen follow it.", choices=("none", "typical", "harsh")
     )
-    multipath: float = parameter(AUTO, float, "Length of the echoes, in prefixes (typical: 0.5).", low=0, high=2)
+    multipath: float = parameter(AUTO, float, "Length of the multipath, in prefixes (typical: 0.5).", low=0, high=2)
     chain_spread_db: float = parameter(
         AUTO, float, "Each transmit and receive chain has any phase, and a gain within ± this (3).", low=0, high=12
     )
@@ -96,13 +104,20 @@ class RadioParameters(ParameterGroup):
         return self.waveform != "symbols"
 
     def _settle(self: Any) -> None:
-        if self.channel_file:
+        wideband = self._channel_class.wideband
+        if self.channel_file or wideband:
             self._default("multipath", 0.0)
+        physical = (wideband or self.speed_kmh) and self.sample_rate is AUTO
+        self._default("subcarrier_spacing", 30e3 if physical else 0.0)
+        self._default("sample_rate", 1e6)
+        if self.subcarrier_spacing:
+            size = fft_size(self.subbands * self.subband_width)
+            object.__setattr__(self, "sample_rate", self.subcarrier_spacing * size)
         chosen = {"none": {}, "typical": TYPICAL, "harsh": HARSH}[self.impairments]
         for name, harsh in HARSH.items():
             self._default(name, chosen.get(name, 0 * harsh))
         impaired = [name for name in ("impairments", *HARSH) if getattr(self, name) not in (0, "none")]
-        self._default("waveform", "ofdm" if impaired else "symbols")
+        self._default("waveform", "ofdm" if impaired or wideband else "symbols")
         self._default("prefix", max(16, fft_size(self.subbands * self.subband_width) // 8))
         if self.calibration.lower() in ("auto", "off"):
             object.__setattr__(self, "calibration", self.calibration.lower())
@@ -121,7 +136,6 @@ class RadioParameters(ParameterGroup):
             "modulation: ofdm tracks the phase on a constellation; choose a QAM": self.modulation == "gaussian",
             **{f"estimator: no true gain is known behind a radio; drop {k.name}": k.needs_truth for k in kinds},
             **{f"estimator: the ofdm frame has no downlink pilots; drop {k.name}": k.needs_pilots for k in kinds},
-            "doppler: the ofdm emulator's channel holds still for a frame; drop it": self.doppler,
             "multipath: measured channels are used as they are; drop it": self.multipath and self.channel_file,
             "base_station_workers: ofdm learns from all subbands at once; give 1": self.base_station_workers > 1,
             "converter_bits: one bit has no level for silence; give 2 or more, or 0": self.converter_bits == 1,

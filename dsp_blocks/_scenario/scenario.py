@@ -11,7 +11,7 @@ from typing import Any, Self
 
 from dsp_blocks._core import Frame, InputError
 from dsp_blocks._files import read_toml
-from dsp_blocks._scenario.algorithms import CHANNEL_ESTIMATORS, CHANNELS, ESTIMATORS, PRECODERS, Algorithms
+from dsp_blocks._scenario.algorithms import CHANNEL_ESTIMATORS, ESTIMATORS, PRECODERS, Algorithms
 from dsp_blocks._scenario.channel import ChannelParameters
 from dsp_blocks._scenario.coding import CodingParameters
 from dsp_blocks._scenario.link import BITS_PER_SYMBOL, LinkParameters, StreamParameters
@@ -99,7 +99,7 @@ class Scenario(CodingParameters, StreamParameters, RadioParameters, ChannelParam
     def algorithms(self) -> Algorithms:
         """The classes that the parameters name."""
         return Algorithms(
-            CHANNELS.find(self.channel),
+            self._channel_class,
             CHANNEL_ESTIMATORS.find(self.channel_estimator),
             PRECODERS.find(self.precoder),
             {str(name): ESTIMATORS.find(name) for name in self.estimator},

@@ -1,30 +1,50 @@
 """The emulated air: sampled radios for an array and its users, on one sample clock."""
 
+import bisect
 import functools
-import math
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 
-from dsp_blocks._core import Array, InputError
-from dsp_blocks._numerics import to_antennas, to_users
+from dsp_blocks._core import Array
 from dsp_blocks._ofdm import Layout
 from dsp_blocks._scenario import Scenario
+from hw._emulation.convolution import Convolution
 from hw._emulation.hardware import Hardware
 from hw._emulation.propagation import PRECURSOR, Propagation
 from hw._radio import Radio, check_shape
 
 _COUPLING_DB = -20  # of full scale: what an antenna hears of its neighbour at the usual transmit power
 _KEPT_FRAMES = 4
-_MOST_ENTRIES = 2**25  # of a frame's samples at the array, or of the channel
 
 
-@dataclass
-class _Burst:
-    sender: "_End"
-    time: int
-    samples: Array
-    at_users: Array | None = None  # worked out for all when the first of them listens
+class _Bursts:
+    """Runs of samples ``(count, ports)``, in the order of their times. They add where they overlap."""
+
+    def __init__(self) -> None:
+        self.times: list[int] = []
+        self.samples: list[Array] = []
+        self._longest = 0
+
+    def add(self, time: int, samples: Array, oldest: int) -> None:
+        """Keep one more, and forget those that ended before ``oldest``."""
+        while self.times and self.times[0] + len(self.samples[0]) <= oldest:
+            self.pop()
+        place = bisect.bisect(self.times, time)
+        self.times.insert(place, time)
+        self.samples.insert(place, samples)
+        self._longest = max(self._longest, len(samples))
+
+    def pop(self) -> tuple[int, Array]:
+        """Take out the earliest."""
+        return self.times.pop(0), self.samples.pop(0)
+
+    def within(self, time: int, count: int) -> Iterator[tuple[slice, Array]]:
+        """The parts that lie in a window, each with its rows of that window."""
+        for n in range(bisect.bisect(self.times, time - self._longest), bisect.bisect_left(self.times, time + count)):
+            first = self.times[n] - time
+            if len(part := self.samples[n][max(-first, 0) : count - first]):
+                yield slice(max(first, 0), max(first, 0) + len(part)), part
 
 
 class Ether:
@@ -32,22 +52,16 @@ class Ether:
 
     The clock is the latest time that any end has received; a burst for an earlier time is late. The array hears the
     users and itself, and the users hear the array. Levels are such that the modem meets the scenario's SNRs when no
-    chain has a gain of its own. With ``fades`` the channel is drawn anew for bursts that start in each frame's
-    period of the clock; otherwise it holds still. An end that listens over four frames behind has an overflow.
+    chain has a gain of its own. A channel that moves does so by this clock. With ``fades`` it is also drawn anew as
+    its model says, between the frames of a base station that began at time 0. An end that listens over four frames
+    behind has an overflow.
     """
 
     def __init__(self, scenario: Scenario, fades: bool = False) -> None:
         self.time = 0
         self.name = f"emulator with seed {scenario.seed} and chains within {scenario.chain_spread_db:g} dB"
-        self._layout, self._propagation, self._fades = Layout(scenario), Propagation(scenario), fades
-        entries = scenario.antennas * max(self._layout.period, len(self._propagation.frequencies) * scenario.users)
-        if entries > _MOST_ENTRIES:
-            raise InputError(
-                f"antennas: the emulator would work on {entries:,} numbers a frame, over its limit of "
-                f"{_MOST_ENTRIES:,}; lower antennas, subbands, users or coherence_symbols"
-            )
-        self._bursts: list[_Burst] = []
-        self._channel: tuple[int, Array] | None = None
+        self._layout, self._propagation = Layout(scenario), Propagation(scenario, fades)
+        self._kept = _KEPT_FRAMES * self._layout.period
 
         large_scale, beamed = scenario.large_scale, scenario.downlink_power * max(scenario.antennas / scenario.users, 1)
         array = Hardware(scenario, "array", scenario.antennas, scenario.uplink_power * sum(large_scale), False)
@@ -56,70 +70,84 @@ class Ether:
         self.users = [_End(self, scenario, each, k, self._layout.user_unit) for k, each in enumerate(users)]
         sent = 10 ** (-scenario.backoff_db / 20) / self._layout.array_unit
         self._coupling = self._propagation.coupling() * (10 ** (_COUPLING_DB / 20) / array.nominal_noise / sent)
-        self._users_receive = np.hstack([user.receive_response for user in self.users])
 
-    def _send(self, burst: _Burst) -> None:
-        oldest = self.time - _KEPT_FRAMES * self._layout.period - self._layout.symbol
-        self._bursts = [each for each in self._bursts if each.time + len(each.samples) > oldest]
-        self._bursts.append(burst)
+        size = len(self._propagation.frequencies)  # the transforms are unscaled
+        users_transmit = np.hstack([user.transmit_response for user in self.users])[..., None] / size
+        users_receive = np.hstack([user.receive_response for user in self.users])[..., None] / size
+        self._convolution = Convolution(
+            self._propagation,
+            users_transmit * self.base_station.receive_response[:, None],
+            users_receive * self.base_station.transmit_response[:, None],
+        )
+        self._unheard = _Bursts()  # of the array: carried to all users when the first of them listens
+        self._at_users = _Bursts()  # before their whole samples of travel
+
+    def downlink_response(self, times: Array, frequencies: Array) -> Array:
+        """What the array's samples meet, ``(times, frequencies, users, antennas)``: chains, channel and travel.
+
+        Times are samples of this clock within one frame, and frequencies are in cycles a sample. A symbol of
+        ``Layout.array_unit`` arrives in units of the user's noise. Oscillators and converters are left out.
+        """
+        propagation, rate = self._propagation, self.base_station.sample_rate
+        response = propagation.model.realisation(
+            propagation.stretch(int(times[0])).drop, times / rate, frequencies * rate
+        )
+        receive = np.hstack([user.hardware.response("receive", frequencies) for user in self.users])
+        receive = receive * np.exp(-2j * np.pi * np.outer(frequencies, propagation.travel))
+        response *= (receive[..., None] * self.base_station.hardware.response("transmit", frequencies)[:, None]).astype(
+            "F"
+        )
+        return response
+
+    def _send(self, end: "_End", time: int, samples: Array) -> None:
+        for bursts in (end.sent, self._unheard) if end.user is None else (end.sent,):
+            bursts.add(time, samples, self._oldest)
+
+    @property
+    def _oldest(self) -> int:
+        return self.time - self._kept - self._layout.symbol
 
     def _hear(self, end: "_End", out: Array, time: int) -> bool:
         """Put into ``out`` what reaches an end's receivers, in units of their noise."""
-        out[:] = 0
-        stop, at_array = time + len(out), end.user is None
-        self.time = max(self.time, stop)
-        for burst in sorted(self._bursts, key=lambda each: (each.time, each.sender.user or 0)):
-            if not (at_array or burst.sender.user is None):
-                continue
-            user = burst.sender.user if at_array else end.user
-            start = burst.time - PRECURSOR + (0 if user is None else self._propagation.delays[user])
-            first, last = max(start, time), min(start + len(burst.samples) + self._propagation.taps - 1, stop)
-            if first >= last:
-                continue
-            if at_array:
-                skipped = max(first - start - self._propagation.taps, 0)
-                part = _Burst(burst.sender, burst.time, burst.samples[skipped : last - start])
-                arrival = self._carry(part, True)[first - start - skipped :]
-            else:
-                if burst.at_users is None:
-                    burst.at_users = self._carry(burst, False)
-                arrival = burst.at_users[first - start :, user, None]
-            out[first - time : last - time] += arrival[: last - first]
-        return time >= self.time - len(out) - _KEPT_FRAMES * self._layout.period
-
-    def _carry(self, burst: _Burst, to_array: bool) -> Array:
-        """A burst through its chains, the channel and the far chains, by overlap-add."""
-        size, tail = len(self._propagation.frequencies), self._propagation.taps - 1
-        step, sender = size - tail, burst.sender
-        coupled = to_array and sender.user is None
-        active = np.flatnonzero(burst.samples.any(axis=0)) if coupled else np.arange(*sender.shape)
-        count = math.ceil(len(burst.samples) / step)
-        padded = np.zeros((count * step, len(active)), np.complex64)
-        padded[: len(burst.samples)] = burst.samples[:, active] if coupled else burst.samples
-        spectrum: Array = np.zeros((count, size, len(active)), np.complex64)
-        spectrum[:, :step] = padded.reshape(count, step, len(active))
-        np.fft.fft(spectrum, axis=1, norm="ortho", out=spectrum)  # only a scaled transform stays in single precision
-        spectrum *= sender.transmit_response[:, active]
-        receive = self.base_station.receive_response if to_array else self._users_receive
-        heard: Array = np.empty((count, *receive.shape), np.complex64)
-        if sender.user is not None:
-            to_antennas(spectrum, np.ascontiguousarray(self._channel_at(burst.time)[:, sender.user, None]), heard)
-        elif coupled:
-            np.matmul(spectrum, self._coupling[active], out=heard)
+        self.time = max(self.time, time + len(out))
+        if end.user is None:
+            self._hear_users(out, time)
+            self._hear_itself(out, time)
         else:
-            to_users(spectrum, self._channel_at(burst.time), heard)
-        heard *= receive
-        pieces = np.fft.ifft(heard, axis=1, norm="ortho", out=heard)
-        out = np.zeros((count + 1, step, pieces.shape[2]), np.complex64)
-        out[:-1] = pieces[:, :step]
-        out[1:, :tail] += pieces[:, step:]
-        return out.reshape(-1, out.shape[2])
+            self._hear_array(end.user, out, time)
+        return time >= self.time - len(out) - self._kept
 
-    def _channel_at(self, time: int) -> Array:
-        frame = time // self._layout.period if self._fades else 0
-        if not self._channel or self._channel[0] != frame:
-            self._channel = frame, np.ascontiguousarray(self._propagation.channel(frame), np.complex64)
-        return self._channel[1]
+    def _hear_array(self, user: int, out: Array, time: int) -> None:
+        while self._unheard.times and self._unheard.times[0] - PRECURSOR < time + len(out):
+            start, samples = self._unheard.pop()
+            self._at_users.add(start - PRECURSOR, self._convolution.downlink(samples, start), self._oldest)
+        out[:] = 0
+        for rows, part in self._at_users.within(time - int(self._propagation.delays[user]), len(out)):
+            out[rows, 0] += part[:, user]
+
+    def _hear_users(self, out: Array, time: int) -> None:
+        tail = self._convolution.tail
+        sent = np.zeros((len(out) + tail, len(self.users)), np.complex64)
+        first, end = len(out), 0
+        for user, (radio, delay) in enumerate(zip(self.users, self._propagation.delays.tolist(), strict=True)):
+            for rows, part in radio.sent.within(time + PRECURSOR - tail - delay, len(sent)):
+                sent[rows, user] += part[:, 0]
+                first, end = min(first, max(rows.start - tail, 0)), max(end, min(rows.stop, len(out)))
+        out[:first] = out[max(first, end) :] = 0
+        if first < end:
+            self._convolution.uplink(sent[first:], out[first:end], time + first)
+
+    def _hear_itself(self, out: Array, time: int) -> None:
+        array, tail = self.base_station, self._convolution.tail
+        for rows, part in array.sent.within(time + PRECURSOR - tail, len(out) + tail):
+            if len(active := np.flatnonzero(part.any(axis=0))):
+                sent = np.pad(part[:, active], ((tail, tail), (0, 0)))
+                transmit = np.ascontiguousarray(array.transmit_response[:, active])
+                heard = self._convolution.coupled(
+                    np.ascontiguousarray(sent), transmit, self._coupling[active], array.receive_response
+                )
+                first = rows.start - tail
+                out[max(first, 0) : rows.stop] += heard[max(-first, 0) : len(out) - first]
 
 
 class _End(Radio):
@@ -128,6 +156,7 @@ class _End(Radio):
     def __init__(self, ether: Ether, scenario: Scenario, hardware: Hardware, user: int | None, unit: float) -> None:
         super().__init__((hardware.channels,), scenario.sample_rate)
         self.hardware, self.user, self._ether = hardware, user, ether
+        self.sent = _Bursts()
         frequencies = ether._propagation.frequencies
         causal = np.exp(-2j * np.pi * PRECURSOR * frequencies)[:, None] / unit
         self.transmit_response = (hardware.response("transmit", frequencies) * causal).astype(np.complex64)
@@ -142,7 +171,7 @@ class _End(Radio):
             self.counters.late += 1
         elif len(samples):
             sent, time = self.hardware.transmit(samples, time, self.counters)
-            self._ether._send(_Burst(self, time, sent))
+            self._ether._send(self, time, sent)
 
     def receive(self, out: Array, time: int) -> bool:
         check_shape(self, out)

@@ -1,4 +1,4 @@
-"""The loopback emulator at symbol level: flat block fading and noise between a base station and its users."""
+"""The loopback emulator at symbol level: fading and noise between a base station and its users."""
 
 from collections import deque
 from collections.abc import Callable
@@ -44,18 +44,28 @@ class _Path:
             while bursts and bursts[0][0] + len(bursts[0][1]) <= now:
                 bursts.popleft()
             frame, position = divmod(now, self._period)
-            count = 1 if self._fading.ages else min(len(out) - done, self._period - position)
+            count = min(len(out) - done, self._period - position)
             if bursts and bursts[0][0] <= now:
                 start, samples = bursts[0]
                 sent = samples[now - start : now - start + count]
-                heard = out[done : done + len(sent)]
-                self._mix(sent, self._fading.at(frame, position), heard)
+                heard = self._carry(sent, frame, position, out[done:])
             else:
                 heard = out[done : done + (min(count, bursts[0][0] - now) if bursts else count)]
                 heard[:] = 0
             add_normal(heard, random_key(self._seed, self._noise, frame), position)
             done += len(heard)
         self.heard_until = time + len(out)
+
+    def _carry(self, sent: Array, frame: int, position: int, out: Array) -> Array:
+        """Pass the first symbols of ``sent``, or all, through the channel. Returns the part of ``out`` they fill."""
+        if not self._fading.ages:
+            self._mix(sent, self._fading.at(frame, position), heard := out[: len(sent)])
+            return heard
+        channels = self._fading.onwards(frame, position)[: len(sent)]
+        sent, heard = sent[: len(channels)], out[: len(channels)]
+        side_by_side = channels.reshape(-1, *channels.shape[2:])
+        self._mix(sent.reshape(1, len(side_by_side), -1), side_by_side, heard.reshape(1, len(side_by_side), -1))
+        return heard
 
 
 class _End(Radio):

@@ -188,7 +188,7 @@ def test_a_changed_file_is_read_again(path):
             r"users: .* for 23, not 24 \(read \(23, 7\) as snapshots,antennas",
         ),
         (lambda path: save_npy(path, CUBE), {"users": 4}, "users: .* for 3, not 4"),
-        (lambda path: save_npy(path, CUBE.swapaxes(1, 2)), {}, "too few for zf .* channel_axes"),
+        (lambda path: save_npy(path, CUBE.swapaxes(1, 2)), {}, r"zf needs fewer .* channel_axes .*read \(11"),
         (lambda path: save_npy(path, np.ones((3, 5000))), {}, "5000 antennas, over 4096"),
         (lambda path: save_npy(path, ROWS), {"doppler": 1e-4}, "doppler: measured channels"),
     ],

@@ -79,7 +79,7 @@ def test_the_streamed_gain_decays_as_jakes_says():
     [
         ({"doppler": 0.1}, "doppler: .* at most 0.01"),
         ({"user_angles": (1, 2)}, "user_angles: 2 angles for 10 users"),
-        ({"channel": "rice"}, "channel: 'rice' is unknown.*rician, or give a file"),
+        ({"channel": "rice"}, "channel: 'rice' is unknown.*rician.*, or give a file"),
         ({"doppler": 0.01, "subbands": 60_000}, "subbands: .* over the limit"),
     ],
 )

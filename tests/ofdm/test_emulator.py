@@ -95,6 +95,6 @@ def test_old_bursts_are_forgotten_and_a_listener_so_far_behind_overflows():
     for frame in range(30):
         ether.base_station.transmit(np.zeros((10, 5)), frame * period + 10)
         ether.users[0].receive(np.empty((1, 1), np.complex64), (frame + 1) * period)
-    assert len(ether._bursts) < 7
+    assert len(ether.base_station.sent.times) < 7 and len(ether._at_users.times) < 7
     assert not ether.users[1].receive(np.empty((1, 1), np.complex64), 0)
     assert ether.users[1].counters.overflows == 1

@@ -144,7 +144,7 @@ def test_a_user_alone_stays_silent_and_unlocked():
         for frame in range(30):
             modem.transmit(np.ones((2, 13, 1), np.complex64), 90 * frame)
             assert not modem.receive(out, 90 * frame + 40)
-    assert not (modem.locked or ether._bursts or out.any())
+    assert not (modem.locked or ether.users[0].sent.times or out.any())
 
 
 def test_a_radio_that_does_not_fit_is_refused():

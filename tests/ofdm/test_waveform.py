@@ -83,7 +83,6 @@ def test_the_tracker_takes_silence_and_tiny_slots(shape):
         ({"modulation": "gaussian"}, "modulation"),
         ({"estimator": "genie"}, "estimator"),
         ({"estimator": "pilot"}, "estimator"),
-        ({"doppler": 1e-3}, "doppler"),
         ({"subbands": 7}, "subbands"),
         ({"antennas": 257}, "antennas"),
         ({"timing_offset": 5}, "timing_offset"),
