@@ -18,6 +18,8 @@ MAX_FRAME_BITS = 1 << 26  # coded bits in one slot, over all users
 class Undecodable(InputError):
     """The code that fills the slot fails at any SNR."""
 
+    at_every_rate = False
+
 
 def working_code(coded_bits: int, bits_per_symbol: int, rate: float) -> TransportCode | None:
     """The code that fills so many bits at this rate, if it holds a packet and can decode it."""
@@ -28,12 +30,17 @@ def working_code(coded_bits: int, bits_per_symbol: int, rate: float) -> Transpor
     return code if code.decodable else None
 
 
-def _remedy(coded_bits: int, bits_per_symbol: int, rate: float) -> str:
+def _undecodable(coded_bits: int, bits_per_symbol: int, rate: float) -> Undecodable:
     rates = [percent / 100 for percent in range(round(100 * LOWEST_RATE), round(100 * HIGHEST_RATE) + 1)]
-    for other in sorted(rates, key=lambda other: abs(other - rate)):
-        if working_code(coded_bits, bits_per_symbol, other):
-            return f"the nearest rate that works is {other:g}"
-    return "no rate works for so few, so raise the modulation, the subbands or the slot's length"
+    rates.sort(key=lambda other: abs(other - rate))
+    nearest = next((other for other in rates if working_code(coded_bits, bits_per_symbol, other)), None)
+    fix = f"the nearest rate that works is {nearest}" if nearest else "no rate works for so few, so add subbands"
+    error = Undecodable(
+        f"code_rate: at {rate:.3g}, a packet of {coded_bits} coded bits cannot be decoded even without noise, "
+        f"because 5G NR's rate matching sends too little parity; {fix}"
+    )
+    error.at_every_rate = nearest is None
+    return error
 
 
 def spread_places(count: int) -> Array:
@@ -66,11 +73,7 @@ class SlotCode:
             )
         self.transport = TransportCode.filling(count * self.bits, self.bits, scenario.code_rate)
         if not self.transport.decodable:
-            raise Undecodable(
-                f"code_rate: at {scenario.code_rate:.3g}, a packet of {count * self.bits} coded bits cannot be decoded "
-                "even without noise, because 5G NR's rate matching sends too little parity; "
-                f"{_remedy(count * self.bits, self.bits, scenario.code_rate)}"
-            )
+            raise _undecodable(count * self.bits, self.bits, scenario.code_rate)
         self.payload_bytes = self.transport.payload_bytes
         self._iterations = scenario.decoder_iterations
         self._places = spread_places(count)

@@ -1,14 +1,13 @@
 """Tries many code rates on one uncoded stream."""
 
 import bisect
-import contextlib
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from dsp_blocks._coding import TransportCode, spread_places
-from dsp_blocks._core import Array, Block, Chunk, Input, InputError, Slot
+from dsp_blocks._coding import TransportCode, spread_places, working_code
+from dsp_blocks._core import Array, Block, Chunk, Input, Slot
 from dsp_blocks._scenario import Scenario
 
 
@@ -29,8 +28,8 @@ class RateProbe(Block):
         self._iterations = scenario.decoder_iterations
         self._rates, self._codes = [], []
         for rate in sorted(rates):
-            with contextlib.suppress(InputError):  # a short slot at a low rate holds no packet
-                self._codes.append(TransportCode.filling(len(self._places) * bits, bits, rate))
+            if code := working_code(len(self._places) * bits, bits, rate):
+                self._codes.append(code)
                 self._rates.append(rate)
         self._delivered = np.zeros(len(self._codes), np.int64)
 
@@ -48,5 +47,5 @@ class RateProbe(Block):
         return bisect.bisect_left(self._codes, True, key=fails)
 
     def report(self) -> dict[str, Any]:
-        """The payload ``bytes`` that would have been delivered at each of the ``rates`` that hold a packet."""
+        """The payload ``bytes`` that would have been delivered at each of the ``rates`` that make a working code."""
         return {"rates": self._rates, "bytes": self._delivered * [code.payload_bytes for code in self._codes]}

@@ -11,7 +11,8 @@ import click
 
 from dsp_blocks._core import InputError, RunError
 from flowgraphs._cli import commands
-from flowgraphs._cli.output import fit_console
+from flowgraphs._cli.output import fit_console, note
+from flowgraphs._cli.repeats import repeat_notes
 from flowgraphs._runtime import StopSignals
 
 
@@ -35,13 +36,16 @@ def main(arguments: list[str] | None = None) -> int:
     fit_console()
     with StopSignals() as signals:
         try:
-            status = _build().main(arguments, "pilotless", standalone_mode=False)
+            status = (group := _build()).main(arguments, "pilotless", standalone_mode=False)
         except click.exceptions.NoArgsIsHelpError as error:
             click.echo(error.format_message())
             return 0
         except (Exception, KeyboardInterrupt) as error:
             message, status = _explain(error, signals.received)
-            print("pilotless:", " ".join(message.split()), file=sys.stderr)
+            note(" ".join(message.split()))
+        else:
+            for message in repeat_notes(group, sys.argv[1:] if arguments is None else arguments):
+                note(message)
     return status if isinstance(status, int) else 0
 
 

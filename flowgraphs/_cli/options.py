@@ -65,5 +65,10 @@ def parameter_option(
     if declared.seam:
         text += f" {'Any' if declared.many else 'One'} of {', '.join(declared.seam.built_in)}, or FILE.py:Class."
     metavar = {int: "N", float: "X"}.get(declared.kind, "NAME|FILE" if declared.file else "NAME")
-    metavar += ",…" if declared.many else ""
+    if declared.many:  # repeats add to the list
+        return click.option(f"--{flag}", name, metavar=f"{metavar},…", help=text, multiple=True, callback=_joined)
     return click.option(f"--{flag}", name, metavar=metavar, help=text)
+
+
+def _joined(_context: click.Context, _option: click.Parameter, values: tuple[str, ...]) -> str | None:
+    return ",".join(values) if values else None

@@ -1,19 +1,23 @@
 """The results of ``run`` and ``send``, as tables."""
 
-from collections.abc import Iterable
-from typing import Any
+import math
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.table import Table
 
 from flowgraphs._cli.output import console, number
 
+if TYPE_CHECKING:
+    from dsp_blocks._receiver import Estimator
+
 _FIGURES = {
-    "nmse": ("NMSE", ".2e"),
-    "evm_median": ("median EVM", ".1%"),
-    "evm": ("RMS EVM", ".1%"),
-    "ser": ("SER", ".2e"),
     "ber": ("BER", ".2e"),
+    "ser": ("SER", ".2e"),
+    "evm_median": ("Median EVM", ".1%"),
+    "evm": ("RMS EVM", ".1%"),
+    "nmse": ("Gain NMSE", ".2e"),
 }
 _CODED_FIGURES = {
     "block_error_rate": ("Block errors", ".2%"),
@@ -28,33 +32,37 @@ def _table(title: str, headings: Iterable[str]) -> Table:
     return table
 
 
-def print_run(result: dict[str, Any]) -> None:
-    """A table by estimator, tables by user, and the stream's counts."""
-    out, scenario, estimators = console(), result["scenario"], result["estimators"]
+def print_run(result: dict[str, Any], kinds: Mapping[str, type["Estimator"]], by_user: bool = False) -> None:
+    """A table by estimator, one by user if the users differ or several if asked, and the stream's counts."""
+    out, scenario = console(), result["scenario"]
     out.print(
         "{antennas} antennas, {users} users, {channel} channel, {precoder}, {modulation}, "
         "SNR {snr_down:g} dB down and {snr_up:g} dB up, placement {placement}\n".format(**scenario)
     )
     if result.get("earlier"):
         out.print("The scope changed the settings: these figures count only the frames since the last change.\n")
-    shown = _FIGURES | _CODED_FIGURES if scenario["code_rate"] else _FIGURES
+    rows = dict(sorted(result["estimators"].items(), key=lambda row: kinds[row[0]].needs_truth))
     if "uplink" in result:
-        estimators = estimators | {f"uplink {scenario['combiner']}": result["uplink"]}
-    summary = _table("By estimator", ["estimator", *(heading for heading, _ in shown.values())])
-    for name, figures in estimators.items():
-        summary.add_row(name, *(number(figures[key], form) for key, (_, form) in shown.items()))
-    if any((figures["evm"] or 0) > 3 * (figures["evm_median"] or 1) for figures in estimators.values()):
-        summary.caption = "The worst few blocks dominate the RMS EVM; compare the medians."
-        summary.caption_justify = "left"
+        rows[f"uplink {scenario['combiner']}"] = result["uplink"]
+    shown = _telling_figures(rows.values())
+    summary = _table("By estimator", ["estimator", "gain from", *(heading for heading, _ in shown.values())])
+    summary.columns[1].justify = "left"
+    for name, figures in rows.items():
+        source = _source(kinds[name]) if name in kinds else "uplink pilots"
+        summary.add_row(name, source, *(number(figures.get(key), form) for key, (_, form) in shown.items()))
     out.print(summary, "")
-    for key in ("nmse", "evm_median" if scenario["modulation"] == "gaussian" else "ber", *_CODED_FIGURES):
-        if all(figures.get(key) is None for figures in estimators.values()):
-            continue
+
+    keys = [key for key in shown if key not in ("ser", "evm")]
+    if not by_user:
+        keys = keys[:1] if _users_differ(result, rows.values()) else []
+    for key in keys:
         heading, form = shown[key]
-        by_user = _table(f"{heading} by user", ["user", *estimators])
+        table = _table(f"{heading} by user", ["user", *rows])
         for user in range(scenario["users"]):
-            by_user.add_row(str(user), *(number(figures["users"][user][key], form) for figures in estimators.values()))
-        out.print(by_user, "")
+            table.add_row(str(user), *(number(figures["users"][user].get(key), form) for figures in rows.values()))
+        out.print(table, "")
+    if shown and not keys and scenario["users"] > 1:
+        out.print("These figures are over all users; --by-user shows each.")
     _print_radio(result)
     out.print("Frames: {sent} sent, {received} received, {late} late, {lost} lost".format(**result["frames"]))
     if result["blocks_per_second"] is None and not any(result["latency_us"].values()):
@@ -63,6 +71,37 @@ def print_run(result: dict[str, Any]) -> None:
     latency = ", ".join(f"{name} {number(value, ',.0f')}" for name, value in result["latency_us"].items())
     out.print(f"Latency in µs{'' if scenario['symbol_rate'] else ' (flat out, so mostly queueing)'}: {latency}")
     out.print(f"Speed: {number(result['blocks_per_second'], ',.0f')} coherence blocks a second")
+
+
+def _source(kind: type["Estimator"]) -> str:
+    if kind.needs_truth or kind.needs_pilots:
+        return "the true channel" if kind.needs_truth else "downlink pilots"
+    return "the data alone" if kind.uses_data else "its long-term mean"
+
+
+def _telling_figures(rows: Iterable[dict[str, Any]]) -> dict[str, tuple[str, str]]:
+    """The figures that exist, delivery first. Where a few deep fades decide the RMS EVM, it tells nothing."""
+    rows = list(rows)
+    figures = dict(reversed(_CODED_FIGURES.items())) | _FIGURES
+    if any((row["evm"] or 0) > 2 * (row["evm_median"] or math.inf) for row in rows):
+        del figures["evm"]
+    if any(row.get("block_error_rate") is not None for row in rows):
+        figures["ber"] = ("Uncoded BER", figures["ber"][1])
+        del figures["ser"]
+    return {key: figure for key, figure in figures.items() if any(row.get(key) is not None for row in rows)}
+
+
+def _users_differ(result: dict[str, Any], rows: Iterable[dict[str, Any]]) -> bool:
+    """Whether their large-scale fading differs, or their median EVMs do by more than a tenth plus chance.
+
+    Even through a keyhole, the logarithm of a median of n blocks has a standard deviation below 0.8 / √n.
+    """
+    blocks = result["frames"]["received"] * result["scenario"]["subbands"]
+    if not blocks:
+        return False
+    margin = math.exp(0.1 + 5 / math.sqrt(blocks))
+    medians = [[user["evm_median"] or 0 for user in row["users"]] for row in rows]
+    return len(set(result["scenario"]["beta_db"])) > 1 or any(max(each) > margin * min(each) for each in medians)
 
 
 def print_send(result: dict[str, Any]) -> None:

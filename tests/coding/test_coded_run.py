@@ -45,7 +45,7 @@ def test_the_command_prints_goodput_by_user(capsys):
     flags = ["run", "--code-rate", "2/3", "--frames", "2", "--subbands", "8", "--estimator", "blind", "--uplink"]
     assert main([*flags, "--json"]) == 0
     last_user = json.loads(capsys.readouterr().out)["estimators"]["blind"]["users"][9]
-    assert main(flags) == 0
+    assert main([*flags, "--by-user"]) == 0
     table = capsys.readouterr().out.split("Goodput in bit/symbol by user")[1].splitlines()
     assert table[12].split()[:2] == ["9", f"{last_user['goodput_bits_per_symbol']:.3f}"]
 

@@ -7,7 +7,7 @@ import pytest
 
 from dsp_blocks import InputError, LdpcCode, Scenario, TransportCode
 from dsp_blocks._coding.ldpc import LIFTING_SETS, _table
-from flowgraphs import run
+from flowgraphs import run, study
 from flowgraphs._cli import main
 
 FLAGS = "--antennas 8 --users 2 --subbands 1 --downlink-symbols 69 --modulation qpsk --code-rate 0.93"
@@ -60,3 +60,20 @@ def test_send_is_refused_before_it_writes(tmp_path, capsys):
     assert main(["send", str(source), "--out", str(tmp_path / "out"), *FLAGS.split()]) == 2
     assert "nearest rate that works is 0.92" in capsys.readouterr().err
     assert not list(tmp_path.glob("out/*"))
+
+
+def test_the_goodput_study_passes_over_them():
+    """At this SNR every working code delivers all, so the best is the largest that works: 13 bytes in 69 symbols."""
+    scenario = Scenario(
+        antennas=8, users=2, subbands=1, downlink_symbols=69, channel="rayleigh", snr_down=60, snr_up=60,
+        estimator="genie",
+    )  # fmt: skip
+    few = {"packets": 4, "trial_packets": 4, "draws": 100, "workers": 1}
+    (row,) = study("goodput", scenario, modulations="qpsk", **few)["rows"]
+    assert row["goodput"] == pytest.approx(13 * 8 / 69) and row["code_rate"] < 0.93
+    (row,) = study("goodput", scenario.replace(code_rate=0.93), modulations="qpsk,16qam", **few)["rows"]
+    assert (row["modulation"], row["block_error_rate"]) == ("16qam", 0)
+    with pytest.raises(InputError, match="nearest rate that works"):
+        study("goodput", scenario.replace(code_rate=0.93), modulations="qpsk", **few)
+    with pytest.raises(InputError, match="no rate works"):
+        study("goodput", scenario.replace(downlink_symbols=13), modulations="qpsk", **few)

@@ -22,10 +22,13 @@ if TYPE_CHECKING:
 @click.command("run")
 @scenario_options
 @click.option("--plot", metavar="FILE", help="Draw constellations and the running estimates.")
+@click.option("--by-user", is_flag=True, help="Print each user's figures, even if the users are alike.")
 @scope_options
 @hosts_options
 @json_option
-def command(scenario: Scenario, plot: str | None, scope: "Scope | None", hosts: "Hosts | None", as_json: bool) -> None:
+def command(
+    scenario: Scenario, plot: str | None, by_user: bool, scope: "Scope | None", hosts: "Hosts | None", as_json: bool
+) -> None:
     """Stream the link and score each gain estimator.
 
     A flag overrides the scenario file's key of the same name. With --scope the link streams until Ctrl-C, unless
@@ -43,7 +46,7 @@ def command(scenario: Scenario, plot: str | None, scope: "Scope | None", hosts: 
     from flowgraphs._jobs import ScoredLink
     from flowgraphs._plots import RunPlot
 
-    show = functools.partial(_show, as_json=as_json)
+    show = functools.partial(_show, scenario=scenario, by_user=by_user, as_json=as_json)
     with taking_result(show), progress_bar("Frames", None if endless else scenario.frames) as progress:
         if scope:
             from flowgraphs._scope import LiveLink
@@ -59,7 +62,10 @@ def command(scenario: Scenario, plot: str | None, scope: "Scope | None", hosts: 
         save(picture.draw(link.graph.outcome), plot)
 
 
-def _show(result: dict[str, Any], as_json: bool) -> None:
+def _show(result: dict[str, Any], scenario: Scenario, by_user: bool, as_json: bool) -> None:
     from flowgraphs._cli.run_tables import print_run
 
-    (print_json if as_json else print_run)(result)
+    if as_json:
+        print_json(result)
+    else:
+        print_run(result, scenario.algorithms.estimators, by_user)

@@ -35,7 +35,7 @@ class Goodput(Study):
     unused: ClassVar = Study.unused.union(fixed) - {"subbands", "code_rate", "decoder_iterations"}
 
     def prepare(self, scenario: Scenario) -> Scenario:
-        from dsp_blocks._coding import SlotCode
+        from dsp_blocks._coding import SlotCode, Undecodable
         from dsp_blocks._scenario import HIGHEST_RATE
         from dsp_blocks._theory import sample_count
 
@@ -45,8 +45,14 @@ class Goodput(Study):
         check_memory(scenario)
         for kind in scenario.algorithms.estimators.values():
             sample_count(scenario, kind, True, False)
+        undecodable = []  # the trial passes over such codes
         for modulation in self.modulations:  # each must hold a packet, and keep to the size limit
-            SlotCode(scenario.replace(modulation=modulation, code_rate=scenario.code_rate or HIGHEST_RATE))
+            try:
+                SlotCode(scenario.replace(modulation=modulation, code_rate=scenario.code_rate or HIGHEST_RATE))
+            except Undecodable as error:
+                undecodable.append(error)
+        if len(undecodable) == len(self.modulations) and (scenario.code_rate or undecodable[0].at_every_rate):
+            raise undecodable[0]
         return scenario
 
     def parts(self, scenario: Scenario) -> int:
