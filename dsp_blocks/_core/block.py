@@ -158,5 +158,12 @@ class Source(Block):
     slots: tuple[Slot, ...] = (Slot.DOWNLINK_DATA,)
     finished = False
 
+    def ready(self, frame: int) -> bool:
+        """Whether to make the next chunk of ``frame`` now. Asked only while several frames may be in flight.
+
+        While it is False the group's sources wait, and it is asked again whenever the group has taken something in.
+        """
+        return True
+
     def feedback(self, chunk: Chunk) -> None:
         """Take one chunk that came back."""

@@ -43,6 +43,7 @@ class Flowgraph:
         self._hosts: Hosts | None = None
         self._measured: set[Block] = set()
         self._measured_every = 1
+        self._kept: set[str] = set()
 
     def add(self, block: AnyBlock, group: str | None = None, name: str | None = None) -> AnyBlock:
         """Add a block and return it. Each group is one worker; a block given none joins the block that feeds it."""
@@ -63,6 +64,10 @@ class Flowgraph:
         """Put blocks on the worker ``name``. Only blocks of one group may share objects."""
         for block in blocks:
             self.add(block, name)
+
+    def keep(self, *groups: str) -> None:
+        """Keep groups in this process, on threads, when the placement is ``processes``. Their blocks are not copied."""
+        self._kept |= set(groups)
 
     def connect(self, *chain: Block | Port) -> None:
         """Connect each to the next. A block stands for its ports ``input`` and ``output``."""
@@ -209,11 +214,16 @@ class Flowgraph:
         if any(block._has_run for block in self._names):
             raise InputError("this flowgraph has run, and its blocks hold that run's state; build a new one")
         homes = self._homes()
+        for name in self._kept - set(homes.values()):
+            raise InputError(f"keep: there is no group {name!r}; choose from {', '.join(sorted(set(homes.values())))}")
         if self.scenario.placement == "inline" and not self._hosts:
             homes = dict.fromkeys(homes, "inline")
 
         schedule = self._schedule()
-        groups = {name: GroupPlan(name, number, schedule) for number, name in enumerate(sorted(set(homes.values())))}
+        groups = {
+            name: GroupPlan(name, number, schedule, name in self._kept)
+            for number, name in enumerate(sorted(set(homes.values())))
+        }
         for block, name in self._names.items():
             groups[homes[block]].blocks[name] = block
             groups[homes[block]].measured += block in self._measured

@@ -44,6 +44,11 @@ class Group:
         self.end_listeners |= {stream.port: [] for stream in plan.incoming.values()}
         self._sources = {node: node.block for node in self.nodes if isinstance(node.block, Source)}
         self._plan, self._on_done, self._one_clock = plan, on_done, one_clock
+        self._gates = {  # by class, so that a source may still have a plain attribute of that name
+            node: partial(node.call, type(source).ready, source)
+            for node, source in self._sources.items()
+            if type(source).ready is not Source.ready and buffered_frames > 1
+        }
         self._meters: Meters | None = None
         self._started: list[Node] = []
         self._granted: deque[tuple[int, int]] = deque()  # frame, due time
@@ -121,11 +126,13 @@ class Group:
             self._granted.append((frame, due_ns))
 
     def next_due(self) -> int | None:
-        """When ``step`` should next be called: 0 for at once, None while no frame is granted."""
+        """When ``step`` should next be called: 0 for at once, None while no frame is granted or ready."""
         if not self._granted:
             return None
-        due_ns = self._granted[0][1]
-        return due_ns + self._steps[self._step][0] if due_ns > 0 else 0
+        (frame, due_ns), step = self._granted[0], self._steps[self._step]
+        if step.node in self._gates and not self._gates[step.node](frame):
+            return None
+        return due_ns + step.last_ns if due_ns > 0 else 0
 
     def step(self) -> None:
         """Have the next source make its next chunk, and end its frame if that was the last."""

@@ -59,27 +59,49 @@ class Threads(Placement):
     """One thread for each group, joined by ``inproc``. Kernels release the GIL."""
 
     def __init__(self, groups: list[GroupPlan]) -> None:
-        self._groups = groups
-        self.sockets = Sockets(new_context(), _addresses("inproc://", groups))
-        self._sockets = [Sockets(self.sockets.context, self.sockets.addresses) for _ in groups]
-        self._threads: dict[threading.Thread, Worker] = {}
+        self.sockets = _own_sockets(_addresses("inproc://", groups))
+        self._threads = _ThreadWorkers(groups)
 
     def start(self) -> None:
-        loans: Loans = {stream: deque() for group in self._groups for stream in group.incoming}
-        for group, sockets in zip(self._groups, self._sockets, strict=True):
-            worker = Worker(group, sockets, loans)
+        self._threads.start(self.sockets)
+
+    def ended(self) -> dict[int, str]:
+        return self._threads.ended()
+
+    def close(self, seconds: float) -> None:
+        self._threads.close(seconds, self.sockets)
+
+
+class _ThreadWorkers:
+    """The workers in the conductor's own process, which lend each other their chunks."""
+
+    def __init__(self, groups: list[GroupPlan]) -> None:
+        self._groups = groups
+        self._sockets: list[Sockets] = []
+        self._threads: dict[threading.Thread, Worker] = {}
+
+    def start(self, conductors: Sockets) -> None:
+        here = {group.number for group in self._groups}
+        streams = [item for group in self._groups for item in group.incoming.items()]
+        loans: Loans = {number: deque() for number, stream in streams if stream.sender in here}
+        for group in self._groups:
+            self._sockets.append(conductors.for_thread())
+            worker = Worker(group, self._sockets[-1], loans)
             thread = threading.Thread(target=worker.serve, args=(Hello("", {}),), name=group.name, daemon=True)
             thread.start()
             self._threads[thread] = worker
 
     def ended(self) -> dict[int, str]:
-        return {n: "ended without a report" for n, thread in enumerate(self._threads) if not thread.is_alive()}
+        started = zip(self._groups, self._threads, strict=False)
+        return {group.number: "ended without a report" for group, thread in started if not thread.is_alive()}
 
-    def close(self, seconds: float) -> None:
+    def close(self, seconds: float, conductors: Sockets) -> None:
+        """The conductor's sockets go last, with the context that all share."""
+
         def clear_up() -> None:
-            for sockets in (*self._sockets, self.sockets):
+            for sockets in (*self._sockets, conductors):
                 sockets.close()
-            self.sockets.context.term()
+            conductors.context.term()
 
         finish_threads(self._threads, seconds, "the run is over", clear_up)
 
@@ -118,7 +140,7 @@ class Processes(Placement):
         import cloudpickle
 
         try:
-            self._parcels = {group.name: cloudpickle.dumps(group) for group in groups}
+            self._parcels = {group.name: cloudpickle.dumps(group) for group in groups if not group.kept}
         except (pickle.PicklingError, TypeError) as error:
             raise InputError(f"a block cannot go to another process ({error}); open such things in start()") from None
         try:
@@ -134,6 +156,8 @@ class Processes(Placement):
 
             self._open_sockets = private_loopback([group.name for group in groups])
         self.sockets = self._open_sockets()
+        self._numbers = [group.number for group in groups if not group.kept]
+        self._threads = _ThreadWorkers([group for group in groups if group.kept])
         self._processes: list[subprocess.Popen[bytes]] = []
         self._stopped_since: dict[int, float] = {}
 
@@ -150,10 +174,11 @@ class Processes(Placement):
                 pickle.dump((parcel, pickle.dumps(self._open_sockets)), process.stdin)
                 process.stdin.flush()
         self._parcels.clear()
+        self._threads.start(self.sockets)
 
     def ended(self) -> dict[int, str]:
-        causes = {}
-        for number, process in enumerate(self._processes):
+        causes = self._threads.ended()
+        for number, process in zip(self._numbers, self._processes, strict=False):
             if (status := process.poll()) is not None:
                 killer = signal.SIGTERM if status == 128 + signal.SIGTERM else -status  # a worker puts SIGTERM off
                 causes[number] = f"was killed by {_signal(killer)}" if killer > 0 else f"exited with status {status}"
@@ -177,9 +202,10 @@ class Processes(Placement):
                 assert process.stdin
                 with contextlib.suppress(BrokenPipeError):
                     process.stdin.close()
-            self.sockets.close()
-            self.sockets.context.term()
-            shutil.rmtree(self._folder, ignore_errors=True)
+            try:
+                self._threads.close(max(0.1, deadline - time.monotonic()), self.sockets)
+            finally:
+                shutil.rmtree(self._folder, ignore_errors=True)
 
 
 def _has_ipc() -> bool:

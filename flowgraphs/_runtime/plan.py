@@ -33,6 +33,7 @@ class GroupPlan:
     name: str
     number: int
     schedule: Schedule
+    kept: bool = False  # in the caller's process, whatever the placement on this host
     measured: int = 0  # how many of the blocks, from the first, have a meter
     measured_every: int = 1  # the meters read one frame in so many
     blocks: dict[str, Block] = field(default_factory=dict)

@@ -4,13 +4,14 @@ import hashlib
 import importlib.metadata
 import logging
 import os
+import sys
 import threading
 import time
 import uuid
 from pathlib import Path
 
 from dsp_blocks._core import InputError, RunError
-from dsp_blocks._scenario import PARAMETERS, Scenario
+from dsp_blocks._scenario import PARAMETERS, Own, Scenario
 from flowgraphs._runtime.hosts import Hosts, same_group
 from flowgraphs._runtime.messages import Hello, Leave
 from flowgraphs._runtime.placements import Placement, finish_threads
@@ -36,10 +37,15 @@ def shared_settings(scenario: Scenario, groups: list[GroupPlan]) -> dict[str, st
     """All that hosts must agree on. A file counts by its content, wherever it lies."""
     settings = {"release": _release()}
     for name, value in scenario.to_dict().items():
-        settings[name] = str(value)
-        if isinstance(value, str) and not PARAMETERS[name].choices and os.path.isfile(value):
-            with open(value, "rb") as file:
-                settings[name] = f"a file with SHA-256 {hashlib.file_digest(file, 'sha256').hexdigest()[:16]}"
+        settings[name], seam = str(value), PARAMETERS[name].seam
+        names_data = isinstance(value, str) and PARAMETERS[name].file and not (seam and value in seam.built_in)
+        if names_data and (os.path.exists if seam else os.path.isfile)(value):
+            settings[name] = f"a file with SHA-256 {_digest(value)}"
+        if seam:
+            chosen = getattr(scenario, name)
+            names = chosen if isinstance(chosen, tuple) else [chosen]
+            if any(isinstance(each, Own) for each in names):
+                settings[name] = ", ".join(_own_class(each) if isinstance(each, Own) else each for each in names)
     del settings["placement"]
     wiring = [
         (
@@ -51,6 +57,24 @@ def shared_settings(scenario: Scenario, groups: list[GroupPlan]) -> dict[str, st
         for group in groups
     ]
     return settings | {"flowgraph": f"wiring {hashlib.sha256(repr(wiring).encode()).hexdigest()[:8]}"}
+
+
+def _own_class(name: Own) -> str:
+    """A user's class by its name and, if it comes from a file, by what that holds."""
+    module = sys.modules.get(name.kind.__module__)
+    path = getattr(module, "__file__", None) or os.path.expanduser((name.source or "").rpartition(":")[0].strip())
+    in_file = name.kind.__module__ != "__main__" and os.path.isfile(path)  # hosts may well run different scripts
+    return f"{name.kind.__name__} from a file with SHA-256 {_digest(path)}" if in_file else name.kind.__name__
+
+
+def _digest(path: str) -> str:
+    """Of a file, or of the files in a folder."""
+    digest = hashlib.sha256()
+    for each in sorted(Path(path).glob("[!.]*")) if os.path.isdir(path) else [Path(path)]:
+        if each.is_file():
+            with each.open("rb") as file:
+                digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()[:16]
 
 
 def _release() -> str:

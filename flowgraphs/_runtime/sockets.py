@@ -58,6 +58,10 @@ class Sockets:
         socket.reconnect_ivl = 10
         return socket
 
+    def for_thread(self) -> "Sockets":
+        """The sockets of another party in this process."""
+        return Sockets(self.context, self.addresses)
+
     def close(self) -> None:
         for socket in self._opened:
             socket.close()

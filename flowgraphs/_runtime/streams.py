@@ -48,7 +48,7 @@ _PER_FRAME_BYTES = 2**28  # a per-frame chunk may have this size, or a row for e
 class Outbox(Sender):
     """Gathers records for one peer until ``flush``. If ``eager``, each chunk leaves at once."""
 
-    def __init__(self, socket: Socket, number: int, loans: Loans | None, eager: bool) -> None:
+    def __init__(self, socket: Socket, number: int, loans: Loans, eager: bool) -> None:
         super().__init__(socket, number)
         self._loans, self._eager = loans, eager
         self.pieces: list[Any] = []
@@ -61,7 +61,7 @@ class Outbox(Sender):
         self.pieces.append(
             RECORD.pack(CHUNK, chunk.slot, stream, chunk.offset, chunk.count, chunk.frame, chunk.stamp_ns)
         )
-        if self._loans:
+        if stream in self._loans:
             self._loans[stream].append(chunk)
         elif chunk.samples.nbytes < OWN_PART_BYTES:
             self.pieces.append(chunk.samples)
@@ -122,7 +122,7 @@ def _first_part_bytes(plan: GroupPlan) -> int:
 class Inbox:
     """Reads a worker's socket. A message is checked whole before any block sees a part of it."""
 
-    def __init__(self, socket: Socket, plan: GroupPlan, loans: Loans | None) -> None:
+    def __init__(self, socket: Socket, plan: GroupPlan, loans: Loans) -> None:
         self._socket, self._loans, self._frames_in_flight = socket, loans, plan.schedule.frames_in_flight
         self.arrivals = {number: Arrivals(stream, plan) for number, stream in plan.incoming.items()}
         senders = {stream.sender: f"the worker of {stream.name}" for stream in plan.incoming.values()}
@@ -188,7 +188,7 @@ class Inbox:
                 continue
             if offset + count > arrivals.limits[slot]:  # kernels check no bounds
                 raise WireError(f"{count} symbols from {offset} of {arrivals.name} overrun {_SLOTS[slot].name}")
-            if self._loans:
+            if stream in self._loans:
                 deliveries.append((arrivals, self._loans[stream].popleft()))
                 continue
             samples = port.buffer(count)

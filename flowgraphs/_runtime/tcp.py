@@ -124,6 +124,9 @@ def private_loopback(groups: list[str]) -> Callable[[], Sockets]:
 class _PrivateSockets(TcpSockets):
     """Their parent watches the workers, so one that is suspended for a while keeps its connections."""
 
+    def for_thread(self) -> Sockets:
+        return _PrivateSockets(self.addresses, self._secret, self._wait)
+
     def _prepare_line(self, socket: Socket, group: str | None) -> None:
         super()._prepare_line(socket, group)
         socket.heartbeat_ivl = 0

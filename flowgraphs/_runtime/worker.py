@@ -24,6 +24,7 @@ class Worker:
     """Serves one group until the conductor lets it leave. Whoever made ``sockets`` closes them."""
 
     def __init__(self, plan: GroupPlan, sockets: Sockets, loans: Loans | None = None) -> None:
+        loans = loans or {}
         self._plan = plan
         self._socket = sockets.listen(plan.name, largest_part(plan))
         self._socket.bind(own_address := f"inproc://abort {plan.number}")

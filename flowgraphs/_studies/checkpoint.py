@@ -52,7 +52,7 @@ class Checkpoint:
         """Keep a task's result. A write that is cut short fails the check on loading."""
         saved = {"version": _VERSION, "check": self._check(index, result), "result": result}
         try:
-            self._paths[index].write_text(json.dumps(saved))
+            self._paths[index].write_text(json.dumps(saved), "utf-8")
         except OSError as error:
             raise RunError(f"checkpoint: {self._paths[index]} cannot be written ({error.strerror})") from None
 

@@ -15,9 +15,9 @@ import psutil
 import pytest
 
 import dsp_blocks as dsp
+import hw
 from flowgraphs._cli import main
 from flowgraphs._jobs.scored import ScoredLink
-from flowgraphs._links import link as _link
 from flowgraphs._runtime import placements
 from tests.runtime.toys import chain, expected_rows, hold_the_gil, scenario, send_signal, wait_for
 
@@ -158,10 +158,10 @@ def test_ctrl_c_does_not_wait_for_a_stuck_block(ctrl_c):
 
 def spoil(monkeypatch, end, frame, act):
     """Have one radio of the link ``act`` on what it receives in a frame, or in the next if that one is dropped."""
-    make, reached = _link.link_radios, []
+    make, reached = hw.Loopback.__init__, []
 
-    def spoilt(link):
-        radios = make(link)
+    def spoilt(radios, link, *more):
+        make(radios, link, *more)
         radio = getattr(radios, end)
         receive = radio.receive
 
@@ -175,9 +175,8 @@ def spoil(monkeypatch, end, frame, act):
             return whole
 
         radio.receive = receive_badly
-        return radios
 
-    monkeypatch.setattr(_link, "link_radios", spoilt)
+    monkeypatch.setattr(hw.Loopback, "__init__", spoilt)
 
 
 @pytest.mark.parametrize(("end", "position", "value"), [("base_station", 0, np.nan), ("users", 150, np.inf)])

@@ -145,6 +145,34 @@ def test_a_block_or_a_radio_that_it_holds_limits_the_frames_in_flight():
         in_flight(link, most_frames_in_flight=0)
 
 
+def test_a_kept_group_stays_in_this_process_uncopied(socket_folder):
+    toy = chain(scenario(placement="processes"))
+    toy.graph.connect(toy.source, toy.graph.add(direct := Keeper(), "last"))
+    toy.sink.lock = threading.Lock()
+    toy.graph.keep("first", "last")
+    outcome = toy.graph.run()
+    assert [list(row) for row in toy.sink.rows] == expected_rows(range(8)) == (2 * np.array(direct.rows)).tolist()
+    assert outcome.report(toy.sink)["pid"] == os.getpid() and not list(socket_folder.iterdir())
+    with pytest.raises(dsp.InputError, match="no group 'radio'"):
+        (graph := chain(scenario()).graph).keep("radio")
+        graph.run()
+
+
+@pytest.mark.parametrize("placement", LOCAL)
+def test_a_source_that_is_not_ready_waits_for_what_comes_back(placement):
+    class Patient(Counter):
+        def ready(self, frame):
+            return len(sink.frames) == frame
+
+        def work(self, span):
+            assert len(sink.frames) == span.frame
+            super().work(span)
+
+    graph, sink = Flowgraph(scenario(placement=placement)), Keeper()
+    graph.connect(graph.add(Patient(), "ends"), graph.add(Doubler(), "middle"), graph.add(sink, "ends"))
+    assert graph.run().report(sink)["rows"].tolist() == expected_rows(range(8))
+
+
 def test_a_port_brings_its_block_along_however_the_block_was_written():
     class Fan(Counter, abc.ABC):
         def __init__(self, copies, *, width=5):

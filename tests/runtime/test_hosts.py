@@ -103,6 +103,17 @@ def test_files_are_compared_by_content(tmp_path):
     assert settings_with("here.npy", 1) == settings_with("there.npy", 1) != settings_with("other.npy", 2)
 
 
+def test_own_classes_are_compared_by_their_files_content(tmp_path):
+    def settings_with(name, directions):
+        source = "from dsp_blocks import PrecodingRule\nclass Mine(PrecodingRule):\n    def vectors(self, estimate): "
+        (tmp_path / name).write_text(f"{source}return {directions}\n")
+        link = scenario(precoder=f"{tmp_path / name}:Mine")
+        return remote.shared_settings(link, chain(link).graph._plan().groups)
+
+    here = settings_with("here.py", "estimate.conj()")
+    assert here == settings_with("there.py", "estimate.conj()") != settings_with("other.py", "estimate")
+
+
 def test_a_peer_that_never_comes(place, pool):
     workers, began = [pool.submit(serve, group, place()) for group in ("first", "last")], time.monotonic()
     with pytest.raises(dsp.RunError, match=r"worker middle did not come to 127\..* within 2 s") as caught:
