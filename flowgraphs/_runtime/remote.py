@@ -37,7 +37,10 @@ def shared_settings(scenario: Scenario, groups: list[GroupPlan]) -> dict[str, st
     """All that hosts must agree on. A file counts by its content, wherever it lies."""
     settings = {"release": _release()}
     for name, value in scenario.to_dict().items():
-        settings[name], seam = str(value), PARAMETERS[name].seam
+        settings[name] = str(value)
+        if name not in PARAMETERS:  # the format's version
+            continue
+        seam = PARAMETERS[name].seam
         names_data = isinstance(value, str) and PARAMETERS[name].file and not (seam and value in seam.built_in)
         if names_data and (os.path.exists if seam else os.path.isfile)(value):
             settings[name] = f"a file with SHA-256 {_digest(value)}"
