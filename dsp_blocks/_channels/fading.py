@@ -42,11 +42,11 @@ class Fading:
             )
         positions = np.arange(scenario.coherence_symbols if self.ages and not self.grid else 1)
         self._weights = ageing_weights(2 * np.pi * turns * positions)
-        self._shape = self._weights.shape[1], scenario.subbands, scenario.users, scenario.antennas
+        self._shape = self._weights.shape[1], scenario.subbands, scenario.users, scenario.total_antennas
         self._frames: dict[int, Array] = {}
         keyholes = 0 if model.keyhole_shares is None else len(model.keyhole_shares)
         depth = scenario.subband_width if self.grid else self._weights.shape[1]
-        entries = depth * scenario.subbands * scenario.users * (scenario.antennas + keyholes)
+        entries = depth * scenario.subbands * scenario.users * (scenario.total_antennas + keyholes)
         if entries > _MOST_ENTRIES:
             raise InputError(
                 f"subbands: a frame's channel takes {entries / 2**27:.1f} GiB, over the limit of "

@@ -28,11 +28,6 @@ class Site:
         """The numbers of the users that it serves."""
         return np.flatnonzero(self.serves)
 
-    def covariance(self, users: Array) -> Array:
-        """``R_k = E{h_k h_kᴴ}`` of some users, ``(users, antennas, antennas)``."""
-        correlation = np.eye(self.antennas) if self.correlation is None else self.correlation[users]
-        return self.large_scale[users, None, None] * correlation
-
 
 @dataclass(frozen=True, eq=False)
 class Deployment:
@@ -51,7 +46,8 @@ class Deployment:
     def sites(self) -> tuple[Site, ...]:
         """What each site knows."""
         correlations = [None] * len(self.beta_db) if self.correlation is None else self.correlation
-        rows = zip(10 ** (self.beta_db / 10), correlations, self.serves, self.power_shares, strict=True)
+        levels = np.array([10 ** (level / 10) for level in self.beta_db.ravel().tolist()]).reshape(self.beta_db.shape)
+        rows = zip(levels, correlations, self.serves, self.power_shares, strict=True)
         return tuple(
             Site(number, self.antennas, large_scale, correlation, self.pilot, serves, shares)
             for number, (large_scale, correlation, serves, shares) in enumerate(rows)

@@ -7,7 +7,6 @@ well as a site of a hundred does.
 import numpy as np
 
 from dsp_blocks._core import Array
-from dsp_blocks._deployment.deployment import Site
 from dsp_blocks._numerics import fill_normal, kernel, product
 
 _LEFT_OUT = 1e-7  # of an antenna's power, at most
@@ -48,14 +47,12 @@ def _colour(factors: Array, ranks: Array, white: Array, out: Array) -> None:
 class SiteFading:
     """Draws ``h_k ~ CN(0, β_k · correlation_k)``, independently for each user and block."""
 
-    def __init__(self, site: Site) -> None:
-        users, self._number = len(site.large_scale), site.number
-        self._amplitudes = np.sqrt(site.large_scale).astype(np.float32)[:, None, None]
+    def __init__(self, large_scale: Array, correlation: Array | None, site: int) -> None:
+        self._number, self._amplitudes = site, np.sqrt(large_scale).astype(np.float32)[:, None, None]
         self._factors: Array | None = None
-        if site.correlation is not None:
-            self._factors, self._ranks = np.zeros(site.correlation.shape, np.complex64), np.zeros(users, np.int64)
-            correlation = np.require(site.correlation, complex, ["C", "W"])
-            _factorise(correlation, np.sqrt(site.large_scale), self._factors, self._ranks)
+        if correlation is not None:
+            self._factors, self._ranks = np.zeros(correlation.shape, np.complex64), np.zeros(len(large_scale), np.int64)
+            _factorise(np.require(correlation, complex, ["C", "W"]), np.sqrt(large_scale), self._factors, self._ranks)
 
     def fill(self, out: Array, key: int) -> Array:
         """Draw into ``out``. Each site makes draws of its own from one key."""

@@ -1,6 +1,6 @@
-"""The two standard set-ups, each in a square whose edges wrap round.
+"""One cell, and the two standard networks, each in a square whose edges wrap round.
 
-β is the gain over the noise of 20 MHz with a noise figure of 7 dB, in mW. An SNR is therefore a power in dBm.
+There β is the gain over the noise of 20 MHz with a noise figure of 7 dB, in mW. An SNR is therefore a power in dBm.
 """
 
 import math
@@ -15,6 +15,14 @@ from dsp_blocks._deployment.scattering import local_scattering
 _NOISE_DBM = -174 + 10 * math.log10(20e6) + 7
 _HEIGHT = 10.0  # of a cell-free site above the users, in metres
 _NEAREST = 35.0  # that a cellular user comes to its site
+
+
+def one_cell(antennas: int, beta_db: tuple[float, ...], pilots: int) -> Deployment:
+    """One site, whose users take the pilots in turn. Its channel model has the correlation."""
+    serves = np.ones((1, len(beta_db)), bool)
+    return Deployment(
+        antennas, np.array([beta_db]), None, np.arange(serves.size) % pilots, serves, serves / serves.size
+    )
 
 
 def cell_free(sites: int, antennas: int, users: int, pilots: int, side: float, drop: int) -> Deployment:

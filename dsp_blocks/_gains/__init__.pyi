@@ -11,5 +11,6 @@ from .draws import (
     GainDraws as GainDraws,
     draw_gain_matrices as draw_gain_matrices,
     draw_gains as draw_gains,
+    draw_work as draw_work,
 )
 from .prior import posterior as posterior

@@ -2,25 +2,22 @@
 
 import collections
 import functools
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
 
 from dsp_blocks._channels import channel_model
 from dsp_blocks._core import Array
-from dsp_blocks._gains.draws import GainDraws, draw_gains, is_reducible
+from dsp_blocks._gains.draws import GainDraws, draw_gains, draw_work, is_reducible
+from dsp_blocks._gains.material import Material
 from dsp_blocks._gains.prior import COMPONENT, fit_prior
 from dsp_blocks._mimo import GainMoments, IsotropicFading, channel_estimation, power_shares, precoding_rule
-from dsp_blocks._scenario import PARAMETERS, CodingParameters, Own, Scenario, StreamParameters
+from dsp_blocks._scenario import Own, Scenario
 
 _WANTED_GAINS = 200_000  # for each user, its own and those of users alike
 _MOST_WORK = 10**9  # complex multiplications, roughly
 _FEWEST_DRAWS = 500
-# Scenarios that differ only in these have the same constants; so too in the second lot, unless an own class reads them.
-_IMMATERIAL = {"estimator", "decide", *(each.name for each in fields(StreamParameters))}
-_UNREAD = {"coherence_symbols", "downlink_symbols", "guard_symbols", "modulation", "doppler", "prefix"}
-_UNREAD |= {each.name for each in fields(CodingParameters)}
 
 
 @dataclass(frozen=True)
@@ -56,10 +53,7 @@ def slow_constants(scenario: Scenario, draws: int | None = None) -> SlowConstant
 
     By default the draws give each user 200,000 gains, or fewer where that would take more than about half a second.
     """
-    own = any(isinstance(name, Own) for name in (scenario.channel, scenario.channel_estimator, scenario.precoder))
-    left_out = _IMMATERIAL if own else _IMMATERIAL | _UNREAD
-    material = (scenario.channel_stamp, *(getattr(scenario, name) for name in PARAMETERS if name not in left_out))
-    return _cached_constants(_Request(material, draws, scenario)).of_users(range(scenario.users))
+    return _cached_constants(Material.of(scenario), draws).of_users(range(scenario.users))
 
 
 def exact_moments(scenario: Scenario) -> GainMoments | None:
@@ -117,22 +111,17 @@ def constants_from_draws(scenario: Scenario, draws: GainDraws, prior: bool = Tru
     return SlowConstants(*(moment.astype(np.float32) for moment in moments), prior=priors)  # type: ignore[misc]
 
 
-@dataclass(frozen=True)
-class _Request:
-    material: tuple[object, ...]
-    draws: int | None
-    scenario: Scenario = field(compare=False)
-
-
 @functools.lru_cache(maxsize=16)
-def _cached_constants(request: _Request) -> SlowConstants:
-    draws = _affordable_draws(request.scenario) if request.draws is None else request.draws
-    return constants_from_draws(request.scenario, draw_gains(request.scenario, draws, "constants"))
+def _cached_constants(material: Material, draws: int | None) -> SlowConstants:
+    scenario = material.scenario
+    draws = _affordable_draws(scenario) if draws is None else draws
+    return constants_from_draws(scenario, draw_gains(scenario, draws, "constants"))
 
 
 def _users_alike(scenario: Scenario) -> list[list[int]]:
     """Groups of users whose gains have one law. An algorithm of one's own may treat each user differently."""
     apart = not scenario.algorithms.precoder.isotropic or isinstance(scenario.channel_estimator, Own)
+    apart |= scenario.pilot_symbols < scenario.users  # and who shares a pilot with whom counts
     groups = collections.defaultdict(list)
     for user, law in enumerate(channel_model(scenario).laws):
         groups[scenario.beta_db[user], law, apart and user].append(user)
@@ -140,6 +129,8 @@ def _users_alike(scenario: Scenario) -> list[list[int]]:
 
 
 def _affordable_draws(scenario: Scenario) -> int:
+    if scenario.networked:  # these gains do not harden, so they take more draws, and a few seconds
+        return int(np.clip(5 * _MOST_WORK // draw_work(scenario), 2 * _FEWEST_DRAWS, _WANTED_GAINS // 4))
     users, fewest_alike = scenario.users, min(map(len, _users_alike(scenario)))
     rows = min(users, scenario.antennas) if is_reducible(scenario) else scenario.antennas
     shares = channel_model(scenario).keyhole_shares

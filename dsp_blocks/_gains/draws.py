@@ -1,5 +1,6 @@
 """Monte Carlo draws of the effective gains ``α_kk' = Σ_m h[k, m] a_k'[m]``."""
 
+import functools
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,7 +9,18 @@ import numpy as np
 
 from dsp_blocks._channels import channel_model
 from dsp_blocks._core import Array
-from dsp_blocks._mimo import Bartlett, channel_estimation, from_lanes, power_shares, precoding_rule, to_lanes
+from dsp_blocks._gains.material import Material
+from dsp_blocks._gains.sites import site_gains
+from dsp_blocks._mimo import (
+    Bartlett,
+    PrecodingRule,
+    channel_estimation,
+    from_lanes,
+    power_shares,
+    precoding_rule,
+    site_rules,
+    to_lanes,
+)
 from dsp_blocks._numerics import add_normal, kernel, random_key
 from dsp_blocks._scenario import Parameter, Scenario
 
@@ -37,10 +49,27 @@ def explicit_gains(scenario: Scenario, purpose: str) -> Iterator[Array]:
 def is_reducible(scenario: Scenario) -> bool:
     """Whether the gains can be drawn in K coordinates instead of M."""
     isotropic = scenario.algorithms.precoder.isotropic and channel_model(scenario).isotropic
-    return isotropic and channel_estimation(scenario).shrinkage() is not None
+    return isotropic and not _by_site(scenario) and channel_estimation(scenario).shrinkage() is not None
 
 
-def _gains(scenario: Scenario, purpose: str) -> Iterator[Array]:
+def draw_work(scenario: Scenario) -> int:
+    """What one draw of a network costs, roughly in complex multiplications."""
+    return scenario.total_antennas * scenario.users * (scenario.antennas + 50)
+
+
+def _by_site(scenario: Scenario) -> bool:
+    return scenario.networked or scenario.pilot_symbols < scenario.users
+
+
+@functools.lru_cache(maxsize=1)
+def _kept_rules(material: Material) -> list[PrecodingRule]:
+    """A large network's filters take seconds to find, and a study draws from it many times."""
+    return [rule for _, rule in site_rules(material.scenario, range(material.scenario.sites))]
+
+
+def _gains(scenario: Scenario, draws: int, purpose: str) -> Iterator[Array]:
+    if _by_site(scenario):
+        return site_gains(scenario, _kept_rules(Material.of(scenario, "seed")), draws, purpose)
     if not is_reducible(scenario):
         return explicit_gains(scenario, purpose)
     draws = Bartlett(scenario, channel_model(scenario), np.asarray(channel_estimation(scenario).shrinkage()))
@@ -64,7 +93,7 @@ def _own_and_others(alpha: Array, powers: Array, gain: Array, interference: Arra
 def _draw(scenario: Scenario, draws: int, purpose: str, matrices: Array | None) -> GainDraws:
     powers = (scenario.downlink_power * power_shares(scenario)).astype(np.float32)
     out = GainDraws(np.empty((draws, scenario.users), np.complex64), np.empty((draws, scenario.users), np.float32))
-    batches = _gains(scenario, purpose)
+    batches = _gains(scenario, draws, purpose)
     done = 0
     while done < draws:
         alpha = next(batches)

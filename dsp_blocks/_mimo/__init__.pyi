@@ -4,6 +4,8 @@ from .beamforming import (
     power_shares as power_shares,
     precoding_rule as precoding_rule,
     precoding_vectors as precoding_vectors,
+    site_rules as site_rules,
+    site_shares as site_shares,
 )
 from .channel_estimator import ChannelEstimator as ChannelEstimator, estimate_channel as estimate_channel
 from .estimation import ChannelEstimation as ChannelEstimation, channel_estimation as channel_estimation

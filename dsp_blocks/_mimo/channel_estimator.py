@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp_blocks._core import Array, Block, Chunk, Input, Output, Slot, aligned_zeros, checked
-from dsp_blocks._mimo.estimation import channel_estimation
-from dsp_blocks._mimo.pilots import orthogonal_pilots
+from dsp_blocks._core import Array, Block, Chunk, Input, InputError, Output, Slot, aligned_zeros, checked
+from dsp_blocks._mimo.estimation import ChannelEstimation, site_estimations
+from dsp_blocks._mimo.pilots import uplink_pilots
 from dsp_blocks._numerics import kernel, product
 from dsp_blocks._scenario import Scenario
 
@@ -26,7 +26,7 @@ def _despread(despreader: Array, received: Array, out: Array) -> None:
 
 def _despreader(scenario: Scenario, factor: Array | None = None) -> Array:
     """``(users, pilot_symbols)``: it gives h in noise, times any ``factor`` for each user."""
-    pilots = orthogonal_pilots(scenario.pilot_symbols, scenario.users).conj() * (1.0 if factor is None else factor)
+    pilots = uplink_pilots(scenario).conj() * (1.0 if factor is None else factor)
     return np.ascontiguousarray(pilots.T / (scenario.pilot_symbols * scenario.uplink_power**0.5), np.complex64)
 
 
@@ -39,10 +39,22 @@ def estimate_channel(received: ArrayLike, scenario: Scenario) -> Array:
     """
     received = checked("received", received, (scenario.pilot_symbols, "subbands", "antennas"))
     observed = aligned_zeros((received.shape[1], scenario.users, received.shape[2]))
-    estimation = channel_estimation(scenario)
-    factor = estimation.shrinkage()
+    estimations = site_estimations(scenario, range(scenario.sites))
+    factor = None if scenario.networked else estimations[0][1].shrinkage()
     _despread(_despreader(scenario, factor), received, observed)
-    return estimation.checked_estimate(observed) if factor is None else observed
+    if not scenario.networked:
+        return estimations[0][1].checked_estimate(observed) if factor is None else observed
+    checked("received", received, (*received.shape[:2], scenario.total_antennas))
+    return _estimate_at_sites(estimations, observed)
+
+
+def _estimate_at_sites(estimations: list[tuple[slice, ChannelEstimation]], observed: Array) -> Array:
+    """Replace what each site observed by its estimates, and by zero for the users that it does not estimate."""
+    estimates = [each.checked_estimate(observed[:, each.training.users, place]) for place, each in estimations]
+    observed[:] = 0
+    for (place, each), estimate in zip(estimations, estimates, strict=True):
+        observed[:, each.training.users, place] = estimate
+    return observed
 
 
 class _LargeScale:
@@ -69,17 +81,21 @@ class ChannelEstimator(Block):
 
     With ``learn`` it is not told β. It then gives the ``statistics`` that it has learned, and a zero estimate for a
     user whose pilots do not stand out in this frame; the report has each user's ``beta_db`` and ``pilots_heard``.
+    In a network the antennas are those of some ``sites`` (all), each of which works alone.
     """
 
-    def __init__(self, scenario: Scenario, learn: bool = False) -> None:
-        self.input = Input(scenario.subbands, scenario.antennas)
-        self.output = Output(scenario.subbands, scenario.users, scenario.antennas, per_frame=True)
-        self._estimation = estimation = channel_estimation(scenario)
-        self._learner = _LargeScale(scenario.users, estimation.noise_variance) if learn else None
+    def __init__(self, scenario: Scenario, learn: bool = False, sites: range | None = None) -> None:
+        sites = range(scenario.sites) if sites is None else sites
+        self._sites, self._networked = site_estimations(scenario, sites), scenario.networked
+        if learn and (scenario.networked or scenario.pilot_symbols < scenario.users):
+            raise InputError("learn: β can be learned only in one cell, with a pilot for each user; drop it")
+        self.input = Input(scenario.subbands, len(sites) * scenario.antennas)
+        self.output = Output(scenario.subbands, scenario.users, len(sites) * scenario.antennas, per_frame=True)
+        self._learner = _LargeScale(scenario.users, self._sites[0][1].noise_variance) if learn else None
         if learn:
             self.statistics = Output(3, scenario.users, dtype=float, per_frame=True)
             self._statistics = np.zeros((1, *self.statistics.shape))
-        factor = None if learn else estimation.shrinkage()
+        factor = None if learn or scenario.networked else self._sites[0][1].shrinkage()
         self._despreader, self._folded = _despreader(scenario, factor), factor is not None
 
     def start(self) -> None:
@@ -95,7 +111,9 @@ class ChannelEstimator(Block):
         if end == len(self._received):
             out = self.output.buffer(1)
             _despread(self._despreader, received, out[0])
-            if not self._folded:
+            if self._networked:
+                _estimate_at_sites(self._sites, out[0])
+            elif not self._folded:
                 self._estimate(out[0], uplink)
             self.output.send(out, uplink)
 
@@ -106,7 +124,7 @@ class ChannelEstimator(Block):
         return {"beta_db": levels, "pilots_heard": self._learner.heard.tolist()}
 
     def _estimate(self, observed: Array, uplink: Chunk) -> None:
-        estimation, present = self._estimation, np.ones(observed.shape[1], bool)
+        estimation, present = self._sites[0][1], np.ones(observed.shape[1], bool)
         if self._learner:
             present, mean = self._learner.learn(observed), self._learner.mean
             estimation.large_scale = np.where(mean > 0, mean, mean.max()).clip(1e-10, 1e10)

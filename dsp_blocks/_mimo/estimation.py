@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp_blocks._channels import channel_model
-from dsp_blocks._core import Array, read_only, returned
-from dsp_blocks._numerics import add_normal, random_key
+from dsp_blocks._core import Array, InputError, read_only, returned
+from dsp_blocks._mimo.training import Training
 from dsp_blocks._scenario import Algorithm, Scenario
 
 _DRAWN_ENTRIES = 2**16  # of each user's channel, for statistics with no closed form
@@ -32,20 +31,23 @@ class EstimateStatistics(NamedTuple):
 
 
 class ChannelEstimation(Algorithm):
-    """The base station's estimate of the channel. Subclass it and write ``estimate``.
+    """A site's estimate of the channel. Subclass it and write ``estimate``.
 
-    It may use ``self.scenario``, ``self.noise_variance`` and each user's β in ``self.large_scale``, which is told or,
-    behind a radio, learned from frame to frame.
+    It may use ``self.scenario``, ``self.noise_variance``, each user's β in ``self.large_scale``, which is told or,
+    behind a radio, learned from frame to frame, and ``self.contamination``, the summed β of the others on its pilot.
+    Each site of a network has an estimation of its own, whose scenario is one cell with that site's users.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
-        self.large_scale = np.array(scenario.large_scale)
-        self.noise_variance = 1 / (scenario.pilot_symbols * scenario.uplink_power)
+    def __init__(self, scenario: Scenario, site: int = 0) -> None:
+        self.training = training = Training(scenario, scenario.network.sites[site])
+        self.scenario = scenario.at_site(site, training.users.tolist())
+        self.large_scale = training.site.large_scale[training.users]
+        self.contamination = training.contamination
+        self.noise_variance = training.noise_variance
 
     @abstractmethod
     def estimate(self, observed: Array) -> Array:
-        """ĥ from the despread pilots, which are h plus white noise. Both are ``(blocks, users, antennas)``."""
+        """ĥ from the despread pilots, which are h, any contamination and white noise: ``(blocks, users, antennas)``."""
 
     def shrinkage(self) -> Array | None:
         """Each user's factor, if the estimate is just a positive multiple of what is observed. That is quicker."""
@@ -53,18 +55,35 @@ class ChannelEstimation(Algorithm):
 
     def statistics(self) -> EstimateStatistics:
         """Exact with a ``shrinkage``; otherwise drawn from the scenario's channel model."""
-        large_scale, scenario = self.large_scale, self.scenario
+        large_scale = self.large_scale
         if (factor := self.shrinkage()) is not None:
-            variance = factor**2 * (large_scale + self.noise_variance)
+            variance = factor**2 * (large_scale + self.contamination + self.noise_variance)
             return EstimateStatistics(large_scale, variance, factor * large_scale)
-        channel = np.empty((-(-_DRAWN_ENTRIES // scenario.antennas), scenario.users, scenario.antennas), np.complex64)
-        channel_model(scenario).fill(channel, "estimate", 0)
-        scale = np.sqrt(large_scale / np.mean(np.abs(channel) ** 2, axis=(0, 2), dtype=float))
-        channel *= scale[:, None]  # exactly β, so that a small error is not lost in the sampling error of the power
-        observed = add_normal(channel.copy(), random_key(scenario.seed, "estimate noise"), 0, self.noise_variance**0.5)
-        estimate = self.checked_estimate(observed).astype(complex)
-        moments = (np.vecdot(estimate, other).real.mean(axis=0) / scenario.antennas for other in (estimate, channel))
-        return EstimateStatistics(large_scale, *moments)
+        channel, estimate = self._drawn(-(-_DRAWN_ENTRIES // self.scenario.antennas))
+        power, variance, covariance = (
+            np.vecdot(one, other).real.mean(axis=0) / self.scenario.antennas
+            for one, other in ((channel, channel), (estimate, estimate), (estimate, channel))
+        )
+        scale = large_scale / power  # or a small error would be lost in the sampling error of the power
+        return EstimateStatistics(large_scale, scale * variance, scale * covariance)
+
+    def error_covariance(self) -> Array | None:
+        """``Σ_k E{(h_k − ĥ_k)(h_k − ĥ_k)ᴴ}``, or None where the error is taken as white."""
+        if self.shrinkage() is not None or self.training.white or self.scenario.sampled:
+            return None
+        blocks = max(_DRAWN_ENTRIES // self.scenario.antennas, 8 * self.scenario.antennas)
+        errors = np.subtract(*self._drawn(blocks)).reshape(-1, self.scenario.antennas)
+        return errors.T @ errors.conj() / blocks
+
+    def _drawn(self, blocks: int) -> tuple[Array, Array]:
+        """Channels at the present ``large_scale``, and their estimates."""
+        training = self.training
+        channel, observed = training.draw(blocks, "estimate", 0)
+        channel = channel[:, training.users]
+        change = (np.sqrt(self.large_scale / training.site.large_scale[training.users]) - 1).astype(np.float32)[:, None]
+        return (channel + change * channel).astype(complex), self.checked_estimate(observed + change * channel).astype(
+            complex
+        )
 
     def checked_estimate(self, observed: Array) -> Array:
         """``estimate``, as kernels take it."""
@@ -72,6 +91,16 @@ class ChannelEstimation(Algorithm):
         return np.require(estimate, np.complex64, ["C", "A", "W"])
 
 
-def channel_estimation(scenario: Scenario) -> ChannelEstimation:
-    """The scenario's estimation."""
-    return scenario.algorithms.channel_estimator(scenario.without_seed())
+def channel_estimation(scenario: Scenario, site: int = 0) -> ChannelEstimation:
+    """The scenario's estimation at a site."""
+    return scenario.algorithms.channel_estimator(scenario.without_seed(), site)
+
+
+def site_estimations(scenario: Scenario, sites: range) -> list[tuple[slice, ChannelEstimation]]:
+    """The estimation of each of some sites that serves anyone, with its place among their antennas."""
+    if not (sites and sites.step == 1 and sites.start >= 0 and sites.stop <= scenario.sites):
+        raise InputError(f"sites: {sites} does not fit; give consecutive sites within range({scenario.sites})")
+    serving, antennas = scenario.network.serves.any(axis=1), scenario.antennas
+    hidden, kind = scenario.without_seed(), scenario.algorithms.channel_estimator
+    places = (slice(place * antennas, (place + 1) * antennas) for place in range(len(sites)))
+    return [(place, kind(hidden, site)) for place, site in zip(places, sites, strict=True) if serving[site]]

@@ -9,11 +9,11 @@ from dsp_blocks._mimo.estimation import ChannelEstimation
 class Lmmse(ChannelEstimation):
     """The linear MMSE estimate of entries that are uncorrelated: the paper's."""
 
-    def shrinkage(self) -> Array:
-        return self.large_scale / (self.large_scale + self.noise_variance)
+    def shrinkage(self) -> Array | None:
+        return self.large_scale / (self.large_scale + self.contamination + self.noise_variance)
 
     def estimate(self, observed: Array) -> Array:
-        return self.shrinkage().astype(np.float32)[:, None] * observed
+        return np.asarray(self.shrinkage()).astype(np.float32)[:, None] * observed
 
 
 class Ls(Lmmse):

@@ -16,8 +16,16 @@ def orthogonal_pilots(pilot_symbols: int, users: int) -> Array:
     return np.exp(2j * np.pi * turns).astype(np.complex64)
 
 
+def uplink_pilots(scenario: Scenario) -> Array:
+    """What each user sends, ``(pilot_symbols, users)``. Users may share a pilot."""
+    pilot = scenario.network.pilot
+    return orthogonal_pilots(scenario.pilot_symbols, pilot.max() + 1).take(pilot, axis=1)
+
+
 def _pilot_slot(scenario: Scenario, slot: Slot, amplitude: float) -> Array:
-    pilots = orthogonal_pilots(scenario.frame.lengths[slot], scenario.users) * np.float32(amplitude)
+    length = scenario.frame.lengths[slot]
+    pilots = uplink_pilots(scenario) if slot == Slot.UPLINK_PILOTS else orthogonal_pilots(length, scenario.users)
+    pilots = pilots * np.float32(amplitude)
     return np.repeat(pilots[:, None], scenario.subbands, axis=1)
 
 

@@ -17,12 +17,16 @@ def precode(symbols: ArrayLike, weights: ArrayLike) -> Array:
 
 
 class Precoder(Block):
-    """Symbols ``(subbands, users)`` and the frame's ``weights`` in, samples ``(subbands, antennas)`` out."""
+    """Symbols ``(subbands, users)`` and the frame's ``weights`` in, samples ``(subbands, antennas)`` out.
 
-    def __init__(self, scenario: Scenario) -> None:
+    The antennas are those of some ``sites`` (all).
+    """
+
+    def __init__(self, scenario: Scenario, sites: range | None = None) -> None:
+        antennas = scenario.antennas * len(sites) if sites else scenario.total_antennas
         self.input = Input(scenario.subbands, scenario.users)
-        self.weights = Input(scenario.subbands, scenario.users, scenario.antennas, per_frame=True)
-        self.output = Output(scenario.subbands, scenario.antennas)
+        self.weights = Input(scenario.subbands, scenario.users, antennas, per_frame=True)
+        self.output = Output(scenario.subbands, antennas)
 
     def work(self, symbols: Chunk, weights: Chunk) -> None:
         out = self.output.buffer(symbols.count)

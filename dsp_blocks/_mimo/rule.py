@@ -11,10 +11,10 @@ import numpy as np
 
 from dsp_blocks._core import Array, aligned_zeros, read_only, returned
 from dsp_blocks._mimo.bartlett import Bartlett, from_lanes, to_lanes
-from dsp_blocks._mimo.estimation import EstimateStatistics
+from dsp_blocks._mimo.estimation import ChannelEstimation
 from dsp_blocks._mimo.moments import GainMoments, IsotropicFading
 from dsp_blocks._numerics import fill_normal
-from dsp_blocks._scenario import Algorithm, Scenario
+from dsp_blocks._scenario import Algorithm
 
 
 class PrecodingRule(Algorithm):
@@ -22,14 +22,17 @@ class PrecodingRule(Algorithm):
 
     It may use ``self.scenario`` and ``self.statistics``, which has each user's ``large_scale`` β, and the ``variance``
     and ``error_variance`` of one entry of its estimate. What users are told of their gains is drawn with this rule.
+    Each site of a network has a rule of its own, whose scenario is one cell with the users that it serves.
     """
 
     cancels_interference: ClassVar[bool] = False  # True has max-min power control count only the estimate's error
     isotropic: ClassVar[bool] = False  # True if beams are sums of the estimates, by their inner products alone
+    uses_all_users: ClassVar[bool] = False  # True adds other sites' users after a site's own; their beams go unused
 
-    def __init__(self, scenario: Scenario, statistics: EstimateStatistics) -> None:
-        self.scenario = scenario
-        self.statistics = statistics
+    def __init__(self, estimation: ChannelEstimation) -> None:
+        self.estimation = estimation
+        self.scenario = estimation.scenario
+        self.statistics = estimation.statistics()
 
     @abstractmethod
     def vectors(self, estimate: Array) -> Array:
@@ -39,12 +42,13 @@ class PrecodingRule(Algorithm):
         """
 
     def fill_weights(self, estimate: Array, amplitudes: Array, out: Array) -> None:
-        """Write each user's beam, times its amplitude, into ``out``."""
+        """Write the beam of each user that has an amplitude, times that amplitude, into ``out``."""
         absent, given = np.atleast_1d(~estimate.any(axis=(0, 2))), estimate
         if absent.any():  # a weak stand-in for a user who was not heard, lest the rule invert a singular matrix
             level = 0.01 * float(np.abs(estimate).mean()) or 1.0
             given = estimate + absent[:, None] * fill_normal(np.empty_like(estimate), 0, 0, level)
         beams = returned(f"{type(self).__name__}.vectors", self.vectors(read_only(given)), estimate.shape)
+        beams, estimate, absent = beams[:, : (served := len(amplitudes))], estimate[:, :served], absent[:served]
         peak = np.abs(beams).max(axis=2, keepdims=True)
         np.divide(beams, np.where(peak > 0, peak, 1), out=out, casting="same_kind")
         phase, norm = np.angle((estimate * out).sum(axis=2)), np.sqrt(np.vecdot(out, out).real.clip(1))

@@ -40,7 +40,7 @@ def combining_vectors(estimate: ArrayLike, scenario: Scenario) -> tuple[Array, A
 
 
 def _combining_rule(scenario: Scenario) -> PrecodingRule:
-    return PRECODERS.find(scenario.combiner)(scenario.without_seed(), channel_estimation(scenario).statistics())
+    return PRECODERS.find(scenario.combiner)(channel_estimation(scenario))
 
 
 def _combine(estimate: Array, rule: PrecodingRule, power: float) -> tuple[Array, Array]:

@@ -1,17 +1,20 @@
 """Zero-forcing precoding, plain and regularised."""
 
+from functools import cached_property
+
 import numpy as np
 
 from dsp_blocks._core import Array, InputError
 from dsp_blocks._mimo.bartlett import Bartlett
-from dsp_blocks._mimo.beam_kernels import maximum_ratio, zero_forcing
+from dsp_blocks._mimo.beam_kernels import zero_forcing
 from dsp_blocks._mimo.moments import GainMoments, IsotropicFading
+from dsp_blocks._mimo.regularised import regularised_beams
 from dsp_blocks._mimo.rule import CompiledRule
 from dsp_blocks._scenario import Scenario
 
 
 class Zf(CompiledRule):
-    """The rows of ``conj((Ĥ Ĥᴴ)⁻¹ Ĥ)``, at unit norm."""
+    """The rows of ``conj((Ĥ Ĥᴴ)⁻¹ Ĥ)``, at unit norm. Users whose estimates are parallel get one beam."""
 
     cancels_interference = True
 
@@ -24,7 +27,18 @@ class Zf(CompiledRule):
             )
 
     def fill_weights(self, estimate: Array, amplitudes: Array, out: Array) -> None:
-        zero_forcing(estimate, amplitudes, 0.0, out)
+        if self._distinct is None:
+            zero_forcing(estimate, amplitudes, 0.0, out)
+            return
+        beams = np.empty_like(distinct := estimate.take(self._distinct, axis=1))
+        zero_forcing(distinct, np.ones(len(self._distinct), np.float32), 0.0, beams)
+        np.multiply(beams[:, self.estimation.training.pilot], amplitudes[:, None], out)
+
+    @cached_property
+    def _distinct(self) -> Array | None:
+        """One user of each pilot, if some share a pilot and the estimate cannot tell them apart."""
+        first = np.unique(self.estimation.training.pilot, return_index=True)[1]
+        return first if len(first) < self.scenario.users and self.estimation.shrinkage() is not None else None
 
     def gain_moments(self, fading: IsotropicFading) -> GainMoments:
         return fading.unit_norm_moments(self.scenario.antennas - self.scenario.users + 1, leak=fading.error_variance)
@@ -41,16 +55,6 @@ class Rzf(CompiledRule):
     def fill_weights(self, estimate: Array, amplitudes: Array, out: Array) -> None:
         regulariser = self.scenario.users / self.scenario.downlink_power
         if estimate.shape[1] > estimate.shape[2]:
-            maximum_ratio(_overloaded_rows(estimate, regulariser), amplitudes, True, out)
+            regularised_beams(estimate, regulariser, amplitudes, True, out)  # Ĥ Ĥᴴ is singular
         else:
             zero_forcing(estimate, amplitudes, regulariser, out)
-
-
-def _overloaded_rows(estimate: Array, regulariser: float) -> Array:
-    """With more users than antennas ``Ĥ Ĥᴴ`` is singular, so take the equal ``Ĥ (Ĥᴴ Ĥ + λI)⁻¹``, rows rescaled."""
-    channel = estimate.astype(complex)
-    gram = channel.conj().swapaxes(1, 2) @ channel
-    diagonal = np.einsum("smm->sm", gram)
-    diagonal += regulariser + 1e-14 * diagonal  # never lost in rounding
-    rows = channel @ np.linalg.inv(gram)
-    return (rows / (np.abs(rows).max(axis=2, keepdims=True) + 1e-300)).astype(np.complex64)

@@ -36,7 +36,7 @@ class TrueGain(Block):
     """
 
     def __init__(self, scenario: Scenario, fading: Fading | None = None) -> None:
-        self.input = Input(scenario.subbands, scenario.users, scenario.antennas, per_frame=True)
+        self.input = Input(scenario.subbands, scenario.users, scenario.total_antennas, per_frame=True)
         self.output = Output(scenario.subbands, scenario.users, per_frame=True)
         self._fading = fading = fading or Fading(scenario)
         self._scale = ((scenario.downlink_power * power_shares(scenario)) ** -0.5).astype(np.float32)

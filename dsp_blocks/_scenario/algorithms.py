@@ -17,10 +17,12 @@ CHANNELS = Seam(
     otherwise="_channels.measured:Measured",
 )
 TRACES = Seam("ChannelModel", {}, otherwise="_channels.playback:Playback")
+NETWORK_CHANNELS = Seam("ChannelModel", {"rayleigh": "_channels.deployed:Deployed"})
 CHANNEL_ESTIMATORS = Seam(
     "ChannelEstimation",
     {
         "lmmse": "_mimo.lmmse:Lmmse",
+        "correlated-lmmse": "_mimo.correlated_lmmse:CorrelatedLmmse",
         "ls": "_mimo.lmmse:Ls",
     },
 )
@@ -31,6 +33,8 @@ PRECODERS = Seam(
         "zf": "_mimo.zf:Zf",
         "mr-long-term": "_mimo.mr:MrLongTerm",
         "rzf": "_mimo.zf:Rzf",
+        "mmse": "_mimo.mmse:Mmse",
+        "lp-mmse": "_mimo.lp_mmse:LpMmse",
     },
 )
 ESTIMATORS = Seam(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from dsp_blocks._core import InputError
-from dsp_blocks._scenario.algorithms import CHANNELS, TRACES
+from dsp_blocks._scenario.algorithms import CHANNELS, NETWORK_CHANNELS, TRACES
 from dsp_blocks._scenario.parameters import AUTO, ParameterGroup, choose, parameter
 from dsp_blocks._scenario.seams import Own
 
@@ -81,9 +81,9 @@ class ChannelParameters(ParameterGroup):
         return None if isinstance(self.channel, Own) or self.channel in CHANNELS.built_in else self.channel
 
     @property
-    def channel_stamp(self) -> str:
-        """Text that changes with the numbers in the channel file; empty for a model."""
-        return measured_channels(self).stamp if self.channel_file else ""
+    def channel_stamp(self: Any) -> str:
+        """Text that changes with the numbers in a channel or deployment file; empty without one."""
+        return str(measured_channels(self).stamp if self.channel_file else self._network_stamp())
 
     @property
     def notes(self: Any) -> tuple[str, ...]:
@@ -100,7 +100,7 @@ class ChannelParameters(ParameterGroup):
             notes.append("redraw_every is ignored on bare symbols, where every frame is independent")
         if self.subcarrier_spacing and self.given.get("sample_rate", self.sample_rate) != self.sample_rate:
             notes.append(f"sample_rate is {self.sample_rate:g}, as subcarrier_spacing sets it")
-        return (*notes, *model.notes)
+        return (*notes, *model.notes, *self._network_notes())
 
     @property
     def isotropic(self) -> bool:
@@ -108,7 +108,9 @@ class ChannelParameters(ParameterGroup):
         return bool(self._channel_class(self).isotropic)
 
     @property
-    def _channel_class(self) -> Any:
+    def _channel_class(self: Any) -> Any:
+        if self.networked:
+            return NETWORK_CHANNELS.find(self.channel)
         return (TRACES if self.channel_file and measured_channels(self).trace else CHANNELS).find(self.channel)
 
     def _settle(self: Any) -> None:

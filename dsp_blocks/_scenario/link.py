@@ -21,15 +21,17 @@ class LinkParameters(ParameterGroup):
     downlink_symbols: int = parameter(
         AUTO, int, "Downlink symbols, any pilots included, τd (τc/2).", low=1, high=20_000
     )
-    pilot_symbols: int = parameter(AUTO, int, "Uplink pilot symbols, τu,p (K).", low=1, high=4096)
+    pilot_symbols: int = parameter(AUTO, int, "Uplink pilot symbols, τu,p (K); fewer are shared.", low=1, high=4096)
     guard_symbols: int = parameter(0, int, "Silent symbols between uplink and downlink.", low=0, high=20_000)
     beta_db: tuple[float, ...] = parameter(
         AUTO, float, "Large-scale fading β in dB, for each user or one for all (0).", low=-100, high=100, many=True
     )
-    snr_down: float = parameter(15.0, float, "Total downlink power over the noise, ρd, in dB.", low=-60, high=100)
-    snr_up: float = parameter(5.0, float, "Each user's uplink power over the noise, ρu, in dB.", low=-60, high=100)
-    channel_estimator: str = parameter("lmmse", str, "The base station's channel estimate.", seam=CHANNEL_ESTIMATORS)
-    precoder: str = parameter("zf", str, "Precoder.", seam=PRECODERS)
+    snr_down: float = parameter(AUTO, float, "Total downlink power over the noise, ρd, in dB (15).", low=-60, high=100)
+    snr_up: float = parameter(AUTO, float, "Each user's uplink power over the noise, ρu, in dB (5).", low=-60, high=100)
+    channel_estimator: str = parameter(
+        AUTO, str, "The channel estimate (lmmse, or correlated-lmmse in a network).", seam=CHANNEL_ESTIMATORS
+    )
+    precoder: str = parameter(AUTO, str, "Precoder (zf, or lp-mmse in a network).", seam=PRECODERS)
     power_control: str = parameter("equal", str, "How users share the downlink power.", choices=("equal", "max-min"))
     modulation: str = parameter("16qam", str, "Data symbols.", choices=tuple(BITS_PER_SYMBOL))
     estimator: tuple[str, ...] = parameter(
@@ -54,11 +56,9 @@ class LinkParameters(ParameterGroup):
 
         if len(self.beta_db) != self.users:
             raise InputError(f"beta_db: {len(self.beta_db)} values for {self.users} users; give one each, or just one")
-        if self.pilot_symbols < self.users:
-            raise InputError(
-                f"pilot_symbols: {self.pilot_symbols} pilots cannot be orthogonal for {self.users} users; "
-                f"give at least {self.users}"
-            )
+        if self.pilot_symbols < self.users and (self.sampled or self.power_control != "equal"):
+            needs = "ofdm" if self.sampled else f"{self.power_control} power control"
+            raise InputError(f"pilot_symbols: {needs} needs a pilot for each user; give at least {self.users}")
         needed = self.pilot_symbols + self.guard_symbols + self.downlink_symbols
         if needed > self.coherence_symbols:
             raise InputError(
@@ -79,20 +79,23 @@ class LinkParameters(ParameterGroup):
 class StreamParameters(ParameterGroup):
     """Stream."""
 
-    subbands: int = parameter(64, int, "Coherence blocks side by side in frequency.", low=1, high=65_536)
-    frames: int = parameter(AUTO, int, "Frames to stream (200).", low=1, high=2**40)
+    subbands: int = parameter(AUTO, int, "Coherence blocks side by side in frequency (64).", low=1, high=65_536)
+    frames: int = parameter(AUTO, int, "Frames to stream (200, or 20 in a network).", low=1, high=2**40)
     chunk: int = parameter(25, int, "Most symbols in one message; 1 is symbol by symbol.", low=1, high=2**31)
     placement: str = parameter("threads", str, "Where blocks run.", choices=("inline", "threads", "processes"))
     user_workers: str = parameter("bank", str, "One worker for all users, or one for each.", choices=("bank", "each"))
-    base_station_workers: int = parameter(1, int, "Workers that share the base station's subbands.", low=1, high=64)
+    base_station_workers: int = parameter(
+        1, int, "Workers that share the base station's subbands, or a network's sites.", low=1, high=64
+    )
     symbol_rate: float = parameter(
         0.0, float, "Pace the link at this many symbols a second on each subband; 0 runs flat out.", low=0, high=1e9
     )
 
     def _settle(self: Any) -> None:
         self._default("frames", 200)
-        if self.base_station_workers > self.subbands:
+        count, shared = (self.sites, "sites") if self.sites > 1 else (self.subbands, "subbands")
+        if self.base_station_workers > count:
             raise InputError(
-                f"base_station_workers: {self.base_station_workers} workers cannot share {self.subbands} subbands; "
-                f"give at most {self.subbands}"
+                f"base_station_workers: {self.base_station_workers} workers cannot share {count} {shared}; "
+                f"give at most {count}"
             )

@@ -121,6 +121,8 @@ class RadioParameters(ParameterGroup):
         self._default("prefix", max(16, fft_size(self.subbands * self.subband_width) // 8))
         if self.calibration.lower() in ("auto", "off"):
             object.__setattr__(self, "calibration", self.calibration.lower())
+        if self.sampled and self.networked:
+            raise InputError("waveform: ofdm and its radios are for one cell; a deployment runs on bare symbols alone")
         if self.sampled:
             self._default("estimator", ("mean", "blind", "em"))
             object.__setattr__(self, "code_rate", self.code_rate or 0.5)  # the code settles the quarter-turn

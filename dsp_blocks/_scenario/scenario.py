@@ -15,6 +15,7 @@ from dsp_blocks._scenario.algorithms import CHANNEL_ESTIMATORS, ESTIMATORS, PREC
 from dsp_blocks._scenario.channel import ChannelParameters
 from dsp_blocks._scenario.coding import CodingParameters
 from dsp_blocks._scenario.link import BITS_PER_SYMBOL, LinkParameters, StreamParameters
+from dsp_blocks._scenario.network import ONE_CELL, NetworkParameters
 from dsp_blocks._scenario.parameters import Parameter, check_version, known_key, plain_spelling
 from dsp_blocks._scenario.radio import RadioParameters
 from dsp_blocks._scenario.seams import Own, names_code
@@ -22,11 +23,13 @@ from dsp_blocks._scenario.seams import Own, names_code
 SCENARIO_VERSION = 1
 
 # A channel file sets the antenna count, and the waveform decides which estimators apply: both settle before the link.
-GROUPS = (ChannelParameters, RadioParameters, LinkParameters, StreamParameters, CodingParameters)
+GROUPS = (NetworkParameters, ChannelParameters, RadioParameters, LinkParameters, StreamParameters, CodingParameters)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scenario(CodingParameters, StreamParameters, RadioParameters, ChannelParameters, LinkParameters):
+class Scenario(
+    CodingParameters, StreamParameters, RadioParameters, NetworkParameters, ChannelParameters, LinkParameters
+):
     """Every parameter of a link, with the defaults of ``pilotless run``. Bad values raise ``InputError``.
 
     ``channel``, ``channel_estimator``, ``precoder`` and ``estimator`` also take a class, or ``FILE.py:Class``.
@@ -45,7 +48,18 @@ class Scenario(CodingParameters, StreamParameters, RadioParameters, ChannelParam
         for group in GROUPS:
             group._settle(self)
         for kind in self.algorithms.classes:
-            kind.check_scenario(self)
+            if self.networked and kind in (self.algorithms.precoder, self.algorithms.channel_estimator):
+                self._check_busiest_site(kind)
+            else:
+                kind.check_scenario(self)
+
+    def _check_busiest_site(self, kind: Any) -> None:
+        site = self.network.sites[self.network.serves.sum(axis=1).argmax()]
+        try:
+            kind.check_scenario(self.at_site(site.number, site.served.tolist()))
+        except InputError as error:
+            cause, _, fix = str(error).partition("; ")
+            raise InputError(f"{cause}, at site {site.number}; {fix}") from None
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], **overrides: Any) -> Self:
@@ -87,8 +101,17 @@ class Scenario(CodingParameters, StreamParameters, RadioParameters, ChannelParam
         """A copy for base stations and receivers: its seed is steady, but does not draw the true channel."""
         hidden = copy.copy(self)
         seed = int.from_bytes(hashlib.blake2b(str(self.seed).encode(), digest_size=6).digest())
-        vars(hidden).update(seed=seed, _given=self.given | {"seed": seed})
+        vars(hidden).update(seed=seed, _given=self.given | {"seed": seed} | ({"drop": self.drop} if self.drop else {}))
         return hidden
+
+    def at_site(self, site: int, users: list[int]) -> Self:
+        """A network as one of its sites sees it: one cell with some of the users. It only describes, and cannot run."""
+        if not self.networked:
+            return self
+        cell, levels = copy.copy(self), tuple(self.network.beta_db[site, users].tolist())
+        angles = tuple(self.user_angles[user] for user in users)
+        vars(cell).update(deployment=ONE_CELL, sites=1, users=len(users), beta_db=levels, user_angles=angles)
+        return cell
 
     @property
     def given(self) -> dict[str, Any]:

@@ -23,7 +23,7 @@ from flowgraphs._runtime import Flowgraph, Outcome
 
 @dataclass
 class BaseStation:
-    """The base station's ports, with one estimator and one set of weights for each of its workers' subbands."""
+    """The base station's ports, with one estimator and one set of weights for each of its workers."""
 
     uplink: Output
     estimators: list[ChannelEstimator]
@@ -61,14 +61,19 @@ def add_base_station(graph: Flowgraph, uplink: Output, symbols: Output, radio_gr
     if scenario.frame.lengths[Slot.DOWNLINK_PILOTS]:
         graph.connect(symbols, inserter := PilotInserter(scenario))
         symbols = inserter.output
-    parts = even_parts(scenario.subbands, scenario.base_station_workers)
+    by_sites = scenario.sites > 1  # or else by subbands
+    parts = even_parts(scenario.sites if by_sites else scenario.subbands, scenario.base_station_workers)
+    if by_sites:
+        antennas = [range(part.start * scenario.antennas, part.stop * scenario.antennas) for part in parts]
+        inputs = zip(parts, split(graph, uplink, 1, antennas), [symbols] * len(parts), strict=True)
+    else:
+        inputs = zip(parts, split(graph, uplink, 0, parts), split(graph, symbols, 0, parts), strict=True)
     estimators, weights, samples = [], [], []
-    for number, (heard, data) in enumerate(
-        zip(split(graph, uplink, 0, parts), split(graph, symbols, 0, parts), strict=True)
-    ):
-        share = scenario.replace(subbands=len(parts[number]), base_station_workers=1) if len(parts) > 1 else scenario
-        estimator, beamformer = ChannelEstimator(share, waveform.learns), Beamformer(share, waveform.learns)
-        precoder = Precoder(share)
+    for number, (part, heard, data) in enumerate(inputs):
+        whole, sites = by_sites or len(parts) == 1, part if by_sites else None
+        share = scenario if whole else scenario.replace(subbands=len(part), base_station_workers=1)
+        estimator, precoder = ChannelEstimator(share, waveform.learns, sites), Precoder(share, sites)
+        beamformer = Beamformer(share, waveform.learns, sites)
         graph.group(f"{BASE_STATION} {number + 1}" if number else BASE_STATION, estimator, beamformer, precoder)
         graph.connect(heard, estimator)
         graph.connect(waveform.for_precoding(graph, estimator.output), beamformer, precoder.weights)
@@ -78,7 +83,7 @@ def add_base_station(graph: Flowgraph, uplink: Output, symbols: Output, radio_gr
         estimators.append(estimator)
         weights.append(beamformer.output)
         samples.append(precoder.output)
-    return BaseStation(uplink, estimators, weights, join(graph, samples, radio_group))
+    return BaseStation(uplink, estimators, weights, join(graph, samples, radio_group, int(by_sites)))
 
 
 def add_combiner(graph: Flowgraph, base_station: BaseStation, name: str = "uplink") -> Reception:
@@ -130,6 +135,6 @@ def add_link(graph: Flowgraph, symbols: Output, uplink_symbols: Output | None = 
     true_gain = None
     if medium.truth:
         probe = graph.add(TrueGain(graph.scenario, medium.truth), AIR)
-        graph.connect(join(graph, base_station.weights, AIR), probe)
+        graph.connect(join(graph, base_station.weights, AIR, 2 if graph.scenario.sites > 1 else 0), probe)
         true_gain = probe.output
     return Link(medium, base_station, add_users(graph, down.output, true_gain))

@@ -11,7 +11,7 @@ LIMIT_BYTES = 16 * 2**30
 
 def stream_bytes(scenario: Scenario) -> int:
     """About how much memory the link's buffers take, over all workers."""
-    antennas, users, symbols = scenario.antennas, scenario.users, scenario.downlink_symbols
+    antennas, users, symbols = scenario.total_antennas, scenario.users, scenario.downlink_symbols
     uplink = scenario.frame.lengths[Slot.UPLINK_DATA] if scenario.uplink else 0
     receiver = 4 + (0.7 * scenario.bits_per_symbol if scenario.code_rate else 0)  # soft bits, and the decoder's copy
     array_side = antennas * (scenario.pilot_symbols + uplink + symbols + 3 * users)

@@ -23,11 +23,11 @@ def split(graph: Flowgraph, whole: Output, axis: int, parts: list[range]) -> lis
     return cutter.outputs
 
 
-def join(graph: Flowgraph, parts: list[Output], group: str) -> Output:
-    """A stream put together from its subbands, on the worker that needs it."""
+def join(graph: Flowgraph, parts: list[Output], group: str, axis: int = 0) -> Output:
+    """A stream put together from its parts, by default its subbands, on the worker that needs it."""
     if len(parts) == 1:
         return parts[0]
-    joiner = graph.add(Join(parts, axis=0), group)
+    joiner = graph.add(Join(parts, axis), group)
     for part, port in zip(parts, joiner.inputs, strict=True):
         graph.connect(part, port)
     return joiner.output

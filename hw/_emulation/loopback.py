@@ -21,7 +21,7 @@ class Loopback:
         self.fading = Fading(scenario)
         uplink = _Path(scenario, self.fading, to_antennas, "uplink noise")
         downlink = _Path(scenario, self.fading, to_users, "downlink noise")
-        self.base_station: Radio = _End(scenario, scenario.antennas, downlink, uplink)
+        self.base_station: Radio = _End(scenario, scenario.total_antennas, downlink, uplink)
         self.users: Radio = _End(scenario, scenario.users, uplink, downlink)
 
 

@@ -62,6 +62,6 @@ def test_cellular_users_are_in_their_cells_and_hear_home_best():
 @pytest.mark.parametrize("antennas", [1, 3, 29])
 def test_a_site_s_fading_has_its_covariance(antennas):
     site, blocks = cellular(4, antennas, 8, 2, 1000.0, drop=2).sites[3], 6001
-    channel = SiteFading(site).fill(np.empty((8, antennas, blocks), np.complex64), 5)
-    error = channel @ channel.conj().swapaxes(1, 2) / blocks - site.covariance(np.arange(8))
-    assert np.abs(error / site.large_scale[:, None, None]).max() < 4.5 / blocks**0.5
+    channel = SiteFading(site.large_scale, site.correlation, 3).fill(np.empty((8, antennas, blocks), np.complex64), 5)
+    drawn = channel @ channel.conj().swapaxes(1, 2) / blocks / site.large_scale[:, None, None]
+    assert np.abs(drawn - (1 if antennas == 1 else site.correlation)).max() < 4.5 / blocks**0.5

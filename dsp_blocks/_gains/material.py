@@ -1,0 +1,27 @@
+"""When two scenarios have the same effective gains."""
+
+from dataclasses import dataclass, field, fields
+from typing import Self
+
+from dsp_blocks._scenario import PARAMETERS, CodingParameters, Own, Scenario, StreamParameters
+
+# Scenarios that differ only in these have the same gains; so too in the second lot, unless an own class reads them.
+_IMMATERIAL = {"estimator", "decide", *(each.name for each in fields(StreamParameters))}
+_UNREAD = {"coherence_symbols", "downlink_symbols", "guard_symbols", "modulation", "doppler", "prefix"}
+_UNREAD |= {each.name for each in fields(CodingParameters)}
+
+
+@dataclass(frozen=True)
+class Material:
+    """A ``scenario`` as the key of a cache."""
+
+    values: tuple[object, ...]
+    scenario: Scenario = field(compare=False)
+
+    @classmethod
+    def of(cls, scenario: Scenario, *unread: str) -> Self:
+        """Equal for scenarios that differ in nothing that shapes the gains, or else in ``unread`` parameters."""
+        own = any(isinstance(name, Own) for name in (scenario.channel, scenario.channel_estimator, scenario.precoder))
+        left_out = _IMMATERIAL if own else _IMMATERIAL | _UNREAD | set(unread)
+        values = (getattr(scenario, name) for name in PARAMETERS if name not in left_out)
+        return cls((scenario.channel_stamp, *values), scenario)

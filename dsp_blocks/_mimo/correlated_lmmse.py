@@ -1,0 +1,64 @@
+"""The linear MMSE estimate that knows each user's correlation matrix."""
+
+from functools import cached_property
+
+import numpy as np
+
+from dsp_blocks._core import Array, InputError
+from dsp_blocks._deployment import check_size
+from dsp_blocks._mimo.estimation import EstimateStatistics
+from dsp_blocks._mimo.lmmse import Lmmse
+from dsp_blocks._numerics import kernel, product
+from dsp_blocks._scenario import Scenario
+
+
+@kernel
+def _filter(filters: Array, observed: Array, out: Array) -> None:
+    for user in range(len(filters)):
+        product(filters[user], observed[user], out[user])
+
+
+class CorrelatedLmmse(Lmmse):
+    """``ĥ_k = R_k Ψ⁻¹ y``, for the despread pilot y, whose covariance Ψ is ΣR_i over that pilot plus the noise."""
+
+    name = "correlated-lmmse"
+
+    @classmethod
+    def check_scenario(cls, scenario: Scenario) -> None:
+        if scenario.sampled:
+            raise InputError(f"channel_estimator: behind a radio no correlation is known, as {cls.name} needs; drop it")
+        check_size(1, scenario.users, scenario.antennas)
+
+    def shrinkage(self) -> Array | None:
+        return super().shrinkage() if self.training.white else None
+
+    def estimate(self, observed: Array) -> Array:
+        if self._solution is None:
+            return super().estimate(observed)
+        blocks_last = np.ascontiguousarray(observed.transpose(1, 2, 0), np.complex64)
+        _filter(self._solution[0], blocks_last, out := np.empty_like(blocks_last))
+        return out.transpose(2, 0, 1)
+
+    def statistics(self) -> EstimateStatistics:
+        if self._solution is None:
+            return super().statistics()
+        return EstimateStatistics(self.large_scale, self._solution[1], self._solution[1])
+
+    def error_covariance(self) -> Array | None:
+        return self._solution and self._solution[2]
+
+    @cached_property
+    def _solution(self) -> tuple[Array, Array, Array] | None:
+        """The filters ``R_k Ψ⁻¹``, the mean variance of each estimate's entries, and the errors' summed covariance."""
+        training = self.training
+        if training.white:
+            return None
+        covariance, heard = training.covariance(training.users), training.pilot_covariance()
+        diagonal = np.einsum("tmm->tm", heard)
+        diagonal += 1e-14 * diagonal.sum(axis=1, keepdims=True)  # so that the noise is never lost in rounding
+        # Through the Cholesky factor of Ψ the errors' covariance stays accurate, though it is a small difference.
+        whitener = np.linalg.inv(np.linalg.cholesky(heard))[training.pilot]
+        half = covariance @ whitener.conj().swapaxes(1, 2)
+        variance = np.vecdot(half, half).real.mean(axis=1)
+        known = np.tensordot(half, half.conj(), ([0, 2], [0, 2]))
+        return (half @ whitener).astype(np.complex64), variance + 1e-300, covariance.sum(axis=0) - known
