@@ -12,7 +12,13 @@ from dsp_blocks._scenario import CHANNELS, PARAMETERS, PRECODERS, Scenario
 from flowgraphs._jobs import ScoredLink
 from flowgraphs._scope.scope import Scope, print_address
 
-_LABELS = {"channel": "{}", "precoder": "{}", "snr_down": "{:g} dB down", "snr_up": "{:g} dB up"}
+_LABELS = {
+    "channel": "{}",
+    "speed_kmh": "{:g} km/h",
+    "precoder": "{}",
+    "snr_down": "{:g} dB down",
+    "snr_up": "{:g} dB up",
+}
 _MOST_EARLIER = 20
 
 
@@ -26,7 +32,8 @@ class LiveLink:
     def __init__(self, scope: Scope, scenario: Scenario, endless: bool = True) -> None:
         self._scope = scope
         frames = PARAMETERS["frames"].high if endless else scenario.frames
-        self._start = scenario.replace(frames=frames, antennas=scenario.antennas, users=scenario.users)
+        steady = {name: getattr(scenario, name) for name in ("antennas", "users", "waveform")}  # whatever the channel
+        self._start = scenario.replace(frames=frames, **steady)
         self._choices = {
             name: {str(each): each for each in (*seam.built_in, getattr(scenario, name))}
             for name, seam in (("channel", CHANNELS), ("precoder", PRECODERS))
@@ -52,7 +59,10 @@ class LiveLink:
                     raise InputError(f"{name}: {value!r} is not on offer; choose from {', '.join(self._choices[name])}")
                 settings[name] = self._choices[name][value]
         with self._building:
-            scenario = self._start.replace(**_settings(self._wanted) | settings)
+            settings = _settings(self._wanted) | settings
+            if PARAMETERS["speed_kmh"].convert("speed_kmh", settings["speed_kmh"]):
+                settings["doppler"] = 0  # the page's speed takes its place
+            scenario = self._start.replace(**settings)
             if scenario == self._wanted.graph.scenario:
                 return
             try:
@@ -116,7 +126,7 @@ def watch(
     port: int | None = None,
     announce: Callable[[str], object] = print_address,
 ) -> dict[str, Any]:
-    """``run``, with the scope: a local web page that shows the link and changes its SNR, precoder and channel.
+    """``run``, with the scope: a local web page that shows the link and changes its SNR, precoder, channel and speed.
 
     It streams until Ctrl-C or, if not ``endless``, until one setting has had the scenario's frames. It returns the
     last setting's result, with up to 20 before it under ``earlier``. ``announce`` gets the page's address, and by

@@ -2,7 +2,14 @@
 
 import { byId, element, setText } from "./tools.js";
 
-const TITLES = { channel: "Channel", precoder: "Precoder", snr_down: "SNR down, dB", snr_up: "SNR up, dB" };
+const TITLES = {
+  channel: "Channel",
+  speed_kmh: "Speed, km/h",
+  precoder: "Precoder",
+  snr_down: "SNR down, dB",
+  snr_up: "SNR up, dB",
+};
+const SPANS = { speed_kmh: { min: 0, max: 300 }, snr_down: { min: -20, max: 40 }, snr_up: { min: -20, max: 40 } };
 
 export class Controls {
   pending = 0;
@@ -41,7 +48,7 @@ export class Controls {
 
   level({ name }) {
     const ariaLabel = TITLES[name];
-    const slider = element("input", { type: "range", min: -20, max: 40, ariaLabel });
+    const slider = element("input", { type: "range", ...SPANS[name], ariaLabel });
     const box = element("input", { type: "number", step: "any", ariaLabel });
     let editing = false;
     slider.oninput = () => {
