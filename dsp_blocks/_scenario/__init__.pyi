@@ -6,6 +6,7 @@ from .link import (
     LinkParameters as LinkParameters,
     StreamParameters as StreamParameters,
 )
+from .network import antennas_in_words as antennas_in_words
 from .parameters import (
     AUTO as AUTO,
     Parameter as Parameter,

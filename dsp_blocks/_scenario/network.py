@@ -4,6 +4,7 @@ import functools
 import hashlib
 import math
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -187,6 +188,12 @@ class NetworkParameters(ParameterGroup):
         for message, refused in refusals.items():
             if refused:
                 raise InputError(message)
+
+
+def antennas_in_words(stored: Mapping[str, Any]) -> str:
+    """For a heading, from a scenario as results store it."""
+    antennas = f"{stored['antennas']} antenna" + "s" * (stored["antennas"] > 1)
+    return f"{stored['sites']} sites of {antennas}" if stored.get("sites", 1) > 1 else antennas
 
 
 def _defaults(scenario: Any, **values: object) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 from rich import box
 from rich.table import Table
 
+from dsp_blocks._scenario import antennas_in_words
 from flowgraphs._cli.output import console, number
 
 _POINTS = {"p50": "p50", "p99": "p99", "p999": "p99.9", "max": "max"}
@@ -29,8 +30,9 @@ def print_latency(result: dict[str, Any]) -> None:
     """The trials of a search, if there was one; then latency by block and end to end, and the counts."""
     out = console()
     out.print(
-        "{antennas} antennas, {users} users, {subbands} subbands at {rate}, chunks of {chunk}, "
-        "placement {placement}\n".format(**result["scenario"], rate=_rate(result))
+        "{array}, {users} users, {subbands} subbands at {rate}, chunks of {chunk}, placement {placement}\n".format(
+            **result["scenario"], rate=_rate(result), array=antennas_in_words(result["scenario"])
+        )
     )
     if "search" in result:
         trials = _table("Search", "symbols/s", "MHz", "p99 in µs", "dropped", "past deadline", "held")

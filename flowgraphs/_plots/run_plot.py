@@ -1,4 +1,7 @@
-"""The picture of a run: constellations by estimator, and running estimates converging on the true gain."""
+"""The picture of a run: constellations by estimator, and running estimates converging on the true gain.
+
+A network adds its map, and the distribution of its users' rates.
+"""
 
 from typing import TYPE_CHECKING
 
@@ -6,7 +9,9 @@ import numpy as np
 
 from dsp_blocks._core import Output, Slot
 from dsp_blocks._probes import Capture
+from dsp_blocks._scenario import antennas_in_words
 from flowgraphs._jobs import ScoredLink
+from flowgraphs._plots.network_plot import draw_map, draw_rates, network_map, user_rates
 from flowgraphs._plots.style import colour
 from flowgraphs._runtime import Outcome
 
@@ -36,13 +41,21 @@ class RunPlot:
         from matplotlib.figure import Figure
 
         scenario = self._graph.scenario
-        figure = Figure(figsize=(max(9, 2.3 * len(self._symbols)), 6), layout="constrained")
+        figure = Figure(
+            figsize=(max(9, 2.3 * len(self._symbols)), 10.5 if scenario.networked else 6), layout="constrained"
+        )
         figure.suptitle(
-            f"User 0 of {scenario.users}: {scenario.antennas} antennas, {scenario.precoder}, {scenario.modulation}, "
+            f"User 0 of {scenario.users}: {antennas_in_words(scenario.to_dict())}, "
+            f"{scenario.precoder}, {scenario.modulation}, "
             f"{scenario.channel} channel, SNR {scenario.snr_down:g} dB down and {scenario.snr_up:g} dB up",
             parse_math=False,
         )
-        top, bottom = figure.subfigures(2, 1, squeeze=False).flat
+        heights = [3, 3, 4.5][: 2 + scenario.networked]
+        top, bottom, *network = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights).flat
+        for panel in network:
+            left, right = panel.subplots(1, 2, width_ratios=(1, 1.3))
+            draw_map(left, network_map(scenario))
+            draw_rates(right, user_rates(scenario))
         for axes, (name, tap) in zip(
             top.subplots(1, len(self._symbols), sharey=True, squeeze=False).flat, self._symbols.items(), strict=True
         ):

@@ -10,7 +10,7 @@ from typing import Any, Protocol, Self
 
 from dsp_blocks._core import InputError
 from dsp_blocks._modulation import constellation
-from dsp_blocks._scenario import Parameter, Scenario
+from dsp_blocks._scenario import Parameter, Scenario, antennas_in_words
 from flowgraphs._links import Reception
 from flowgraphs._plots import colour
 from flowgraphs._runtime import Flowgraph
@@ -155,7 +155,7 @@ def _metered_every(scenario: Scenario) -> int:
 def _summary(scenario: Scenario) -> list[str]:
     code = f" at rate {scenario.code_rate:.3g}" if scenario.code_rate else ""
     return [
-        f"{scenario.antennas} antennas × {scenario.users} users",
+        f"{antennas_in_words(scenario.to_dict())} × {scenario.users} users",
         f"{scenario.subbands} subbands",
         scenario.modulation + code,
         f"placement {scenario.placement}",

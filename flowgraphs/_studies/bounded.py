@@ -1,7 +1,7 @@
 """What the studies of the capacity bound share."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,6 +24,13 @@ class BoundStudy(Study):
         for kind in _with_blind(scenario).algorithms.estimators.values():
             sample_count(scenario, kind, True, False)
         return scenario
+
+    @staticmethod
+    def mapped(scenario: Scenario) -> dict[str, Any]:
+        """The map of a network, as a key of the result."""
+        from flowgraphs._plots import network_map
+
+        return {"network": network_map(scenario)} if scenario.networked else {}
 
 
 class Bounds:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, ScalarFormatter
 
-from flowgraphs._plots import colour
+from flowgraphs._plots import colour, draw_map, draw_rates
 
 Row = dict[str, Any]
 
@@ -28,6 +28,7 @@ _AXES = {
     "snr_down": "Downlink SNR, dB",
     "snr_up": "Uplink SNR, dB",
     "antennas": "Antennas, M",
+    "sites": "Sites",
     "users": "Users, K",
     "coherence_symbols": "Coherence interval τc, symbols",
     "downlink_symbols": "Downlink symbols, τd",
@@ -76,12 +77,31 @@ def distribution(axes: Axes, quantiles: Sequence[float], **style: Any) -> None:
 
 def draw_distribution(kind: type[Drawn], result: dict[str, Any]) -> Figure:
     """The throughput study at one point."""
-    figure, (axes,) = panels(1, 1, 7)
+    figure, axes = _beside_map(result) if "network" in result else _one_panel()
     for name, quantiles in result["quantiles_mbps"].items():
         distribution(axes, quantiles, color=colour(name), label=name)
     axes.set_xlim(left=0)
     add_legend(figure)
     return titled(figure, kind, result)
+
+
+def draw_network_rates(kind: type[Drawn], result: dict[str, Any]) -> Figure:
+    """The rate study of one network."""
+    figure, axes = _beside_map(result)
+    draw_rates(axes, result["rate"])
+    return titled(figure, kind, result)
+
+
+def _one_panel() -> tuple[Figure, Axes]:
+    figure, (axes,) = panels(1, 1, 7)
+    return figure, axes
+
+
+def _beside_map(result: dict[str, Any]) -> tuple[Figure, Axes]:
+    figure, (left, right) = panels(1, 2, 5.5, width_ratios=(1, 1.3))
+    figure.set_figheight(4.8)
+    draw_map(left, result["network"])
+    return figure, right
 
 
 def draw_rows(kind: type[Drawn], result: dict[str, Any]) -> Figure:
@@ -123,6 +143,8 @@ def _marks(axes: Axes, rows: Sequence[Row], label: str, key: str) -> None:
 def titled(figure: Figure, kind: type[Drawn], result: dict[str, Any]) -> Figure:
     forms = {"antennas": "M = {}", "users": "K = {}", "channel": "{}", "precoder": "{}", "modulation": "{}"}
     forms |= {"snr_down": "{:g} dB down", "snr_up": "{:g} dB up"}
+    if result["scenario"].get("sites", 1) > 1:
+        forms = {"sites": "{} sites"} | forms | {"antennas": "M = {} at each"}
     hidden = [*result["sweep"], *kind.unused]
     words = [form.format(result["scenario"][name]) for name, form in forms.items() if name not in hidden]
     figure.suptitle(_text(", ".join(words)), fontsize=10)

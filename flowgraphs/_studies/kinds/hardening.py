@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 import dsp_blocks
+from dsp_blocks._core import InputError
 from dsp_blocks._scenario import Scenario, parameter
 from flowgraphs._studies.base import SECTIONS, Row, Study, bracket, interval, share
 
@@ -29,6 +30,10 @@ class Hardening(Study):
     )
 
     def prepare(self, scenario: Scenario) -> Scenario:
+        if scenario.networked:
+            raise InputError(
+                "deployment: this study is of one cell; in a network, compare mean with genie in the rate study"
+            )
         super().prepare(scenario)
         return scenario
 

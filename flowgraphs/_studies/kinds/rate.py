@@ -2,13 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from dsp_blocks._scenario import Scenario, parameter
 from flowgraphs._studies.base import SECTIONS, Row, interval, share
 from flowgraphs._studies.bounded import Bounds, BoundStudy
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,7 +26,10 @@ class Rate(BoundStudy):
     figures: ClassVar = {"rate": "Rate per user, bit/symbol"}
 
     def parts(self, scenario: Scenario) -> int:
-        return math.ceil(self.draws / 20_000)
+        from dsp_blocks._gains import draw_work
+
+        most = max(2000, 10**11 // draw_work(scenario)) if scenario.networked else 20_000
+        return math.ceil(self.draws / min(most, 20_000))
 
     def measure(self, scenario: Scenario, part: int) -> Any:
         count = share(self.draws, self.parts(scenario), part)
@@ -43,7 +49,13 @@ class Rate(BoundStudy):
             {"estimator": name} | interval("rate", rate.mean(), [part[name]["sections"] for part in parts])
             for name, rate in rates.items()
         ]
-        return rows, {"rate": rates}
+        return rows, {"rate": rates} | self.mapped(scenario)
+
+    @classmethod
+    def draw(cls, result: dict[str, Any]) -> "Figure":
+        from flowgraphs._studies.plot import draw_network_rates
+
+        return draw_network_rates(cls, result) if "network" in result else super().draw(result)
 
 
 STUDY = Rate

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -17,15 +17,16 @@ from flowgraphs._studies.bounded import Bounds, BoundStudy
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_DROPS_A_PART = 20
 _RESAMPLES = 400
 
 
 @dataclass(frozen=True, kw_only=True)
 class Throughput(BoundStudy, Cell):
-    """Net throughput per user over random drops in a cell, pilot overhead counted.
+    """Net throughput per user over random drops in a cell or a network, pilot overhead counted.
 
-    The SNRs are the medians at the cell edge. The paper has --power-control max-min --snr-down 5 --snr-up -5.
+    In one cell the SNRs are the medians at the cell edge. The paper has --power-control max-min --snr-down 5
+    --snr-up -5. A network's drops count up from --drop, and the map is of the first. A deployment file has one
+    placement, so its drops differ only in their fading.
     """
 
     drops: int = parameter(200, int, "Random placements of the users.", low=2, high=100_000)
@@ -40,10 +41,13 @@ class Throughput(BoundStudy, Cell):
     def prepare(self, scenario: Scenario) -> Scenario:
         if any(scenario.beta_db):
             raise InputError("beta_db: this study draws it from the cell; leave it out, or use the rate study")
+        for option in fields(Cell) if scenario.networked else ():
+            if getattr(self, option.name) != option.default:
+                raise InputError(f"{option.name}: it shapes one cell, and a deployment has its own geometry; drop it")
         return super().prepare(scenario)
 
     def parts(self, scenario: Scenario) -> int:
-        return math.ceil(self.drops / _DROPS_A_PART)
+        return math.ceil(self.drops / _drops_a_part(scenario))
 
     def measure(self, scenario: Scenario, part: int) -> Any:
         from dsp_blocks._gains import constants_from_draws, exact_moments
@@ -52,9 +56,10 @@ class Throughput(BoundStudy, Cell):
         prior = any(kind.uses_prior for kind in scenario.algorithms.estimators.values())
         exact = not prior and exact_moments(scenario) is not None  # then draws only tell E|α| from E α
         mbps: dict[str, list[np.ndarray]] = {}
-        for number in range(part * _DROPS_A_PART, min((part + 1) * _DROPS_A_PART, self.drops)):
-            drop = self.drop(scenario, number)
-            gains = dsp_blocks.draw_gains(drop, 500 if exact else 4000, f"constants {number}")
+        count, size = min(max(self.draws, 1000), 4000) if scenario.networked else 4000, _drops_a_part(scenario)
+        for number in range(part * size, min((part + 1) * size, self.drops)):
+            drop = _next_drop(scenario, number) if scenario.networked else self.drop(scenario, number)
+            gains = dsp_blocks.draw_gains(drop, 500 if exact else count, f"constants {number}")
             constants = constants_from_draws(drop, gains, prior)
             for name, rate in Bounds(drop, self.draws, f"drop {number}", constants).rates().items():
                 net = dsp_blocks.net_throughput(drop, rate, self.bandwidth, name in piloted)
@@ -78,13 +83,21 @@ class Throughput(BoundStudy, Cell):
                 }
                 for name, fifth in fifths.items()
             }
-        return rows, {"quantiles_mbps": quantiles, "p5_gains": gains}
+        return rows, {"quantiles_mbps": quantiles, "p5_gains": gains} | self.mapped(scenario)
 
     @classmethod
     def draw(cls, result: dict[str, Any]) -> "Figure":
         from flowgraphs._studies.plot import draw_distribution, draw_rows
 
         return draw_rows(cls, result) if result["sweep"] else draw_distribution(cls, result)
+
+
+def _drops_a_part(scenario: Scenario) -> int:
+    return 1 if scenario.networked else 20
+
+
+def _next_drop(scenario: Scenario, number: int) -> Scenario:
+    return scenario.replace(drop=scenario.drop + number) if scenario.random_drops else scenario
 
 
 def _bootstrap(mbps: np.ndarray, seed: int) -> Iterator[np.ndarray]:
