@@ -47,16 +47,19 @@ def running(*command, **options):
 
 
 def load_soapy_driver():
-    """Build the test driver once for each version of its source, where SoapySDR will look for it."""
+    """Build the test driver once for each version of its source, where SoapySDR will look for it and for no other."""
     require(shutil.which("g++") and Path("/usr/include/SoapySDR").is_dir(), "libsoapysdr-dev with g++")
-    source = HERE / "soapy_driver.cpp"
-    folder = HERE / "__pycache__" / f"soapy-{hashlib.sha256(source.read_bytes()).hexdigest()[:12]}"
+    source = HERE / "bench" / "driver.cpp"
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(source.parent.glob("*.?pp")))).hexdigest()
+    folder = HERE / "__pycache__" / f"soapy-{digest[:12]}"
     if not (folder / "bench.so").exists():
         folder.mkdir(parents=True, exist_ok=True)
         draft = folder / f"{os.getpid()}.draft"
-        subprocess.run(["g++", "-std=c++17", "-O1", "-shared", "-fPIC", source, "-o", draft, "-lSoapySDR"], check=True)
+        flags = ["-std=c++17", "-O2", "-fcx-limited-range", "-shared", "-fPIC", "-pthread"]
+        subprocess.run(["g++", *flags, source, "-o", draft, "-lSoapySDR"], check=True)
         draft.rename(folder / "bench.so")
     os.environ["SOAPY_SDR_PLUGIN_PATH"] = str(folder)
+    os.environ["SOAPY_SDR_ROOT"] = str(folder)  # a real UHD module would search the network, and might transmit
 
 
 def soapy_air(folder, matrix):

@@ -1,4 +1,4 @@
-"""The SoapySDR radio, through the real library and the driver in soapy_driver.cpp."""
+"""The SoapySDR radio, through the real library and the driver in bench/driver.cpp."""
 
 import ctypes
 
