@@ -1,4 +1,5 @@
 from ._adapters import AirServer as AirServer, make_radio as make_radio
+from ._checks import check_radio as check_radio
 from ._emulation import Ether as Ether, Loopback as Loopback
 from ._modem import (
     BaseStationModem as BaseStationModem,
@@ -12,5 +13,4 @@ from ._radio import (
     RadioCounters as RadioCounters,
     RadioSink as RadioSink,
     RadioSource as RadioSource,
-    check_radio as check_radio,
 )

@@ -75,6 +75,11 @@ class _Options:
                     raise InputError(f"radio: {key}={text} cannot be read; give {readers[name].__doc__}") from None
         return values
 
+    def take_group(self, group: str) -> dict[str, str]:
+        """The pairs written ``GROUP.KEY=VALUE``."""
+        keys = [key for key in self.rest if key.lower().replace("-", "_").startswith(f"{group}.")]
+        return {key.partition(".")[2]: self.rest.pop(key) for key in keys}
+
     def refuse_rest(self) -> None:
         for key in self.rest:
             choices = difflib.get_close_matches(key, self._known, 1) or self._known
@@ -142,7 +147,10 @@ def _soapy(text: str, channels: int, sample_rate: float, frequency: float) -> Ra
 
     options = _Options(text)
     tuning = options.take(tx_gain=_number, rx_gain=_number, tx_antenna=str, rx_antenna=str, bandwidth=_positive)
-    tuning |= options.take(clock_source=str, time_source=str)
+    tuning |= options.take(clock_source=str, time_source=str, lo_offset=_number)
+    streams = options.take_group("stream")
+    tuning |= {name: streams | options.take_group(name) for name in ("tx_stream", "rx_stream")}
+    tuning |= {name: options.take_group(name) for name in ("tune", "setting")}
     timeout = options.take(timeout=_positive)
     if "driver" not in options.rest:  # without it, SoapySDR would search the network with every module
         raise InputError("radio: soapy needs a driver; name it, as in soapy:driver=uhd")
@@ -151,22 +159,35 @@ def _soapy(text: str, channels: int, sample_rate: float, frequency: float) -> Ra
             raise InputError(f"radio: {key} is common to both ends; set {field} in the scenario")
     if "gain" in options.rest:
         raise InputError("radio: gain could mean either direction; use tx_gain and rx_gain")
+    for key, group in [
+        ("spp", "stream"),
+        ("buflen", "stream"),
+        ("latency", "stream"),
+        ("meta", "stream"),
+        ("BB", "tune"),
+    ]:
+        if key in options.rest:
+            raise InputError(f"radio: a device would ignore {key} there; write {group}.{key}={options.rest[key]}")
     lists = {key: value.split("+") for key, value in options.rest.items()}
     count = max(map(len, lists.values()))
     if any(len(values) not in (1, count) for values in lists.values()):
         raise InputError(f"radio: the lists differ in length; give each key one value, or {count}")
-    devices = [",".join(f"{key}={values[n % len(values)]}" for key, values in lists.items()) for n in range(count)]
+    devices = [{key: values[n % len(values)] for key, values in lists.items()} for n in range(count)]
     return SoapyRadio(devices, channels, Tuning(sample_rate, frequency, **tuning), **timeout)
 
 
 def _zmq(text: str, channels: int, sample_rate: float, frequency: float, pattern: str | None = None) -> Radio:
+    from hw._adapters.zmq_iq.oversampled import Oversampled
     from hw._adapters.zmq_iq.radio import ZmqRadio
 
     options = _Options(text)
     settings = options.take(tx=_addresses, rx=_addresses, slack=_whole, timeout=_positive)
-    settings |= {"pattern": pattern} if pattern else options.take(pattern=str.lower, tags=_switch)
+    settings |= options.take(base_srate=_positive) if pattern else options.take(pattern=str.lower, tags=_switch)
     options.refuse_rest()
-    return ZmqRadio(settings.pop("tx", []), settings.pop("rx", []), channels, sample_rate, **settings)
+    wire_rate = settings.pop("base_srate", sample_rate)
+    settings |= {"pattern": pattern} if pattern else {}
+    wire = ZmqRadio(settings.pop("tx", []), settings.pop("rx", []), channels, wire_rate, **settings)
+    return wire if wire_rate == sample_rate else Oversampled(wire, sample_rate)
 
 
 def _srsran(text: str, channels: int, sample_rate: float, frequency: float) -> Radio:

@@ -1,4 +1,4 @@
-"""The Radio interface, the blocks that touch it, and the checks that hold a radio to it."""
+"""The Radio interface, the blocks that touch it, and what its adapters share."""
 
 import lazy_loader
 

@@ -1,5 +1,4 @@
 from .blocks import Air as Air, BurstAir as BurstAir, RadioSink as RadioSink, RadioSource as RadioSource
-from .conformance import check_radio as check_radio
 from .interface import Radio as Radio, RadioCounters as RadioCounters
 from .samples import (
     FULL_SCALE as FULL_SCALE,

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass
+from time import sleep
 from typing import Any, Self
 
 import numpy as np
@@ -32,15 +33,17 @@ class Radio(ABC):
     ``deaf_together`` adjacent channels stop hearing their antennas while any of them sends: 1 if a channel that is
     given only zeros goes on listening, 2 on a two-channel USRP. None says that this is not known.
     ``burst_gap`` is the silence, in samples, that the radio needs between two bursts. A radio
-    ``continues_bursts`` if one that begins where another ends joins it without a seam.
+    ``continues_bursts`` if one that begins where another ends joins it without a seam. ``packet_size`` is how many
+    received samples come at a time, if that is known.
     """
 
     deaf_together: int | None = None
     burst_gap = 0
     continues_bursts = False
-    _parts: NDArray[Any] | None = None
-    _parts_end: int | None = None
-    _gathered, _dropping = 0, False
+    packet_size: int | None = None
+    __parts: NDArray[Any] | None = None
+    __parts_end: int | None = None
+    __gathered, __dropping = 0, False
 
     most_frames_in_flight: int | None = None
     """The most frames that a flowgraph may have under way round this radio, if there is a limit."""
@@ -73,25 +76,25 @@ class Radio(ABC):
 
         They are gathered, and go to ``transmit`` with the ``last``, unless the radio ``continues_bursts``.
         """
-        if time != self._parts_end:  # a burst that was never finished is given up
-            self._gathered, self._dropping = 0, False
-        self._parts_end = None if last else time + len(samples)
+        if time != self.__parts_end:  # a burst that was never finished is given up
+            self.__gathered, self.__dropping = 0, False
+        self.__parts_end = None if last else time + len(samples)
         if self.continues_bursts:
-            if not self._dropping:
+            if not self.__dropping:
                 late = self.counters.late
                 self.transmit(samples, time)
-                self._dropping = self.counters.late > late
-        elif last and not self._gathered:
+                self.__dropping = self.counters.late > late
+        elif last and not self.__gathered:
             self.transmit(samples, time)
         else:
-            start, end = self._gathered, self._gathered + len(samples)
-            if self._parts is None or len(self._parts) < end:
-                earlier, self._parts = self._parts, np.empty((2 * end, *self.shape), np.complex64)
+            start, end = self.__gathered, self.__gathered + len(samples)
+            if self.__parts is None or len(self.__parts) < end:
+                earlier, self.__parts = self.__parts, np.empty((2 * end, *self.shape), np.complex64)
                 if earlier is not None:
-                    self._parts[:start] = earlier[:start]
-            self._parts[start:end], self._gathered = samples, end
+                    self.__parts[:start] = earlier[:start]
+            self.__parts[start:end], self.__gathered = samples, end
             if last:
-                self.transmit(self._parts[:end], time - start)
+                self.transmit(self.__parts[:end], time - start)
 
     @abstractmethod
     def receive(self, out: NDArray[Any], time: int) -> bool:
@@ -100,6 +103,10 @@ class Radio(ABC):
         Calls come in order and do not overlap; samples between them are skipped. Returns False if any sample was
         lost, with zeros in its place.
         """
+
+    def stall(self, seconds: float) -> None:
+        """Take no samples from the device for a while, as a busy host would, to provoke an overflow."""
+        sleep(seconds)
 
     def status(self) -> dict[str, Any]:
         """The counters, and whatever else the radio can tell of itself, as plain data."""

@@ -27,6 +27,10 @@ class Cable(Radio):
             time -= time % 32
         if self.flaw == "skewed channel" and burst[:, -1].any():
             time += 5
+        if self.flaw == "long delay":
+            time += 300
+        if self.flaw == "long tail":
+            burst = burst[:-50]
         if self.flaw == "repeats":
             burst = np.tile(burst, (4, 1))
         if self.flaw == "one burst at a time":

@@ -13,7 +13,7 @@ from tests.adapters.rigs import HERE, jack_server, noise
 SCRIPT = """
 import json
 import numpy as np
-from hw._radio.conformance import check_radio
+from hw import check_radio
 from hw._adapters.spec import make_radio
 
 def audio(options):

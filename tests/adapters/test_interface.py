@@ -6,9 +6,9 @@ from hypothesis import given, strategies as st
 
 from dsp_blocks._core.errors import InputError
 from flowgraphs._cli import main
+from hw import check_radio
 from hw._adapters.spec import make_radio
 from hw._radio import timeline as _timeline
-from hw._radio.conformance import check_radio
 from hw._radio.samples import full_scale_copy
 from tests.adapters.cable import Cable
 from tests.adapters.rigs import HERE, faults
@@ -30,10 +30,12 @@ def radio_of(spec, sample_rate=8000, frequency=9000):
         ("uncounted late", "a late burst is dropped whole and counted"),
         ("sends the tail", "a late burst is dropped whole and counted"),
         ("uncounted clipping", "clipping is counted"),
+        ("long delay", "that delay is at most 256 samples"),
+        ("long tail", "a padded burst arrives whole"),
     ],
 )
 def test_the_suite_finds_each_flaw_in_an_adapter_of_ones_own(flaw, promise):
-    assert promise in faults(check_radio(radio_of(f"python:{HERE}/cable.py:Cable,flaw={flaw}")))
+    assert promise in faults(check_radio(radio_of(f"python:{HERE}/cable.py:Cable,flaw={flaw}"), lead=0.01))
 
 
 def test_the_suite_passes_a_sound_adapter():
@@ -65,6 +67,8 @@ def test_the_command_lists_the_promises_and_sets_its_status(capsys, flaw, status
         ("zmq:rx=99999", "ports on this host"),
         ("zmq:rx=1,rx=2", "twice"),
         ("srsran:rx=2000", "give 3"),
+        ("srsran:rx=1+2+3,base_srate=23000", "nearest is 7666.6"),
+        ("soapy:driver=uhd,spp=200", "write stream.spp=200"),
         ("audio:inputs=0+0+1", "3 different"),
         ("audio:audio_rate=44100", "try 7350"),
         ("audio:audio_rate=24000", "give 5000 to 7000"),

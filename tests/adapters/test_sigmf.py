@@ -11,9 +11,9 @@ import pytest
 import sigmf
 
 from dsp_blocks._core.errors import InputError
+from hw import check_radio
 from hw._adapters.sigmf.recorder import Recorder
 from hw._adapters.spec import make_radio
-from hw._radio.conformance import check_radio
 from hw._radio.samples import EndOfSamples
 from tests.adapters.cable import Cable
 from tests.adapters.rigs import HERE, faults, noise, receive, soapy_air

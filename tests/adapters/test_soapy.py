@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from dsp_blocks._core.errors import InputError, RunError
+from hw import check_radio
 from hw._adapters.soapy import library
 from hw._adapters.spec import make_radio
-from hw._radio.conformance import check_radio
 from tests.adapters.rigs import faults, noise, receive, soapy_air
 
 RATE = 192_000  # its period is no whole number of nanoseconds
@@ -92,7 +92,7 @@ def test_a_dead_device_ends_the_run(tmp_path, fault, message):
         ("", {"frequency": 28e9}, "frequency: .* nearest is 6000000000"),
         ("clock=none", {}, "no hardware clock"),
         ("tx_antenna=J9", {}, "antenna J9 .*unknown antenna"),
-        (f"first=0+1,channels=1,pps=yes+none,{SHARED_CLOCK}", {"channels": 2}, "pps=none does not follow.*PPS cable"),
+        (f"first=0+1,channels=1,pps=yes+none,{SHARED_CLOCK}", {"channels": 2}, "pps=none sees no pulse.*PPS cable"),
     ],
 )
 def test_what_a_device_cannot_do_is_refused(tmp_path, more, settings, message):

@@ -10,9 +10,9 @@ import zmq
 from hypothesis import given, strategies as st
 
 from dsp_blocks._core.errors import InputError, RunError
+from hw import check_radio
 from hw._adapters.spec import make_radio
 from hw._adapters.zmq_iq.messages import decode
-from hw._radio.conformance import check_radio
 from tests.adapters.rigs import faults, gnuradio_channel, noise, receive, socket_folder
 
 
@@ -66,6 +66,20 @@ def test_two_ends_hear_each_other_exactly_in_lock_step():
         np.testing.assert_allclose(receive(array, 1501, 2000)[0], expected[:, :3], atol=1e-6)
         np.testing.assert_allclose(heard.result()[0], expected[:, 3:], atol=1e-6)
     assert array.counters.late == users.counters.late == 0
+
+
+def test_srsran_s_wire_runs_at_its_base_rate(base):
+    sent = noise(50, 1)
+    spec = f"srsran:tx={base}/tx,rx={base}/rx,slack=0,base_srate=3e5"
+    with radio_of(spec) as radio, peer(zmq.REQ) as asker, peer(zmq.REP) as giver:
+        asker.connect(f"{base}/tx")
+        giver.bind(f"{base}/rx")
+        radio.transmit(sent, 0)
+        asker.send(b"?")
+        np.testing.assert_array_equal(np.frombuffer(asker.recv(), np.complex64), np.repeat(sent, 3))
+        giver.recv()
+        giver.send((wire := noise(150, 1, seed=1)).tobytes())
+        np.testing.assert_allclose(receive(radio, 50, 0)[0], (wire[::3] + wire[1::3] + wire[2::3]) / 3, atol=1e-6)
 
 
 def test_a_restarted_srsran_peer_reconnects_both_ways(base):

@@ -6,15 +6,28 @@ ctypes works from any virtual environment, and releases the interpreter lock dur
 import ctypes
 import ctypes.util
 import functools
-from ctypes import POINTER, c_bool, c_char_p, c_double, c_int, c_long, c_longlong, c_size_t, c_void_p
+from ctypes import POINTER, byref, c_bool, c_char_p, c_double, c_int, c_long, c_longlong, c_size_t, c_void_p
 from typing import Any
+
+from numpy.typing import NDArray
 
 from dsp_blocks._core import InputError
 
 TX, RX = 0, 1
 END_BURST, HAS_TIME = 2, 4
 TIMEOUT, STREAM_ERROR, CORRUPTION, OVERFLOW, NOT_SUPPORTED, TIME_ERROR, UNDERFLOW = range(-1, -8, -1)
+POLL = 50_000  # microseconds that a read or write may wait
 
+
+class _Range(ctypes.Structure):
+    _fields_ = (("minimum", c_double), ("maximum", c_double), ("step", c_double))
+
+
+class _Keywords(ctypes.Structure):
+    _fields_ = (("size", c_size_t), ("keys", POINTER(c_char_p)), ("values", POINTER(c_char_p)))
+
+
+_COUNT = POINTER(c_size_t)
 _CHANNEL = [c_void_p, c_int, c_size_t]  # device, direction, channel
 _STREAM = [c_void_p, c_void_p]  # device, stream
 _DEVICE_CALLS: dict[str, tuple[Any, list[Any]]] = {
@@ -26,6 +39,17 @@ _DEVICE_CALLS: dict[str, tuple[Any, list[Any]]] = {
     "getSampleRate": (c_double, _CHANNEL),
     "setFrequency": (c_int, [*_CHANNEL, c_double, c_void_p]),
     "getFrequency": (c_double, _CHANNEL),
+    "getFrequencyComponent": (c_double, [*_CHANNEL, c_char_p]),
+    "getSampleRateRange": (POINTER(_Range), [*_CHANNEL, _COUNT]),
+    "getFrequencyRange": (POINTER(_Range), [*_CHANNEL, _COUNT]),
+    "getGainRange": (_Range, _CHANNEL),
+    "listAntennas": (POINTER(c_char_p), [*_CHANNEL, _COUNT]),
+    "listClockSources": (POINTER(c_char_p), [c_void_p, _COUNT]),
+    "listTimeSources": (POINTER(c_char_p), [c_void_p, _COUNT]),
+    "listSensors": (POINTER(c_char_p), [c_void_p, _COUNT]),
+    "readSensor": (c_void_p, [c_void_p, c_char_p]),
+    "writeSetting": (c_int, [c_void_p, c_char_p, c_char_p]),
+    "getStreamMTU": (c_size_t, _STREAM),
     "setBandwidth": (c_int, [*_CHANNEL, c_double]),
     "setGain": (c_int, [*_CHANNEL, c_double]),
     "hasGainMode": (c_bool, _CHANNEL),
@@ -59,14 +83,46 @@ class Library:
         self.nanoseconds = declare("SoapySDR_ticksToTimeNs", c_longlong, [c_longlong, c_double])
         self.ticks = declare("SoapySDR_timeNsToTicks", c_longlong, [c_longlong, c_double])
         self._describe = declare("SoapySDR_errToStr", c_char_p, [c_int])
+        self._free = declare("SoapySDR_free", None, [c_void_p])
+        self._free_names = declare("SoapySDRStrings_clear", None, [c_void_p, c_size_t])
         self._calls = {name: declare(f"SoapySDRDevice_{name}", *types) for name, types in _DEVICE_CALLS.items()}
 
     def __getattr__(self, name: str) -> Any:
         return self._calls[name]
 
+    def names(self, call: str, *arguments: Any) -> list[str]:
+        """What a call that lists names returns."""
+        found = self._calls[call](*arguments, byref(count := c_size_t()))
+        names = [name.decode(errors="replace") for name in found[: count.value]] if found else []
+        self._free_names(byref(found), len(names))
+        return names
+
+    def ranges(self, call: str, *arguments: Any) -> list[tuple[float, float]]:
+        found = self._calls[call](*arguments, byref(count := c_size_t()))
+        ranges = [(each.minimum, each.maximum) for each in found[: count.value]] if found else []
+        self._free(found)
+        return ranges
+
+    def text(self, call: str, *arguments: Any) -> str:
+        found = self._calls[call](*arguments)
+        text = ctypes.string_at(found).decode(errors="replace") if found else ""
+        self._free(found)
+        return text
+
     def cause(self, code: int = 0) -> str:
         """Why this thread's last call failed, in one line."""
         return " ".join((self.lastError() or self._describe(code)).decode(errors="replace").split())
+
+
+def keywords(arguments: dict[str, str]) -> Any:
+    """A pointer to SoapySDR's form of them, which owns its memory."""
+    keys, values = ((c_char_p * len(arguments))(*map(str.encode, each)) for each in (arguments, arguments.values()))
+    return ctypes.pointer(_Keywords(len(arguments), keys, values))
+
+
+def row_pointers(rows: NDArray[Any], skipped: int = 0) -> Any:
+    first = rows.ctypes.data + skipped * rows.itemsize
+    return (c_void_p * len(rows))(*(first + row * rows.strides[0] for row in range(len(rows))))
 
 
 @functools.cache
