@@ -23,7 +23,7 @@ def lines_for(channels: int, sample_rate: float, frequency: float = 0.0) -> dict
 
 def shortest_frame(lines: dict[str, Any], turnaround: float) -> tuple[int, float]:
     """The symbols and seconds of one that leaves the base station so many samples between pilots and downlink."""
-    scenario = Scenario(waveform="ofdm", coherence_symbols=32, **{"users": 1} | lines)
+    scenario = Scenario(waveform="ofdm", coherence_symbols=32, users=1).replace(**lines)
     while (symbols := scenario.coherence_symbols) < _LONGEST and Layout(scenario).turnaround < turnaround:
         scenario = scenario.replace(coherence_symbols=symbols + max(8, symbols // 80 * 8))
     return symbols, Layout(scenario).period / scenario.sample_rate

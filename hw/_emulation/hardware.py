@@ -94,7 +94,7 @@ class Hardware:
         if self.clock_error:
             rate = 1 + self.clock_error
             first, last = math.floor(time / rate), math.floor((time + len(out) - 1) / rate)
-            heard = np.zeros((last - first + TAPS + 1, 1), np.complex64)
+            heard: Array = np.zeros((last - first + TAPS + 1, 1), np.complex64)
             whole = hear(heard[:-1], first - TAPS + 1)
             heard = resample(heard, time / rate - first, 1 / rate, len(out))
         else:

@@ -36,8 +36,10 @@ class Receiver:
         self.timeline = Timeline(timeout, stalled, interleave, self._recycle)
         self.reading = threading.Event()
         self.reading.set()
-        self._fraction: float | None = None  # of a sample, by which the stamps of a timed start are off the grid
-        self._failures = 0
+        self._fraction = 0.0  # of a sample, by which the stamps of a timed start are off the grid
+        self._next: int | None = None  # the time of the next sample; unknown until a read carries a stamp
+        self._began = self._failures = self._unstamped = 0
+        self._stamped = False  # since it began
         self._start(0)
 
     def run(self, closing: threading.Event) -> None:
@@ -53,10 +55,10 @@ class Receiver:
             if count > 0:
                 if flags.value & soapy.HAS_TIME:
                     self._place(stamp.value)
-                elif not self._stamped and (unstamped := self._unstamped + count) > device.rate / 2:
-                    raise RunError("its samples carry no time stamps; a bladeRF needs stream.meta=meta for them")
                 elif not self._stamped:
-                    self._unstamped = unstamped
+                    self._unstamped += count
+                    if self._unstamped > device.rate / 2:
+                        raise RunError("its samples carry no time stamps; a bladeRF needs stream.meta=meta for them")
                 if self._next is not None:
                     self.timeline.put(block[:, :count].T, self._next)
                     self._next, self._failures, block = self._next + count, 0, self._block()
@@ -79,8 +81,7 @@ class Receiver:
         device = self._device
         stamp = device.library.nanoseconds(self._origin + time, device.rate)
         device.demand("a timed start", "activateStream", self._stream, soapy.HAS_TIME, stamp, 0)
-        self._began, self._stamped, self._unstamped = time, False, 0
-        self._next: int | None = None  # the time of the next sample; unknown until a read carries a stamp
+        self._began, self._stamped, self._next = time, False, None
 
     def _restart(self) -> None:
         device = self._device
@@ -103,7 +104,7 @@ class Receiver:
             self._fraction, self._stamped = fraction, True
             if not self._began and 0 < time <= MOST_LOOP_DELAY:
                 self.timeline.put(np.zeros((self._device.channels, time), np.complex64).T, 0)
-        elif abs((fraction - (self._fraction or 0) + 0.5) % 1 - 0.5) > max(0.01, 3e-9 * rate):
+        elif abs((fraction - self._fraction + 0.5) % 1 - 0.5) > max(0.01, 3e-9 * rate):
             self._restart()
             return
         self._next = time
