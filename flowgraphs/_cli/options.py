@@ -9,18 +9,24 @@ import click
 
 from dsp_blocks._scenario import AUTO, GROUPS, PARAMETERS, Parameter, Scenario
 from flowgraphs._cli.output import note
+from flowgraphs._cli.unused import RUN, Use
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of tables.")
 
 
-def scenario_options(function: Callable[..., Any]) -> Callable[..., Any]:
+def scenario_options_for(use: Use) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """:func:`scenario_options` for a command that adjusts the scenario, or ignores some of it."""
+    return functools.partial(scenario_options, use=use)
+
+
+def scenario_options(function: Callable[..., Any], use: Use = RUN) -> Callable[..., Any]:
     """Add the optional argument SCENARIO and a flag for each parameter; ``function`` gets one ``scenario``."""
 
     @functools.wraps(function)
     def with_scenario(scenario_file: str | None, **options: Any) -> Any:
         flags = {name: value for name in PARAMETERS if (value := options.pop(name)) is not None}
         scenario = Scenario(**flags) if scenario_file is None else Scenario.load(scenario_file, **flags)
-        for message in scenario.notes:
+        for message in use.notes(scenario, flags):
             note(message)
         return function(scenario=scenario, **options)
 

@@ -7,9 +7,10 @@ import click
 
 from dsp_blocks._core import InputError, taking_result
 from dsp_blocks._scenario import PARAMETERS, Scenario
-from flowgraphs._cli.options import json_option, parameter_option, scenario_options
+from flowgraphs._cli.options import json_option, parameter_option, scenario_options_for
 from flowgraphs._cli.output import console, note, number, print_json
 from flowgraphs._cli.study_options import execution, execution_options
+from flowgraphs._cli.unused import Use
 from flowgraphs._plots import check_plot_path, save
 from flowgraphs._studies import Row, Study, kinds, read_sweep
 
@@ -18,7 +19,8 @@ def study_command(name: str) -> click.Command:
     """``pilotless study NAME``: the study's options first, then the scenario's flags."""
     kind = kinds.find(name)
 
-    @scenario_options
+    # A study chooses its own code or has none, and tells of the flags that it ignores once its plan stands.
+    @scenario_options_for(Use(unused=dict.fromkeys((*kind.unused, "decoder_iterations"), "")))
     def with_scenario(scenario: Scenario, **options: Any) -> None:
         _run(name, scenario, **options)
 
@@ -72,10 +74,12 @@ def _run(
         check_plot_path(plot)
     if csv is not None:
         check_path("csv", csv)
+    if together and len(sweep) < 2:
+        note("together is ignored: it needs two sweeps or more")
     given = {key: value for key, value in options.items() if value is not None}
     plan, show = Plan(name, scenario, sweep, given, together), print_json if as_json else _print_table
     for message in plan.notes:
-        if message not in scenario.notes:
+        if message not in scenario.notes and message.split()[0] not in kinds.find(name).unused:
             note(message)
     for key, value in flags.items():
         if key in kinds.find(name).unused:

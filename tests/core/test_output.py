@@ -1,10 +1,12 @@
-"""What ``pilotless run`` prints, and what it says of flags that were repeated."""
+"""What ``pilotless run`` prints, and what it says of flags that were repeated or ignored."""
 
 import json
 
 import pytest
 
+from dsp_blocks import Scenario
 from flowgraphs._cli import main
+from flowgraphs._cli.unused import STATION
 
 SMALL = "run --antennas 19 --users 3 --subbands 50 --frames 12 --placement inline"
 
@@ -59,3 +61,37 @@ def test_a_repeated_list_flag_adds_to_the_list(capsys):
 )
 def test_any_other_repeated_flag_gets_a_note(capsys, flags, note):
     assert note in printed(capsys, flags).err
+
+
+@pytest.mark.parametrize(
+    ("flags", "note"),
+    [
+        (f"{SMALL} --decoder-iterations 5", "decoder_iterations is ignored without code_rate"),
+        (f"{SMALL} --decoder-iterations 5 --code-rate 1/2", None),
+        (f"{SMALL} --prefix 20", "prefix is ignored on bare symbols with this channel"),
+        (f"{SMALL} --frequency 3.5e9 --speed-kmh 3", None),
+        ("send pyproject.toml --out {folder} --users 2 --decoder-iterations 5", None),
+        ("send pyproject.toml --out {folder} --users 2 --frames 5", "frames is ignored: sending takes the frames"),
+        ("send pyproject.toml --out {folder} --users 2 --decide running", "decide is slot, not running"),
+        ("study hardening --draws 100 --decoder-iterations 5", "decoder_iterations is ignored: this study has no use"),
+        ("study hardening --draws 100 --together", "together is ignored"),
+        ("study goodput --users 2 --estimator mean --packets 2 --trial-packets 2 --decoder-iterations 5", None),
+        ("calibrate --out {folder}/c.json --antennas 4 --users 1 --prefix 20", None),
+        ("calibrate --out {folder}/c.json --antennas 4 --users 1 --precoder mr --frames 3", "precoder, frames are ign"),
+    ],
+)  # fmt: skip
+def test_an_ignored_flag_gets_one_note_and_a_used_one_none(capsys, tmp_path, flags, note):
+    err = printed(capsys, flags.format(folder=tmp_path)).err
+    lines = [line for line in err.splitlines() if "compiling" not in line]
+    assert len(lines) == bool(note) and (note or "") in err
+
+
+@pytest.mark.parametrize("parameters", [{"waveform": "ofdm"}, {"subbands": 300}, {"speed_kmh": 3}])
+def test_a_stored_scenario_reads_back_without_notes(parameters):
+    assert Scenario.from_dict(Scenario(**parameters).to_dict()).notes == ()
+
+
+def test_a_station_says_what_it_leaves_to_the_air():
+    flags = {"phase_noise": "3", "beta_db": "1", "precoder": "mr", "prefix": "20"}
+    (note,) = STATION.notes(Scenario(**flags), flags)
+    assert note.startswith("phase_noise, beta_db are ignored: only `pilotless air`")

@@ -3,14 +3,15 @@
 import click
 
 from dsp_blocks._scenario import Scenario
-from flowgraphs._cli.options import scenario_options
+from flowgraphs._cli.options import scenario_options_for
 from flowgraphs._cli.output import announce_compiling, note
+from flowgraphs._cli.unused import AIR
 
 
 @click.command("air")
 @click.option("--address", metavar="ADDRESS", default="5600", help="A port on this host, HOST:PORT or ipc://… (5600).")
 @click.option("--insecure", is_flag=True, help="Allow an address beyond this host. Anyone who reaches it can join.")
-@scenario_options
+@scenario_options_for(AIR)
 def command(scenario: Scenario, address: str, insecure: bool) -> None:
     """Serve the emulated radios and channel to base-station and user programs, until Ctrl-C.
 

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 import click
 
 from dsp_blocks._scenario import Scenario
-from flowgraphs._cli.options import json_option, scenario_options
+from flowgraphs._cli.options import json_option, scenario_options_for
 from flowgraphs._cli.scope_options import scope_options
 from flowgraphs._cli.stations import operate, radio_option, record_option
+from flowgraphs._cli.unused import STATION
 
 if TYPE_CHECKING:
     from flowgraphs._scope import Scope
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 @click.option("--send", metavar="FILE", multiple=True, help="Send a file round and round: one for all, or one each.")
 @click.option("--out", metavar="DIR", help="With --uplink, the users' files appear as DIR/user-K/FILE.")
 @record_option
-@scenario_options
+@scenario_options_for(STATION)
 @scope_options
 @json_option
 def command(

@@ -6,15 +6,16 @@ import click
 
 from dsp_blocks._core import InputError
 from dsp_blocks._scenario import Scenario
-from flowgraphs._cli.options import json_option, scenario_options
+from flowgraphs._cli.options import json_option, scenario_options_for
 from flowgraphs._cli.output import print_json
+from flowgraphs._cli.unused import CALIBRATE
 
 
 @click.command("calibrate")
 @click.option("--out", metavar="FILE", required=True, help="Where to save it, for --calibration FILE.")
 @click.option("--radio", "spec", metavar="KIND:KEY=VALUE,…", help="The array, as for base-station (the emulator).")
 @click.option("--lead", metavar="X", type=float, default=0.1, help="Seconds by which bursts are sent ahead (0.1).")
-@scenario_options
+@scenario_options_for(CALIBRATE)
 @json_option
 def command(scenario: Scenario, out: str, spec: str | None, lead: float, as_json: bool) -> None:
     """Calibrate an array's reciprocity over the air, and save the result.

@@ -7,8 +7,9 @@ import click
 
 from dsp_blocks._core import InputError, taking_result
 from dsp_blocks._scenario import Scenario
-from flowgraphs._cli.options import json_option, scenario_options
+from flowgraphs._cli.options import json_option, scenario_options_for
 from flowgraphs._cli.output import note, print_json, progress_bar
+from flowgraphs._cli.unused import SEND
 
 
 @click.command("send")
@@ -16,7 +17,7 @@ from flowgraphs._cli.output import note, print_json, progress_bar
 @click.option("--out", metavar="DIR", required=True, help="Files appear as DIR/user-K/FILE.")
 @click.option("--attempts", metavar="N", type=int, default=16, help="Most times that one block is sent (16).")
 @click.option("--scenario", "scenario_file", metavar="SCENARIO.toml", help="A scenario file, which flags override.")
-@scenario_options
+@scenario_options_for(SEND)
 @json_option
 def command(scenario: Scenario, files: tuple[str, ...], out: str, attempts: int, as_json: bool) -> None:
     """Send a file to every user, or a file each, over the coded link.
@@ -27,8 +28,6 @@ def command(scenario: Scenario, files: tuple[str, ...], out: str, attempts: int,
     if not out:
         raise InputError("out: the name is empty; name a folder")
     flags = click.get_current_context().params
-    if flags["frames"] is not None or (flags["decide"] is not None and scenario.decide != "slot"):
-        note("send decides after the whole slot and takes the frames it needs, whatever --decide and --frames say")
 
     from flowgraphs._jobs import FileLink, sending_scenario
 

@@ -1,0 +1,35 @@
+"""Notes on parameters that were set, but that the rest of the scenario has no use for."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from dsp_blocks._scenario.radio import fft_size
+from dsp_blocks._scenario.seams import Own
+
+_TIMING = ("subband_width", "prefix", "sample_rate", "subcarrier_spacing")
+
+
+def unused_notes(scenario: Any) -> Iterator[str]:
+    """A value that equals the default gets none, so a stored scenario, which sets everything, reads back in silence."""
+    given = scenario.given
+    ignored = {}
+    if not scenario.code_rate:
+        ignored["decoder_iterations"] = "without code_rate"
+    if not scenario.uplink:
+        ignored["combiner"] = "without uplink"
+    if not scenario.sampled:
+        ignored["backoff_db"] = "on bare symbols"
+        if not (scenario.speed_kmh or isinstance(scenario.channel, Own)):  # one's own may read any parameter
+            ignored["frequency"] = "on bare symbols without speed_kmh"
+            if not scenario.algorithms.channel.wideband:
+                ignored |= dict.fromkeys(_TIMING, "on bare symbols with this channel")
+
+    usual = {name: scenario.__dataclass_fields__[name].default for name in ignored}
+    usual |= {
+        "combiner": scenario._usual_combiner(),
+        "prefix": max(16, fft_size(scenario.subbands * scenario.subband_width) // 8),
+    }
+    usual |= {"sample_rate": 1e6, "subcarrier_spacing": 0}
+    yield from (
+        f"{name} is ignored {why}" for name, why in ignored.items() if given.get(name, usual[name]) != usual[name]
+    )
