@@ -87,7 +87,7 @@ class ChannelModel(Algorithm):
     @cached_property
     def frame_seconds(self) -> float:
         """How long a frame lasts as OFDM symbols."""
-        return self._layout.period / self.scenario.sample_rate
+        return self._layout.mean_period / self.scenario.sample_rate
 
     @property
     def doppler_shift(self) -> float:

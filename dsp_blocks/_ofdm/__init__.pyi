@@ -1,11 +1,24 @@
-from .beacon import Beacon as Beacon, Message as Message
+from .beacon import Beacon as Beacon, BeaconSender as BeaconSender, Message as Message
 from .layout import Layout as Layout, phasors as phasors
+from .modulation import OfdmDealer as OfdmDealer, OfdmDemodulator as OfdmDemodulator, OfdmModulator as OfdmModulator
+from .noise import Average as Average, NoiseFloor as NoiseFloor
 from .phase import track_phase as track_phase
+from .ranging import (
+    JOINING_FRAMES as JOINING_FRAMES,
+    MOST_UNANSWERED as MOST_UNANSWERED,
+    ArraySynchroniser as ArraySynchroniser,
+    PilotGate as PilotGate,
+)
 from .reciprocity import (
     asymmetry as asymmetry,
     chain_ratios as chain_ratios,
     ratio_errors as ratio_errors,
     turn_per_step as turn_per_step,
 )
-from .rotation import DelayAligner as DelayAligner, Derotator as Derotator, UplinkPhaseTracker as UplinkPhaseTracker
-from .timing import FrameTimes as FrameTimes, correlation_power as correlation_power, find_symbol as find_symbol
+from .rotation import (
+    DelayAligner as DelayAligner,
+    Derotator as Derotator,
+    DownlinkPhaseTracker as DownlinkPhaseTracker,
+    UplinkPhaseTracker as UplinkPhaseTracker,
+)
+from .timing import FrameTimes as FrameTimes, correlation_power as correlation_power

@@ -7,21 +7,28 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp_blocks._coding import CRC16, LdpcCode, crc, without_crc
-from dsp_blocks._core import Array
+from dsp_blocks._core import Array, Block, Chunk, Input, Output, aligned_zeros
+from dsp_blocks._numerics import Fft
 from dsp_blocks._ofdm.layout import SYNC_SYMBOLS, Layout
-from dsp_blocks._ofdm.timing import Arrival, correlation_power, measure_arrival
+from dsp_blocks._ofdm.timing import Arrival, DelayMeter
+from dsp_blocks._scenario import Scenario
 
 _FIELDS = struct.Struct(">Bh")  # the user, and the advance in steps
 _BITS = 8 * (_FIELDS.size + 2)
-_UNHEARD = -(2**15)
+_UNHEARD, _IDLE = -(2**15), 1 - 2**15
 _STEPS_IN_A_SYMBOL = 2**14
+_OFFSETS_AT_ONCE = 8
 
 
 class Message(NamedTuple):
-    """Whose turn it was to send a ranging symbol in this frame, and how many samples late it came, if it was heard."""
+    """Whose turn it was to send a ranging symbol in this frame, and how many samples late it came, if it was heard.
+
+    In an ``idle`` frame the array did not listen for it, and sends no downlink.
+    """
 
     user: int
     advance: float | None
+    idle: bool = False
 
 
 class Reception(NamedTuple):
@@ -40,12 +47,12 @@ class Beacon:
         self._known = layout.sequence("beacon", layout.beacon_rows * layout.subcarriers).reshape(layout.beacon_rows, -1)
         self._code = LdpcCode(_BITS, 2 * self._known[SYNC_SYMBOLS:].size)
         self._step = layout.symbol / _STEPS_IN_A_SYMBOL
+        self._delays = DelayMeter(layout, SYNC_SYMBOLS, 1)
 
     def grid(self, message: Message) -> Array:
         """The beacon at unit power, for one port. The message's 40 bits are LDPC-coded to fill its symbols as QPSK."""
-        fields = _FIELDS.pack(
-            message.user, _UNHEARD if message.advance is None else round(message.advance / self._step)
-        )
+        steps = _IDLE if message.idle else _UNHEARD if message.advance is None else round(message.advance / self._step)
+        fields = _FIELDS.pack(message.user, steps)
         bits = np.unpackbits(np.frombuffer(fields + crc(fields, CRC16), np.uint8))
         axes = ((1 - 2.0 * self._code.encode(bits)) * math.sqrt(0.5)).astype(np.float32)
         grid = self._known.copy()
@@ -55,7 +62,7 @@ class Beacon:
     def read(self, grid: Array) -> Reception | None:
         """What a grid holds, if it is a beacon within half a prefix and 0.3 subcarriers of where it was expected."""
         layout, responses = self._layout, grid[..., 0] * self._known.conj()
-        arrival = measure_arrival(layout, responses[:SYNC_SYMBOLS, :, None])
+        arrival = self._delays.measure(responses[:SYNC_SYMBOLS])
         if arrival is None:
             return None
         responses *= layout.delayed(-arrival.delay)[:, 0]
@@ -68,7 +75,7 @@ class Beacon:
         fields, message = without_crc(np.packbits(bits).tobytes(), CRC16), None
         if valid and fields is not None:
             user, steps = _FIELDS.unpack(fields)
-            message = Message(user, None if steps == _UNHEARD else steps * self._step)
+            message = Message(user, None if steps <= _IDLE else steps * self._step, steps == _IDLE)
         return Reception(arrival, step / (2 * np.pi) * layout.fft_size / layout.symbol, message)
 
     def search(self, samples: Array, reach: float) -> Reception | None:
@@ -81,12 +88,14 @@ class Beacon:
         lags = len(samples) - length + 1
         patterns = layout.modulate(self._known[:SYNC_SYMBOLS].T[None])
         running = np.concatenate([[0], np.cumsum(np.abs(samples[:, 0]) ** 2, dtype=float)])
-        energy = running[symbol:] - running[:-symbol] + 1e-9 * running[-1] + 1e-30
+        energy = (running[symbol:] - running[:-symbol] + 1e-9 * running[-1] + 1e-30)[:, None]
         best, thirds = (0.0, 0, 0.0), round(3 * reach)
-        for offset in np.arange(-thirds, thirds + 1) / 3:
-            first, second = correlation_power(samples, layout.shifted(patterns, offset)).T / energy
-            match = first[:lags] * second[symbol : symbol + lags]
-            best = max(best, (match.max(), int(match.argmax()), float(offset)))
+        offsets = np.arange(-thirds, thirds + 1) / 3
+        for some in np.array_split(offsets, math.ceil(len(offsets) / _OFFSETS_AT_ONCE)):
+            powers = _correlation_powers(samples, np.hstack([layout.shifted(patterns, each) for each in some])) / energy
+            match = powers[:lags, ::2] * powers[symbol : symbol + lags, 1::2]
+            lag, column = divmod(int(match.argmax()), len(some))
+            best = max(best, (match[lag, column], lag, float(some[column])))
         _, start, offset = best
         found = samples[start : start + length]
         if rough := self.read(layout.demodulate(layout.shifted(found, -offset))):
@@ -96,3 +105,48 @@ class Beacon:
                 arrival = Arrival(start + heard.arrival.delay, heard.arrival.variance)
                 return Reception(arrival, offset + heard.carrier_offset, heard.message)
         return None
+
+
+def _correlation_powers(samples: Array, patterns: Array) -> Array:
+    """``correlation_power`` of one long port with short patterns side by side, by overlap-save."""
+    size, count = 1 << (3 * len(patterns)).bit_length(), patterns.shape[1]
+    hop, lags = size - len(patterns) + 1, len(samples) - len(patterns) + 1
+    spectrum, sums = np.empty((math.ceil(lags / hop) * size, 1), np.complex64), np.empty((lags, count), np.complex64)
+    matched, kept = np.empty((size, count), np.complex64), np.where(np.arange(size) < hop, np.arange(size), -1)
+    Fft(size)(patterns, matched)
+    Fft(size, steps=(hop, size))(np.ascontiguousarray(samples, np.complex64), spectrum)
+    Fft(size, True, writes=kept, steps=(size, hop))(np.repeat(spectrum, count, 1), sums, matched.conj() / size)
+    return sums.real**2 + sums.imag**2
+
+
+class BeaconSender(Block):
+    """An ``ArraySynchroniser``'s ``message`` and transmit ``factors`` in; the beacon's samples out, once a frame.
+
+    ``output`` has ``(symbol, antennas)`` for each of the beacon's OFDM symbols, and none in a frame without one. All
+    antennas share the power, with phases that change each frame so that no user stays in a null.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._layout = layout = Layout(scenario)
+        self.input = Input(3, dtype=np.float64, per_frame=True)
+        self.factors = Input(layout.subcarriers, scenario.antennas, per_frame=True)
+        self.output = Output(layout.symbol, scenario.antennas, per_frame=True)
+        self._beacon, self._fft = Beacon(layout), layout.synthesiser(stream=True)
+        self._beam = aligned_zeros(self.factors.shape)
+        self._amplitude = np.float32((scenario.downlink_power / scenario.antennas) ** 0.5)
+
+    def work(self, message: Chunk, factors: Chunk) -> None:
+        out = self.output.buffer(self._layout.beacon_rows)
+        self.output.send(self.make(message.samples[0], factors.samples[0], out), message)
+
+    def make(self, message: Array, factors: Array, out: Array) -> Array:
+        """The part of ``out`` that holds the beacon. ``message`` is the frame, the user, and ``Message.advance``, in
+        which NaN stands for unheard and infinity for idle."""
+        layout, (frame, user, advance) = self._layout, message.tolist()
+        if not layout.has_beacon(int(frame)):
+            return out[:0]
+        grid = self._beacon.grid(Message(int(user), advance if math.isfinite(advance) else None, math.isinf(advance)))
+        np.multiply(factors, layout.sequence(f"beam {int(frame)}", factors.shape[1]) * self._amplitude, self._beam)
+        for row, samples in zip(grid, out, strict=True):
+            self._fft(self._beam, samples, layout.in_stream_order(row))
+        return out

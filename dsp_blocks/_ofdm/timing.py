@@ -1,10 +1,12 @@
 """Finding known OFDM symbols in samples, and following a clock from them."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from dsp_blocks._core import Array
+from dsp_blocks._core import Array, aligned_zeros
+from dsp_blocks._numerics import Fft
 from dsp_blocks._ofdm.layout import Layout
 
 
@@ -15,24 +17,33 @@ class Arrival(NamedTuple):
     variance: float
 
 
-def measure_arrival(layout: Layout, responses: Array) -> Arrival | None:
-    """The centroid of the delay profile of ``responses``: a grid, divided by what was sent. None if that is noise.
+class DelayMeter:
+    """Measures when known symbols came, from ``symbols`` of them on ``ports`` ports."""
 
-    Paths count within half a prefix of zero delay. The other delays show the noise, which is taken out.
-    """
-    size, half = layout.fft_size, layout.prefix // 2
-    spectrum = np.zeros((len(responses), size, responses.shape[2]), np.complex64)
-    spectrum[:, layout.frequencies] = responses * np.hanning(layout.subcarriers + 2)[1:-1, None]
-    profile = np.roll((np.abs(np.fft.ifft(spectrum, axis=1)) ** 2).sum(axis=(0, 2), dtype=float), half)
-    near, noise = profile[: 2 * half + 1], profile[2 * half + 1 :].mean()
-    alike = 2 * size / layout.subcarriers  # neighbouring delays that share one draw of the noise
-    looks = responses.shape[0] * responses.shape[2]
-    deviation = noise * np.sqrt(alike * len(near) * size / (size - len(near)) / looks)
-    total = near.sum() - noise * len(near)
-    if not total > 6 * deviation:
-        return None
-    delay = (near - noise) @ np.arange(-half, half + 1) / total
-    return Arrival(float(np.clip(delay, -half, half)), float((deviation / total * half) ** 2 / 3))
+    def __init__(self, layout: Layout, symbols: int, ports: int) -> None:
+        size, self._half = layout.fft_size, layout.prefix // 2
+        delays = (np.arange(size) + self._half) % size  # the profile begins half a prefix early
+        self._to_delays = Fft(size, True, layout.bins(), delays, (layout.subcarriers, size))
+        self._taper = np.hanning(layout.subcarriers + 2)[1:-1, None].astype(np.complex64)
+        self._taps, self._lags = aligned_zeros((symbols, size, ports)), np.arange(-self._half, self._half + 1)
+        alike = 2 * size / layout.subcarriers  # neighbouring delays that share one draw of the noise
+        self._spread = math.sqrt(alike * len(self._lags) * size / (size - len(self._lags)) / (symbols * ports))
+
+    def measure(self, responses: Array) -> Arrival | None:
+        """The centroid of the delay profile of ``responses``: a grid, divided by what was sent. None if that is noise.
+
+        Paths count within half a prefix of zero delay. The other delays show the noise, which is taken out.
+        """
+        ports, half = self._taps.shape[2], self._half
+        self._to_delays(responses.reshape(-1, ports), self._taps.reshape(-1, ports), self._taper)
+        parts = self._taps.view(np.float32)
+        profile = np.vecdot(parts, parts).sum(axis=0, dtype=float)
+        noise = float(profile[2 * half + 1 :].sum()) / (len(profile) - 2 * half - 1)
+        near = profile[: 2 * half + 1] - noise
+        total, deviation = float(near.sum()), noise * self._spread
+        if not total > 6 * deviation:
+            return None
+        return Arrival(min(max(float(near @ self._lags) / total, -half), half), (deviation / total * half) ** 2 / 3)
 
 
 def correlation_power(samples: Array, pattern: Array) -> Array:
@@ -42,23 +53,33 @@ def correlation_power(samples: Array, pattern: Array) -> Array:
     return (size * np.abs(np.fft.ifft(product, axis=0)[: len(samples) - len(pattern) + 1])) ** 2
 
 
-def find_symbol(layout: Layout, samples: Array, sequence: Array) -> Arrival | None:
-    """Where in ``samples``, ``(count, ports)``, the one OFDM symbol that holds ``sequence`` begins."""
-    start = int(correlation_power(samples, layout.modulate(sequence[None, :, None])).sum(axis=1).argmax())
-    grid = layout.demodulate(samples[start : start + layout.symbol])
-    arrival = measure_arrival(layout, grid * sequence.conj()[:, None])
-    return arrival and Arrival(start + arrival.delay, arrival.variance)
+class Correlator:
+    """``correlation_power`` with one ``pattern``, again and again, in windows ``(length, ports)``."""
+
+    def __init__(self, pattern: Array, length: int, ports: int) -> None:
+        size = min(size for n in range(4, 30) for size in (2 << n, 3 << n) if size >= length)
+        self._forward, self._back = Fft(size), Fft(size, True)
+        self._matched = (np.fft.fft(pattern, size, 0).conj() / size).astype(np.complex64)
+        self._spectrum, self._sums = aligned_zeros((size, ports)), aligned_zeros((length - len(pattern) + 1, ports))
+
+    def power(self, samples: Array, weights: Array) -> Array:
+        """At each lag, in a weighted sum over the ports."""
+        self._forward(samples, self._spectrum, after=self._matched)
+        self._back(self._spectrum, self._sums)
+        parts = self._sums.view(np.float32)
+        return np.square(parts, out=parts) @ np.repeat(weights, 2).astype(np.float32)
 
 
 class FrameTimes:
     """When frames start on a clock that runs a little fast or slow: a Kalman filter of the start and the period.
 
-    ``jitter`` is the deviation of a measured start that is not due to noise, as fading moves the profile's centroid.
+    A ``frame`` is a place on the base station's clock, in periods. ``jitter`` is the deviation of a measured start that
+    is not due to noise, as fading moves the profile's centroid.
     """
 
     _CLOCK_ERROR = 5e-5  # of the rate, before anything is known
 
-    def __init__(self, frame: int, start: float, period: int, jitter: float) -> None:
+    def __init__(self, frame: float, start: float, period: int, jitter: float) -> None:
         self._frame, self._state, self._jitter = frame, np.array([start, period], float), jitter
         self._covariance = np.diag([jitter**2, (self._CLOCK_ERROR * period) ** 2])
 
@@ -66,10 +87,10 @@ class FrameTimes:
     def period(self) -> float:
         return float(self._state[1])
 
-    def start(self, frame: int) -> float:
+    def start(self, frame: float) -> float:
         return float(self._state[0] + (frame - self._frame) * self._state[1])
 
-    def correct(self, frame: int, late: Arrival) -> None:
+    def correct(self, frame: float, late: Arrival) -> None:
         """Take in that a frame started later than ``start`` foretold."""
         steps = frame - self._frame
         ahead = np.array([[1, steps], [0, 1]])

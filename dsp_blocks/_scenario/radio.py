@@ -42,6 +42,9 @@ class RadioParameters(ParameterGroup):
     )
     subband_width: int = parameter(4, int, "OFDM subcarriers in a subband.", low=1, high=64)
     prefix: int = parameter(AUTO, int, "Cyclic prefix in samples (an eighth of the FFT, or 16).", low=12, high=4096)
+    beacon_every: int = parameter(
+        1, int, "Frames from one beacon to the next; users hold timing and carrier in between.", low=1, high=64
+    )
     sample_rate: float = parameter(AUTO, float, "Samples a second of a radio (1e6).", low=1, high=1e10)
     subcarrier_spacing: float = parameter(
         AUTO,
@@ -139,7 +142,6 @@ class RadioParameters(ParameterGroup):
             **{f"estimator: no true gain is known behind a radio; drop {k.name}": k.needs_truth for k in kinds},
             **{f"estimator: the ofdm frame has no downlink pilots; drop {k.name}": k.needs_pilots for k in kinds},
             "multipath: measured channels are used as they are; drop it": self.multipath and self.channel_file,
-            "base_station_workers: ofdm learns from all subbands at once; give 1": self.base_station_workers > 1,
             "converter_bits: one bit has no level for silence; give 2 or more, or 0": self.converter_bits == 1,
             "calibration: the name is empty; give auto, off or a file": not self.calibration,
         }

@@ -37,6 +37,8 @@ def operate(station: "Station", scope: "Scope | None", as_json: bool) -> None:
     announce_compiling()
     if scope:
         scope.attach(station.graph, station.receptions, station.name.capitalize(), station.status)
+    for line in station.notes:
+        note(line)
     note(f"{station.name} is opening its radio")
     with taking_result(show):
         result = station.run(_commentary(station))
@@ -45,10 +47,13 @@ def operate(station: "Station", scope: "Scope | None", as_json: bool) -> None:
 
 def _commentary(station: "Station") -> Callable[[int], None]:
     """A line on standard error when the link's state changes, and every few seconds."""
-    said, due = None, 0.0
+    said, due, noted = None, 0.0, len(station.notes)
 
     def comment(_: int) -> None:
-        nonlocal said, due
+        nonlocal said, due, noted
+        for line in station.notes[noted:]:
+            note(line)
+            noted += 1
         state = station.status().get("state", "on the air")
         if state == said and monotonic() < due:
             return

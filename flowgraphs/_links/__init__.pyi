@@ -1,3 +1,4 @@
+from .edges import ArrayEdge as ArrayEdge, UserEdge as UserEdge
 from .link import (
     add_base_station as add_base_station,
     add_combiner as add_combiner,
@@ -13,5 +14,11 @@ from .payload import (
     add_source as add_source,
 )
 from .reception import Reception as Reception
-from .routing import join as join, sending_group as sending_group, split as split
+from .routing import (
+    BASE_STATION as BASE_STATION,
+    USERS as USERS,
+    join as join,
+    sending_group as sending_group,
+    split as split,
+)
 from .waveforms import waveform_of as waveform_of

@@ -15,20 +15,24 @@ from dsp_blocks._mimo import (
 )
 from dsp_blocks._probes import TrueGain
 from dsp_blocks._receiver import Receiver
+from flowgraphs._links.media import Medium
 from flowgraphs._links.reception import Reception
-from flowgraphs._links.routing import AIR, BASE_STATION, USERS, join, sending_group, split
-from flowgraphs._links.waveforms import Medium, waveform_of
+from flowgraphs._links.routing import AIR, BASE_STATION, USERS, base_station_worker, join, sending_group, split
+from flowgraphs._links.waveforms import waveform_of
 from flowgraphs._runtime import Flowgraph, Outcome
 
 
 @dataclass
 class BaseStation:
-    """The base station's ports, with one estimator and one set of weights for each of its workers."""
+    """The base station's ports. ``uplink`` has the data that it hears, and ``downlink`` each worker's share.
+
+    There is one estimator and one set of weights for each part of the band, or of the sites, that a worker has.
+    """
 
     uplink: Output
     estimators: list[ChannelEstimator]
     weights: list[Output]
-    downlink: Output
+    downlink: list[Output]
 
 
 @dataclass
@@ -41,10 +45,7 @@ class Link:
 
     def radio_figures(self, outcome: Outcome) -> dict[str, Any]:
         """Under ``radio``, what each end of an OFDM link counted and learned; nothing for bare symbols."""
-        array, users = (outcome.report(air).get("modems") for air in (self.medium.downlink, self.medium.uplink))
-        if not (array and users):
-            return {}
-        return {"radio": {"base_station": array[0] | outcome.report(self.base_station.estimators[0]), "users": users}}
+        return self.medium.figures(outcome, outcome.report(self.base_station.estimators[0]))
 
 
 def add_uplink(graph: Flowgraph, symbols: Output | None) -> Output:
@@ -55,14 +56,14 @@ def add_uplink(graph: Flowgraph, symbols: Output | None) -> Output:
     return transmitter.output
 
 
-def add_base_station(graph: Flowgraph, uplink: Output, symbols: Output, radio_group: str = AIR) -> BaseStation:
+def add_base_station(graph: Flowgraph, uplink: Output, symbols: Output) -> BaseStation:
     """From received uplink samples and the users' data symbols to the antennas' samples."""
     scenario, waveform = graph.scenario, waveform_of(graph.scenario)
     if scenario.frame.lengths[Slot.DOWNLINK_PILOTS]:
         graph.connect(symbols, inserter := PilotInserter(scenario))
         symbols = inserter.output
     by_sites = scenario.sites > 1  # or else by subbands
-    parts = even_parts(scenario.sites if by_sites else scenario.subbands, scenario.base_station_workers)
+    parts = even_parts(scenario.sites if by_sites else scenario.subbands, waveform.parts)
     if by_sites:
         antennas = [range(part.start * scenario.antennas, part.stop * scenario.antennas) for part in parts]
         inputs = zip(parts, split(graph, uplink, 1, antennas), [symbols] * len(parts), strict=True)
@@ -72,30 +73,34 @@ def add_base_station(graph: Flowgraph, uplink: Output, symbols: Output, radio_gr
     for number, (part, heard, data) in enumerate(inputs):
         whole, sites = by_sites or len(parts) == 1, part if by_sites else None
         share = scenario if whole else scenario.replace(subbands=len(part), base_station_workers=1)
-        estimator, precoder = ChannelEstimator(share, waveform.learns, sites), Precoder(share, sites)
+        estimator = ChannelEstimator(share, waveform.learns, sites)
         beamformer = Beamformer(share, waveform.learns, sites)
-        graph.group(f"{BASE_STATION} {number + 1}" if number else BASE_STATION, estimator, beamformer, precoder)
+        graph.group(base_station_worker(number), estimator, beamformer)
         graph.connect(heard, estimator)
-        graph.connect(waveform.for_precoding(graph, estimator.output), beamformer, precoder.weights)
+        graph.connect(waveform.for_precoding(graph, estimator.output), beamformer)
         if waveform.learns:
             graph.connect(estimator.statistics, beamformer.statistics)
-        graph.connect(data, precoder)
+        for worker, dealt in enumerate(waveform.dealt(graph, data), number):
+            graph.connect(dealt, precoder := graph.add(Precoder(share, sites), base_station_worker(worker)))
+            graph.connect(beamformer, precoder.weights)
+            samples.append(precoder.output)
         estimators.append(estimator)
         weights.append(beamformer.output)
-        samples.append(precoder.output)
-    return BaseStation(uplink, estimators, weights, join(graph, samples, radio_group, int(by_sites)))
+    return BaseStation(uplink, estimators, weights, samples)
 
 
-def add_combiner(graph: Flowgraph, base_station: BaseStation, name: str = "uplink") -> Reception:
+def add_combiner(
+    graph: Flowgraph, base_station: BaseStation, name: str = "uplink", group: str = BASE_STATION
+) -> Reception:
     """The base station's receiver of uplink data."""
     waveform, estimators = waveform_of(graph.scenario), base_station.estimators
-    combiner = graph.add(Combiner(graph.scenario, waveform.learns), BASE_STATION)
+    combiner = graph.add(Combiner(graph.scenario, waveform.learns), group)
     graph.connect(base_station.uplink, combiner)
-    graph.connect(join(graph, [each.output for each in estimators], BASE_STATION), combiner.estimate)
+    graph.connect(join(graph, [each.output for each in estimators], group), combiner.estimate)
     if waveform.learns:
         graph.connect(estimators[0].statistics, combiner.statistics)
     users = range(graph.scenario.users)
-    return Reception(name, Slot.UPLINK_DATA, users, BASE_STATION, waveform.combined(graph, combiner), combiner.noise)
+    return Reception(name, Slot.UPLINK_DATA, users, group, waveform.combined(graph, combiner), combiner.noise)
 
 
 def add_users(
@@ -126,15 +131,13 @@ def add_users(
 
 def add_link(graph: Flowgraph, symbols: Output, uplink_symbols: Output | None = None) -> Link:
     """Wire the whole TDD link for downlink ``symbols``, and any uplink data."""
-    medium = waveform_of(graph.scenario).medium()
-    up, down = graph.add(medium.uplink, AIR, "Uplink air"), graph.add(medium.downlink, AIR, "Downlink air")
-    graph.connect(add_uplink(graph, uplink_symbols), up)
-    base_station = add_base_station(graph, up.output, symbols)
-    graph.connect(base_station.downlink, down)
+    medium = waveform_of(graph.scenario).medium(graph)
+    base_station = add_base_station(graph, medium.uplink(add_uplink(graph, uplink_symbols)), symbols)
+    downlink, base_station.uplink = medium.downlink(base_station.downlink)
 
     true_gain = None
     if medium.truth:
         probe = graph.add(TrueGain(graph.scenario, medium.truth), AIR)
         graph.connect(join(graph, base_station.weights, AIR, 2 if graph.scenario.sites > 1 else 0), probe)
         true_gain = probe.output
-    return Link(medium, base_station, add_users(graph, down.output, true_gain))
+    return Link(medium, base_station, add_users(graph, downlink, true_gain))

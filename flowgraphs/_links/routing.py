@@ -7,6 +7,11 @@ from flowgraphs._runtime import Flowgraph
 BASE_STATION, AIR, USERS = "base station", "air", "users"
 
 
+def base_station_worker(number: int) -> str:
+    """The group of one of the base station's workers, from 0."""
+    return f"{BASE_STATION} {number + 1}" if number else BASE_STATION
+
+
 def sending_group(scenario: Scenario, slot: Slot) -> str:
     """The worker that makes a data slot's symbols."""
     if slot == Slot.DOWNLINK_DATA:

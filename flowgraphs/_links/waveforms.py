@@ -1,24 +1,12 @@
 """What goes on the air: the blocks at the edge of the link, and what they ask of the blocks within."""
 
-from typing import NamedTuple
-
-from dsp_blocks._channels import Fading
 from dsp_blocks._core import Output, Slot
 from dsp_blocks._mimo import Combiner
-from dsp_blocks._ofdm import DelayAligner, Layout, UplinkPhaseTracker
+from dsp_blocks._ofdm import DelayAligner, Layout, OfdmDealer, UplinkPhaseTracker
 from dsp_blocks._receiver import Estimator
 from dsp_blocks._scenario import Scenario
+from flowgraphs._links.media import Medium, SampledAir, SymbolAir
 from flowgraphs._runtime import Flowgraph
-from hw._emulation import EmulatedLink, Loopback
-from hw._radio import Air, BurstAir
-
-
-class Medium(NamedTuple):
-    """The two directions between the ends, and the true channel where it can be known."""
-
-    uplink: Air
-    downlink: Air
-    truth: Fading | None
 
 
 class Waveform:
@@ -30,15 +18,22 @@ class Waveform:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
 
-    def spent(self, slot: Slot) -> int:
+    def spent(self, slot: Slot) -> float:
         """The symbols of a frame that a data slot's goodput is counted over, its pilots included."""
         return (self.scenario.frame.lengths[slot] + self.scenario.frame.lengths[slot - 1]) * self.scenario.subbands
 
-    def medium(self) -> Medium:
+    def medium(self, graph: Flowgraph) -> Medium:
         """The emulated air."""
-        ends, frame = Loopback(self.scenario), self.scenario.frame
-        up, down = Air(ends.users, ends.base_station, frame), Air(ends.base_station, ends.users, frame)
-        return Medium(up, down, ends.fading)
+        return SymbolAir(graph)
+
+    @property
+    def parts(self) -> int:
+        """Into how many the subbands or the sites are cut, for as many of the base station's workers."""
+        return self.scenario.base_station_workers
+
+    def dealt(self, graph: Flowgraph, symbols: Output) -> list[Output]:
+        """A part's downlink symbols, for each worker that precodes some."""
+        return [symbols]
 
     def estimator(self, kind: type[Estimator]) -> type[Estimator]:
         """The gain estimator that runs under this one's name."""
@@ -58,13 +53,21 @@ class Ofdm(Waveform):
 
     learns = quarter_turns = True
 
-    def spent(self, slot: Slot) -> int:
+    def spent(self, slot: Slot) -> float:
         return Layout(self.scenario).spent(slot)
 
-    def medium(self) -> Medium:
-        ends, frame = EmulatedLink(self.scenario), self.scenario.frame
-        up, down = BurstAir(ends.users, ends.base_station, frame), BurstAir(ends.base_station, ends.users, frame)
-        return Medium(up, down, None)
+    def medium(self, graph: Flowgraph) -> Medium:
+        return SampledAir(graph)
+
+    @property
+    def parts(self) -> int:
+        return 1  # learning and the transforms need all subbands, so the workers take chunks in turn
+
+    def dealt(self, graph: Flowgraph, symbols: Output) -> list[Output]:
+        if (workers := self.scenario.base_station_workers) == 1:
+            return [symbols]
+        graph.connect(symbols, dealer := OfdmDealer(self.scenario, self.scenario.users, workers))
+        return dealer.outputs
 
     def estimator(self, kind: type[Estimator]) -> type[Estimator]:
         return kind.behind_radio or kind

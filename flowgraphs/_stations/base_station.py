@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from dsp_blocks._core import InputError, RunError, Slot
+from dsp_blocks._ofdm import ArraySynchroniser, BeaconSender
 from dsp_blocks._scenario import Scenario
-from flowgraphs._links import add_base_station, add_combiner
-from flowgraphs._stations.station import PathName, Station
+from flowgraphs._links import BASE_STATION, ArrayEdge, add_base_station, add_combiner
+from flowgraphs._stations.station import RADIO, PathName, Station
 from flowgraphs._stations.timekeeper import Timekeeper
-from hw._modem import UNNAMED, BaseStationModem
+from hw._modem import UNNAMED, ArrayEnd
 from hw._radio import Radio
+
+_CHUNK_ENTRIES = 2**16  # precoded at a time: they are still in the cache when they are modulated
 
 
 class BaseStationProgram(Station):
@@ -26,6 +29,7 @@ class BaseStationProgram(Station):
     """
 
     name = "base station"
+    _end: ArrayEnd
 
     def __init__(
         self,
@@ -36,26 +40,37 @@ class BaseStationProgram(Station):
         out: PathName | None = None,
         record: PathName | None = None,
     ) -> None:
-        super().__init__(scenario)
+        given, symbol = scenario.given, scenario.subbands * scenario.subband_width * scenario.antennas
+        super().__init__(scenario, max(1, _CHUNK_ENTRIES // symbol))
         scenario, graph = self.scenario, self.graph
         if out is not None and not scenario.uplink:
             raise InputError("out: the base station gets no data without the uplink; set uplink at both ends")
         label = radio if isinstance(radio, str) else UNNAMED
-        self._modem = BaseStationModem(scenario, self._sampled_radio(radio, None, record), label)
-        self._clock = Timekeeper(self._modem, scenario)
-        heard, sink = self._add_radio((Slot.UPLINK_PILOTS, Slot.UPLINK_DATA)[: 1 + scenario.uplink])
+        self._end = end = ArrayEnd(scenario, self._sampled_radio(radio, None, record), label)
+        self._synchroniser = graph.add(ArraySynchroniser(scenario), BASE_STATION)
+        edge = ArrayEdge(graph, end, RADIO, self._synchroniser, graph.add(BeaconSender(scenario), "beacon"))
+        pilots = edge.pilots(self._add_timekeeper(Timekeeper))
         files = [send] if isinstance(send, str | os.PathLike) else send
-        ports = add_base_station(graph, heard, self._add_payload(Slot.DOWNLINK_DATA, files))
-        graph.connect(ports.downlink, sink)
+        ports = add_base_station(graph, pilots, self._add_payload(Slot.DOWNLINK_DATA, files))
+        edge.send(ports.downlink)
         self._estimator = ports.estimators[0]
+        graph.keep(BASE_STATION)
         if scenario.uplink:
-            self._add_reception(add_combiner(graph, ports, f"uplink {scenario.combiner}"), out)
+            ports.uplink = edge.data("uplink")
+            self._add_reception(add_combiner(graph, ports, f"uplink {scenario.combiner}", "uplink"), out)
+        self._count_frames(edge.last)
+        if "chunk" in given and not end.radio.continues_bursts:
+            self._notes.append("this radio takes whole bursts, so the downlink leaves only after its last chunk")
+
+    @property
+    def notes(self) -> list[str]:
+        return self._notes + self._end.calibrator.notes
 
     def _learned(self) -> dict[str, Any]:
-        return super()._learned() | self._estimator.report()
+        return super()._learned() | self._synchroniser.report() | self._estimator.report()
 
     def _finish(self) -> None:
         """Closing would cut off the last downlink, so listen until it has left."""
-        after = sum(self._clock.frames.values()) * self.scenario.frame.symbols
+        end = self._end
         with contextlib.suppress(RunError):  # the work is done, whatever has become of the radio
-            self._modem.receive(np.empty((1, *self._modem.shape), np.complex64), after)
+            end.radio.receive(np.empty((1, end.ports), np.complex64), end.start(end.frame + 1) + end.layout.symbol)

@@ -1,6 +1,8 @@
 """What the base station's program and a user's have in common."""
 
+import contextlib
 import dataclasses
+import math
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -14,70 +16,67 @@ from dsp_blocks._scenario import PARAMETERS, Scenario
 from dsp_blocks._transfer import FileReceiver, FileSender
 from flowgraphs._links import Reception, add_decoder, add_source, check_memory
 from flowgraphs._runtime import Flowgraph
-from flowgraphs._stations.timekeeper import Timekeeper
+from flowgraphs._stations.timekeeper import FrameCount, Timekeeper
 from hw._adapters import Recorder, make_radio
-from hw._modem import Modem
-from hw._radio import Radio, RadioSink, RadioSource
+from hw._modem import End
+from hw._radio import Radio
 
 PathName = str | os.PathLike[str]
 ENDLESS = int(PARAMETERS["frames"].high)
+RADIO, CODING, DECODING = "radio", "coding", "decoding"
 
 
-def station_scenario(scenario: Scenario) -> Scenario:
-    """The scenario as one end runs it: OFDM in whole slots, on one thread, at the radio's pace.
+def station_scenario(scenario: Scenario, chunk: int) -> Scenario:
+    """The scenario as one end runs it: OFDM at the radio's pace, in chunks of whole OFDM symbols.
 
-    Where the scenario has its defaults, the estimator is ``em`` and the frames never end.
+    Where the scenario has its defaults, the estimator is ``em``, the frames never end, a ``chunk`` has so many OFDM
+    symbols, and all runs on one thread unless there are several workers.
     """
-    given = scenario.given
+    given, width = scenario.given, scenario.subband_width
     if "waveform" in given and not scenario.sampled:
         raise InputError("waveform: bare symbols cannot pass through a radio; choose ofdm, or leave it out")
-    wanted = {"estimator": "em", "frames": ENDLESS}
+    placement = "threads" if scenario.base_station_workers > 1 else "inline"
+    wanted = {"estimator": "em", "frames": ENDLESS, "placement": placement}
     defaults = {name: value for name, value in wanted.items() if name not in given}
-    return scenario.replace(
-        waveform="ofdm", placement="inline", symbol_rate=0, chunk=scenario.coherence_symbols, **defaults
-    )
-
-
-class _Listener(RadioSource):
-    """What the radio hears. It ends the run when ``over`` says so."""
-
-    def __init__(
-        self, clock: Timekeeper, scenario: Scenario, slots: tuple[Slot, ...], over: Callable[[], bool]
-    ) -> None:
-        super().__init__(clock, scenario.frame, slots)
-        self._clock, self._over = clock, over
-
-    def end_frame(self, frame: int) -> None:
-        self._clock.end_frame()
-
-    @property
-    def finished(self) -> bool:  # type: ignore[override]
-        return self._over()
+    chunk = math.ceil(scenario.chunk / width) if "chunk" in given else chunk
+    return scenario.replace(waveform="ofdm", symbol_rate=0, chunk=min(chunk * width, 2**31), **defaults)
 
 
 class Station(ABC):
-    """One end of the link. ``graph`` is its flowgraph, to which more blocks may be connected before ``run``."""
+    """One end of the link. ``graph`` is its flowgraph, to which more blocks may be connected before ``run``.
+
+    Its groups are ``radio``, which does nothing else, ``coding``, ``decoding``, and those of the link's own end.
+    ``notes`` gathers what its user should be told, before and during the run.
+    """
 
     name: str
-    _modem: Modem
+    _end: End
     _clock: Timekeeper
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario = station_scenario(scenario)
-        check_memory(scenario)
-        self.graph = Flowgraph(scenario.replace(frames=ENDLESS))
-        self.frame_seconds = Layout(scenario).period / scenario.sample_rate
+    def __init__(self, scenario: Scenario, chunk: int) -> None:
+        asked, self.scenario = scenario, station_scenario(scenario, chunk)
+        check_memory(scenario := self.scenario)
+        self.graph = Flowgraph(scenario.replace(frames=ENDLESS), frames_in_flight=2)
+        self.frame_seconds = Layout(scenario).mean_period / scenario.sample_rate
         self.receptions: list[Reception] = []
         self._meters: dict[str, LinkMeter] = {}
         self._inbox: FileReceiver | None = None
         self._stays = self._stopped = False
+        self._notes: list[str] = []
+        if "chunk" in asked.given and asked.chunk != scenario.chunk:
+            self._notes.append(f"chunk is raised to {scenario.chunk}, which makes whole OFDM symbols")
+
+    @property
+    def notes(self) -> list[str]:
+        return self._notes
 
     def run(self, progress: Callable[[int], object] | None = None) -> dict[str, Any]:
         """Open the radio, stream until the end, and return the ``result``. ``progress`` is called after each frame.
 
         ``RunError`` and ``KeyboardInterrupt`` leave with the ``result`` so far.
         """
-        with self._modem, leaving_result(self.result):
+        self._end.open()
+        with contextlib.closing(self._end), leaving_result(self.result):
             self.graph.run(progress)
             self._finish()
             if failure := self._failure():
@@ -90,11 +89,11 @@ class Station(ABC):
 
     def status(self) -> dict[str, Any]:
         """The counts of frames and of the radio's faults, side by side."""
-        return self._clock.frames | dataclasses.asdict(self._clock.counters)
+        return self._clock.frames | dataclasses.asdict(self._end.radio.counters)
 
     def result(self) -> dict[str, Any]:
         """The report so far, as ``--json`` prints it."""
-        counters = {name: int(count) for name, count in dataclasses.asdict(self._clock.counters).items()}
+        counters = {name: int(count) for name, count in dataclasses.asdict(self._end.radio.counters).items()}
         return {
             "version": 1,
             "end": self.name,
@@ -112,13 +111,13 @@ class Station(ABC):
         """What is left to do on the open radio after the last frame."""
 
     def _learned(self) -> dict[str, Any]:
-        return self._modem.status()
+        return self._end.status()
 
     def _over(self) -> bool:
         frames = self._clock.frames
         served = frames["heard"] + frames["lost"] >= self.scenario.frames
         delivered = self._inbox is not None and self._inbox.done and not self._stays
-        return self._stopped or self._clock.exhausted or served or delivered
+        return self._stopped or self._end.exhausted or served or delivered
 
     def _failure(self) -> str:
         files = self._inbox.report()["users"] if self._inbox else []
@@ -133,15 +132,23 @@ class Station(ABC):
             )
         return radio if record is None else Recorder(radio, os.fspath(record), scenario.frequency)
 
-    def _add_radio(self, slots: tuple[Slot, ...]) -> tuple[Output, RadioSink]:
-        source = self.graph.add(_Listener(self._clock, self.scenario, slots, self._over), name="Radio in")
-        return source.output, self.graph.add(RadioSink(self._clock, self.scenario.frame), name="Radio out")
+    def _add_timekeeper(self, kind: type[Timekeeper]) -> Output:
+        self._clock = self.graph.add(kind(self._end, self._over), RADIO, "Timekeeper")
+        self.graph.keep(RADIO)
+        return self._clock.output
+
+    def _count_frames(self, last: Sequence[Output]) -> None:
+        count = self.graph.add(FrameCount(self._clock, last), RADIO)
+        for stream, port in zip(last, count.after, strict=True):
+            self.graph.connect(stream, port)
 
     def _add_payload(self, slot: Slot, files: Sequence[PathName]) -> Output:
         """Random packets, or files round and round: nothing comes back to say what arrived."""
         self._stays |= bool(files)
         source = FileSender(self.scenario, files, slot, rounds=ENDLESS) if files else PacketSource(self.scenario, slot)
-        return add_source(self.graph, source)
+        symbols = add_source(self.graph, source)
+        self.graph.group(CODING, source)
+        return symbols
 
     def _add_reception(self, reception: Reception, out: PathName | None) -> None:
         graph, slot, users, name = self.graph, reception.slot, reception.users, reception.name
@@ -158,4 +165,6 @@ class Station(ABC):
         graph.connect(decoder, meter.packets)
         graph.connect(decoder.valid, meter.valid)
         graph.connect(decoder.turns, meter.turns)
+        graph.group(DECODING, decoder, meter)
+        graph.keep(DECODING)
         self.receptions.append(reception)

@@ -1,90 +1,98 @@
 """Keeps a flowgraph's frames in step with a clock that does not wait for it, and counts what became of each."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
-from dsp_blocks._core import Array, Slot
-from dsp_blocks._scenario import Scenario
-from hw._modem import Modem, UserModem
-from hw._radio import EndOfSamples, Radio
+from dsp_blocks._core import Block, Chunk, Input, Output, Slot, Source, Span
+from hw._modem import End, UserEnd, until_exhausted
 
 
-class Timekeeper(Radio):
-    """The base station's view of its open ``modem``. In ``frames``, each is ``heard``, ``lost`` or ``skipped``.
+class Timekeeper(Source):
+    """Begins each frame at the array's ``end``, once the radio is through with the one before, until all is ``over``.
 
-    If a frame's downlink is already due when the flowgraph begins that frame, it could only be late, and so could
-    those after it. The flowgraph is then moved on to the next frame that has not begun on the air.
+    If a frame's downlink is already due by then, it could only be late, and so could those after it. The flowgraph
+    is then moved on to the next frame that has not begun on the air. In ``frames``, each is ``heard``, ``lost`` or
+    ``skipped``.
     """
 
-    def __init__(self, modem: Modem, scenario: Scenario) -> None:
-        super().__init__(modem.shape, modem.sample_rate)
-        self.counters = modem.counters
+    slots = (Slot.UPLINK_PILOTS,)
+
+    def __init__(self, end: End, over: Callable[[], bool]) -> None:
+        self.output = Output(1, dtype=np.int64, per_frame=True)
         self.frames = {"heard": 0, "lost": 0, "skipped": 0}
         self.unheard = 0  # frames since the last that was heard, skipped ones apart
-        self.exhausted = False  # a recording has ended
-        self._modem, self._period = modem, scenario.frame.symbols
-        self._downlink = scenario.frame.start(Slot.DOWNLINK_DATA)
-        self._frame, self._skipped, self._fate = -1, 0, "heard"
+        self._end, self._over = end, over
+        self._begun = self._ended = -1  # as the flowgraph counts
 
-    def now(self) -> int:
-        return self._modem.now() - self._skipped * self._period
+    @property
+    def finished(self) -> bool:  # type: ignore[override]
+        return self._over()
 
-    def transmit(self, samples: Array, time: int) -> None:
-        self._modem.transmit(samples, self._on_air(time))
+    def ready(self, frame: int) -> bool:
+        return frame == self._begun or self._begun == self._ended
 
-    def receive(self, out: Array, time: int) -> bool:
-        time = self._on_air(time)
-        try:
-            if not self._modem.receive(out, time):
-                self._fate = "lost"
-        except EndOfSamples:
-            self.exhausted, self._fate = True, "lost"
-        return self._fate == "heard"
+    def work(self, span: Span) -> None:
+        if span.offset:
+            return
+        self._begun, end = span.frame, self._end
+        if not self._over():
+            frame = max(end.frame + 1, self._first_in_time(end.radio.now()))
+            self._skipped = frame - end.frame - 1
+            end.begin(frame)
+            out = self.output.buffer(1)
+            out[:] = frame
+            self.output.send(out, span)
 
-    def end_frame(self) -> None:
-        """Count the frame that the flowgraph has finished receiving."""
-        if not self.exhausted:
-            self.frames[self._fate] += 1
-            self.frames["skipped"] = self._skipped
-            self.unheard = 0 if self._fate == "heard" else self.unheard + 1
+    def count(self, frame: int) -> None:
+        """The blocks at the radio are through with a frame."""
+        if self._end.active:
+            with until_exhausted(self._end):
+                self._end.finish()
+            if not self._end.exhausted:
+                self.frames[fate := self._fate()] += 1
+                self.frames["skipped"] += self._skipped
+                self.unheard = 0 if fate == "heard" else self.unheard + 1
+        self._ended = frame
 
-    def _on_air(self, time: int) -> int:
-        if (frame := time // self._period) > self._frame:
-            self._frame, self._fate = frame, "heard"
-            self._skipped += self._frames_to_skip(self.now() - frame * self._period)
-        return time + self._skipped * self._period
+    def _first_in_time(self, now: int) -> int:
+        end, next_frame = self._end, self._end.frame + 1
+        return end.frame_at(now) + 1 if now >= end.start(next_frame) + end.layout.beacon else next_frame
 
-    def _frames_to_skip(self, behind: int) -> int:
-        return behind // self._period + 1 if behind >= self._downlink else 0
+    def _fate(self) -> str:
+        return "heard" if self._end.whole else "lost"
 
 
 class UserTimekeeper(Timekeeper):
-    """A user's view of its modem. Each uplink is handed over a frame ahead, before the previous downlink is read.
+    """A user's. A frame may also be spent ``searching``, until the first one after a lock is heard, or be ``silent``:
+    the base station sent nothing, or nothing that is strong enough."""
 
-    A frame may also be spent ``searching``, until the first one after a lock is heard, or be ``silent``: the base
-    station sent nothing, or nothing that is strong enough. Its SNR is then below −3 dB, and also 3 dB below what
-    Shannon's formula asks for the scenario's rate.
-    """
+    _end: UserEnd
 
-    _modem: UserModem
-
-    def __init__(self, modem: UserModem, scenario: Scenario) -> None:
-        super().__init__(modem, scenario)
+    def __init__(self, end: UserEnd, over: Callable[[], bool]) -> None:
+        super().__init__(end, over)
         self.frames |= {"silent": 0, "searching": 0}
-        self._silence = 1 + min(1, 2 ** (scenario.bits_per_symbol * scenario.code_rate) - 1) / 2  # noise has power 1
         self._joined = False
 
-    def transmit(self, samples: Array, time: int) -> None:
-        self._modem.transmit(samples, self._on_air(time) + self._period)
+    def _first_in_time(self, now: int) -> int:
+        return self._end.frame_at(now)
 
-    def receive(self, out: Array, time: int) -> bool:
-        """``out`` is a whole slot."""
-        whole = super().receive(out, time)
-        self._joined = whole or (self._joined and self._modem.ranged)
-        if not self._joined:
-            self._fate = "searching"
-        elif whole and np.vdot(out, out).real < self._silence * out.size:
-            self._fate = "silent"
-        return self._fate == "heard"
+    def _fate(self) -> str:
+        end = self._end
+        whole = end.receiving and end.whole
+        self._joined = whole or (self._joined and end.ranged)
+        return "searching" if not self._joined else "lost" if not whole else "silent" if end.idle else "heard"
 
-    def _frames_to_skip(self, behind: int) -> int:
-        return max(0, behind // self._period)
+
+class FrameCount(Block):
+    """Tells a timekeeper when the streams ``after`` have ended a frame."""
+
+    def __init__(self, timekeeper: Timekeeper, after: Sequence[Output]) -> None:
+        self.after = [Input(*port.shape, dtype=port.dtype, per_frame=port.per_frame) for port in after]
+        self._timekeeper = timekeeper
+
+    def work(self, *chunks: Chunk) -> None:
+        pass
+
+    def end_frame(self, frame: int) -> None:
+        self._timekeeper.count(frame)

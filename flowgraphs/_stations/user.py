@@ -4,10 +4,10 @@ from typing import Any
 
 from dsp_blocks._core import InputError, Slot, Split
 from dsp_blocks._scenario import Scenario
-from flowgraphs._links import add_uplink, add_users
-from flowgraphs._stations.station import PathName, Station
+from flowgraphs._links import UserEdge, add_uplink, add_users
+from flowgraphs._stations.station import CODING, RADIO, PathName, Station
 from flowgraphs._stations.timekeeper import UserTimekeeper
-from hw._modem import UserModem
+from hw._modem import UserEnd
 from hw._radio import Radio
 
 
@@ -21,7 +21,7 @@ class UserProgram(Station):
     one or is told to ``stay``.
     """
 
-    _modem: UserModem
+    _end: UserEnd
 
     def __init__(
         self,
@@ -35,7 +35,7 @@ class UserProgram(Station):
         patience: float = 30.0,
         stay: bool = False,
     ) -> None:
-        super().__init__(scenario)
+        super().__init__(scenario, 1 if scenario.given.get("decide") == "running" else scenario.coherence_symbols)
         scenario, graph = self.scenario, self.graph
         if not patience > 0:
             raise InputError(f"patience: {patience:g} s is no time to wait; give more than 0")
@@ -43,20 +43,23 @@ class UserProgram(Station):
             raise InputError("send: a user sends no data without the uplink; set uplink at both ends")
         self.name, self._patience, users = f"user {user}", patience, range(user, user + 1)
         self._stays = stay
-        self._modem = UserModem(scenario, self._sampled_radio(radio, user, record), user=user)
-        self._clock = UserTimekeeper(self._modem, scenario)
-        heard, sink = self._add_radio((Slot.DOWNLINK_DATA,))
+        self._end = UserEnd(scenario, self._sampled_radio(radio, user, record), user)
+        edge, begun = UserEdge(graph, [self._end], RADIO), self._add_timekeeper(UserTimekeeper)
         files = [] if send is None else [send]
         everyones = add_uplink(graph, self._add_payload(Slot.UPLINK_DATA, files) if scenario.uplink else None)
         graph.connect(everyones, own := Split(everyones, 1, [users]))
-        graph.connect(own.outputs[0], sink)
+        graph.group(CODING, everyones.block, own)  # type: ignore[arg-type]
+        # A downlink is too faint under −3 dB, if that is also 3 dB under what Shannon's formula asks for its rate.
+        faintest = min(1, 2 ** (scenario.bits_per_symbol * scenario.code_rate) - 1) / 2
+        heard = edge.downlink([edge.send(own.outputs[0], begun, ahead=1)], faintest)
+        self._count_frames([edge.synchroniser.output])
         (bank,) = add_users(graph, heard, None, users)
         for reception in bank:
             self._add_reception(reception, out if reception is bank[-1] else None)
 
     def status(self) -> dict[str, Any]:
         """The ``state`` of the link, and the counts of frames and of the radio's faults."""
-        state = "searching" if not self._modem.locked else "joined" if self._modem.ranged else "locked"
+        state = "searching" if not self._end.locked else "joined" if self._end.ranged else "locked"
         return {"state": state} | super().status()
 
     def _finish(self) -> None:
@@ -70,6 +73,6 @@ class UserProgram(Station):
             return super()._failure()
         if self._clock.frames["silent"]:
             return "the downlink does not rise above the noise; raise the gains, or lower code_rate"
-        if self._modem.status()["locks"]:
+        if self._end.status()["locks"]:
             return "the base station does not answer this user; raise the user's transmit gain, or move it closer"
         return "no beacon was heard; start the base station on the same scenario, and check gains and frequency"

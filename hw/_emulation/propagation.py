@@ -69,8 +69,10 @@ class Propagation:
 
     def stretch(self, time: int) -> Stretch:
         """The stretch that holds a sample."""
-        frame = time // self._layout.period
-        drop, end = (self.model.drop(frame), (frame + 1) * self._layout.period) if self._fades else (0, 2**62)
+        layout = self._layout
+        lag = layout.symbol // 2 if layout.beacon_every > 1 else 0  # without a quiet symbol, a downlink rings on
+        frame = layout.frame_at(time - lag)
+        drop, end = (self.model.drop(frame), layout.start(frame + 1) + lag) if self._fades else (0, 2**62)
         if not self.spacing:
             return Stretch(drop, 0, end)
         knot = time - time % self.spacing

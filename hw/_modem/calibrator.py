@@ -11,7 +11,7 @@ from dsp_blocks._core import InputError, RunError
 from dsp_blocks._ofdm import Layout, ratio_errors
 from dsp_blocks._scenario import Scenario
 from hw._modem.calibration import UNNAMED, Calibration, Setup
-from hw._modem.modem import MOST_MISSED, check_fit
+from hw._modem.end import MOST_MISSED, check_fit
 from hw._modem.sounding import POOR_DB, Fault, Sounding
 from hw._radio import Radio, Recorded
 
@@ -35,7 +35,7 @@ def calibrate(scenario: Scenario, radio: Radio, name: str = UNNAMED, lead: float
     layout, setup, ahead = Layout(scenario), Setup.of(scenario, name), math.ceil(lead * radio.sample_rate)
     calibration = _measure(Sounding(layout, radio, setup), radio, ahead)
     if calibration.error_db > POOR_DB:  # users of an earlier run send on until they miss the beacon
-        _wait(radio, (MOST_MISSED + 3) * layout.period)
+        _wait(radio, (MOST_MISSED + 3) * layout.cycle)
         again = _measure(Sounding(layout, radio, setup), radio, ahead)
         calibration = min(calibration, again, key=lambda each: each.error_db)
     if calibration.error_db > _WORST_DB:
@@ -130,7 +130,7 @@ class Calibrator:
         self._frames += 1
         self._frames_in_all += 1
         if end - first < 2 * sounding.step:  # no burst fits in the downlink: go off the air until the users are silent
-            _wait(radio, (MOST_MISSED + 3) * self._layout.period)
+            _wait(radio, (MOST_MISSED + 3) * self._layout.cycle)
             self._conclude(_measure(sounding, radio, self._layout.period + round(0.01 * radio.sample_rate)))
             self._frames = (radio.now() - first) // self._layout.period
             self._schedule(end := radio.now(), self._frames)

@@ -1,84 +1,58 @@
-"""What the two ends of the modem share."""
+"""The modem as a symbol radio, for programs that drive it by hand. A flowgraph uses its blocks instead."""
 
 import math
 from abc import abstractmethod
 from typing import Any
 
-import numpy as np
-
-from dsp_blocks._core import Array, InputError, Slot
-from dsp_blocks._ofdm import Beacon, Layout
+from dsp_blocks._core import Array, Chunk, Slot, aligned_zeros
+from dsp_blocks._ofdm import OfdmModulator
 from dsp_blocks._scenario import Scenario
+from hw._modem.end import End
 from hw._radio import Radio
-
-FULL_SCALE = 0.999
-JOINING_FRAMES = 3  # from a user's first timing advance to its first pilots, as both ends reckon
-MOST_MISSED = 8  # beacons in a row, before a user gives up its lock
-_QUIETEST = 1e-10  # of full scale: a digital cable has no noise at all
-
-
-class Average:
-    """The mean of the values so far, which forgets once there have been ``memory`` of them."""
-
-    def __init__(self, memory: int) -> None:
-        self.value: Any = 0.0
-        self.count, self._memory = 0, memory
-
-    def add(self, value: Any) -> None:
-        self.count += 1
-        self.value = self.value + (value - self.value) / min(self.count, self._memory)
-
-
-def check_fit(scenario: Scenario, radio: Radio, ports: int) -> None:
-    if not scenario.sampled:
-        raise InputError("waveform: a radio carries samples, not bare symbols; choose ofdm")
-    if radio.shape != (ports,) or not math.isclose(radio.sample_rate, scenario.sample_rate):
-        raise InputError(
-            f"radio: it has the shape {radio.shape} at {radio.sample_rate:g} Hz; "
-            f"give one with {ports} channels at the scenario's sample_rate, {scenario.sample_rate:g}"
-        )
 
 
 class Modem(Radio):
-    """A symbol radio round a sampled one, which it opens and closes, and whose ``counters`` it shares.
+    """A symbol radio round the sampled one of an ``End``, which it opens and closes, and whose ``counters`` it shares.
 
-    It works on whole slots: ``transmit`` gathers those in ``sends``, and ``receive`` hands out parts of one that was
-    read at once. A call stays within one slot.
+    ``transmit`` passes on each OFDM symbol once it is full, and ``receive`` hands out parts of a slot that was read at
+    once. A call stays within one slot.
     """
 
     most_frames_in_flight = 1  # an uplink follows from the downlink before it
 
-    def __init__(self, scenario: Scenario, radio: Radio, ports: int, sends: tuple[Slot, ...]) -> None:
-        check_fit(scenario, radio, ports)
-        self._layout = layout = Layout(scenario)
-        super().__init__((scenario.subbands, ports), scenario.coherence_symbols * radio.sample_rate / layout.period)
-        self._scenario, self._radio, self.counters = scenario, radio, radio.counters
-        self._beacon, self._frame = Beacon(layout), scenario.frame
-        self._scrambling = layout.sequence("uplink")[:, None]  # pilots are alike in all subbands, and would peak
-        self._noise = Average(32)
-        self._saturated = 0
-        self._outgoing = {slot: np.zeros((self._frame.lengths[slot], *self.shape), np.complex64) for slot in sends}
-        self._gathered = (-1, 0)  # a frame, and its symbols so far
+    def __init__(self, scenario: Scenario, end: End, sends: tuple[Slot, ...], hears: tuple[Slot, ...]) -> None:
+        self._layout = layout = end.layout
+        rate = scenario.coherence_symbols * end.radio.sample_rate / layout.mean_period
+        super().__init__((scenario.subbands, end.ports), rate)
+        self._scenario, self._end, self.counters = scenario, end, end.radio.counters
+        self._sends, self._hears, self._period = sends, hears, scenario.coherence_symbols
+        self._modulator, self._fft = OfdmModulator(scenario, end.ports), layout.analyser(stream=True)
+        self._modulator.output.listeners.append(self._send)
+        self._samples = aligned_zeros((max(layout.rows[slot] for slot in hears), layout.symbol, end.ports))
+        self._symbols = aligned_zeros((max(layout.lengths[slot] for slot in hears), *self.shape))
         self._incoming: tuple[int, Slot, Array | None] | None = None
 
     def open(self) -> None:
-        self._radio.open()
-        self.counters = self._radio.counters
+        self._end.open()
+        self.counters = self._end.radio.counters
 
     def close(self) -> None:
-        self._radio.close()
+        self._end.close()
+
+    def now(self) -> int:
+        end = self._end
+        frame = end.frame_at(time := end.radio.now())
+        share = (time - end.start(frame)) / (end.start(frame + 1) - end.start(frame))
+        return frame * self._period + math.floor(share * self._period)
 
     def transmit(self, samples: Array, time: int) -> None:
-        frame, slot, offset = self._place(samples, time)
-        if slot not in self._outgoing:
-            raise ValueError(f"this end sends nothing in {slot.name}")
-        self._outgoing[slot][offset : offset + len(samples)] = samples
-        self._gathered = frame, len(samples) + (self._gathered[1] if self._gathered[0] == frame else 0)
-        if self._gathered[1] == sum(map(len, self._outgoing.values())):
-            self._send(frame, np.concatenate([self._layout.to_grid(each) for each in self._outgoing.values()]))
+        frame, slot, offset = self._place(samples, time, self._sends, "sends")
+        factors = Chunk(frame, slot, 0, 1, 0, self._factors(frame)[None])
+        self._modulator.work(Chunk(frame, slot, offset, len(samples), 0, samples.astype("F", "C", copy=False)), factors)
+        self._modulator.output._end_frame(1)  # the radio has copied the samples
 
     def receive(self, out: Array, time: int) -> bool:
-        frame, slot, offset = self._place(out, time)
+        frame, slot, offset = self._place(out, time, self._hears, "hears")
         if not self._incoming or self._incoming[:2] != (frame, slot):
             self._incoming = frame, slot, self._hear(frame, slot)
         symbols = self._incoming[2]
@@ -86,41 +60,31 @@ class Modem(Radio):
         return symbols is not None
 
     def status(self) -> dict[str, Any]:
-        """The radio's counters, the received samples at full scale, and the noise floor in dB of full scale."""
-        floor = 10 * math.log10(np.median(self._noise.value)) if self._noise.count else None
-        return super().status() | {"saturated": self._saturated, "noise_floor_db": floor}
+        """The radio's counters, the received samples at full scale, and what this end has learned."""
+        return self._end.status()
 
     @abstractmethod
-    def _send(self, frame: int, grid: Array) -> None:
-        """Send a frame's slots, which are one grid."""
+    def _factors(self, frame: int) -> Array:
+        """The modulator's, for a frame whose burst this may begin."""
 
     @abstractmethod
     def _hear(self, frame: int, slot: Slot) -> Array | None:
         """A whole slot's symbols, or None if they are lost."""
 
-    def _place(self, samples: Array, time: int) -> tuple[int, Slot, int]:
-        frame, position = divmod(time, self._frame.symbols)
-        slot = max(slot for slot in Slot if self._frame.start(slot) <= position)
-        offset = position - self._frame.start(slot)
-        if samples.shape[1:] != self.shape or offset + len(samples) > self._frame.lengths[slot]:
+    def _send(self, samples: Chunk) -> None:
+        self._end.send(samples.slot, samples.offset, samples.samples.reshape(-1, self._end.ports))
+
+    def _demodulated(self, slot: Slot, factors: Array) -> Array:
+        symbols, ports = self._symbols[: self._layout.lengths[slot]], self._end.ports
+        self._fft(self._samples.reshape(-1, ports), symbols.reshape(-1, ports), None, factors)
+        return symbols
+
+    def _place(self, samples: Array, time: int, slots: tuple[Slot, ...], verb: str) -> tuple[int, Slot, int]:
+        (frame, position), lengths = divmod(time, self._period), self._layout.lengths
+        slot = max(slot for slot in Slot if sum(lengths[:slot]) <= position)
+        offset = position - sum(lengths[:slot])
+        if samples.shape[1:] != self.shape or offset + len(samples) > lengths[slot]:
             raise ValueError(f"this radio takes (count, *{self.shape}) within one slot, not {samples.shape} at {time}")
+        if slot not in slots:
+            raise ValueError(f"this end {verb} nothing in {slot.name}")
         return frame, slot, offset
-
-    def _read(self, time: int, count: int) -> Array | None:
-        """Samples from the radio; None if any is lost or is no number."""
-        samples = np.empty((count, *self._radio.shape), np.complex64)
-        if not self._radio.receive(samples, time):
-            return None
-        parts = np.abs(samples.view(np.float32))
-        if not (peak := parts.max(initial=0)) < 1e6:
-            return None
-        if peak >= FULL_SCALE:
-            self._saturated += int(np.count_nonzero(np.maximum(parts[:, ::2], parts[:, 1::2]) >= FULL_SCALE))
-        return samples
-
-    def _learn_noise(self, quiet: Array) -> None:
-        """Take in each port's power in a silent OFDM symbol. A loud one counts as 6 dB over the floor at most."""
-        power = np.maximum((np.abs(quiet) ** 2).mean(axis=0, dtype=float), _QUIETEST)
-        if self._noise.count and np.median(power / self._noise.value) < 0.25:  # the earlier ones were not silent
-            self._noise = Average(32)
-        self._noise.add(np.minimum(power, 4 * self._noise.value) if self._noise.count else power)

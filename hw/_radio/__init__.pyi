@@ -1,4 +1,4 @@
-from .blocks import Air as Air, BurstAir as BurstAir, RadioSink as RadioSink, RadioSource as RadioSource
+from .blocks import Air as Air, RadioSink as RadioSink, RadioSource as RadioSource
 from .interface import Radio as Radio, RadioCounters as RadioCounters
 from .samples import (
     FULL_SCALE as FULL_SCALE,

@@ -65,23 +65,6 @@ class Air(_OnRadio):
         self._pass_on(self._receiver, chunk)
 
 
-class BurstAir(Air):
-    """An ``Air`` for radios that send a frame's symbols as one burst: it receives only once all have been given."""
-
-    def __init__(self, sender: Radio, receiver: Radio, frame: Frame) -> None:
-        super().__init__(sender, receiver, frame)
-        self._sent: list[Span] = []
-
-    def work(self, chunk: Chunk) -> None:
-        self._radio.transmit(chunk.samples, self._time(chunk))
-        self._sent.append(chunk)
-
-    def end_frame(self, frame: int) -> None:
-        for span in self._sent:
-            self._pass_on(self._receiver, span)
-        self._sent.clear()
-
-
 class RadioSource(_OnRadio, Source):
     """What a radio hears in some slots, for a program that holds one end alone. It opens and closes the radio."""
 

@@ -123,7 +123,8 @@ def test_a_fault_costs_the_frames_it_touches_and_shifts_nothing(end, fault, coun
         with on_the_air(BaseStationProgram(scenario, radios["base station"])) as (run,):
             result = user.run(strike)
     frames, counts = result["frames"], (result if end == "user" else run.result())["radio"]
-    assert frames["lost"] + frames["silent"] + frames["skipped"] + figures(result)["crc_failures"] in cost
+    spoilt = frames["lost"] + frames["silent"] + frames["skipped"] + figures(result)["crc_failures"]
+    assert spoilt - run.result()["modem"]["calibration_frames"] in cost
     assert result["modem"]["locks"] == 1
     assert {name: count for name, count in counts.items() if count and name != "clipped"} == (
         {counter: 1} if counter else {}

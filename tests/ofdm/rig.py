@@ -73,11 +73,11 @@ class Rig:
         period, users, subbands = scenario.coherence_symbols, scenario.users, scenario.subbands
         first = period - scenario.downlink_symbols
         pilots = np.exp(2j * np.pi * np.outer(range(users), range(users)) / users)
-        end = self.array_radio.origin + self.array._start(self.frame + 1)
+        end = self.array_radio.origin + self.array._end.start(self.frame + 1)
 
         for number, (modem, radio) in self.users.items():
             if modem.locked:
-                own = round((end - radio.origin - modem._times.start(1)) / modem._times.period)
+                own = modem._end.frame_at(end - radio.origin - layout.period // 4)
                 sent = np.tile(pilots[:, None, number, None], (1, subbands, 1)) * scenario.uplink_power**0.5
                 modem.transmit(sent, own * period)
         heard = np.empty((users, subbands, scenario.antennas), np.complex64)
@@ -95,7 +95,7 @@ class Rig:
 
         errors = dict.fromkeys(self.users)
         for number, (modem, radio) in self.users.items():
-            while modem._times.start(radio.next + 1) + radio.origin <= end + layout.symbol * modem.locked:
+            while modem._end.start(radio.next + 1) + radio.origin <= end + layout.symbol * modem.locked:
                 out = np.empty((period - first, subbands, 1), np.complex64)
                 if modem.receive(out, radio.next * period + first):
                     errors[number] = evm(out[..., 0], data[..., number])

@@ -6,7 +6,7 @@ import pytest
 from dsp_blocks import InputError, Scenario
 from hw._emulation.ether import Ether
 from hw._emulation.hardware import Hardware
-from hw._modem.modem import MOST_MISSED
+from hw._modem.end import MOST_MISSED
 from hw._modem.user import UserModem
 from tests.ofdm.rig import SMALL, Rig
 
@@ -38,7 +38,7 @@ def test_the_pilot_of_a_user_that_is_not_yet_sending_is_heard_as_nothing():
     for _ in range(JOINING):
         rig.step()
         heard = rig.array._incoming[2]
-        pilots.append((np.abs(heard[0] - heard[1]).max() > 0.1, bool(late._piloted)))
+        pilots.append((np.abs(heard[0] - heard[1]).max() > 0.1, bool(late._end._piloted)))
     assert set(pilots) == {(False, False), (True, True)}
 
 
@@ -48,7 +48,7 @@ def test_users_learn_their_carrier_offset_round_trip_and_noise_floor():
     for number, (modem, radio) in rig.users.items():
         status, truth = modem.status(), radio.end.hardware
         assert status["carrier_offset"] == pytest.approx(truth.carrier_offset, abs=0.005)
-        assert status["timing_advance"] == pytest.approx(2 * rig.ether._propagation.delays[number] + 9, abs=1.3)
+        assert status["timing_advance"] == pytest.approx(2 * rig.ether._propagation.delays[number], abs=1.3)
         assert status["noise_floor_db"] == pytest.approx(20 * np.log10(truth.noise), abs=0.5)
     assert rig.array.status()["noise_floor_db"] == pytest.approx(
         20 * np.log10(rig.ether.base_station.hardware.noise), abs=0.5
@@ -100,17 +100,16 @@ def test_users_follow_a_base_station_that_restarts():
 
 def test_a_clock_that_drifts_is_followed():
     rig = running()
-    before = rig.users[0][0]._times.start(rig.users[0][1].next + 40)
+    before = rig.users[0][0]._end.start(rig.users[0][1].next + 40)
     for frame in range(40):
         rig.users[0][1].origin -= frame % 4 == 0  # 85 ppm
         assert rig.run(1) == {0: [True], 1: [True]}
-    assert rig.users[0][0]._times.start(rig.users[0][1].next) - before == pytest.approx(10, abs=1)
+    assert rig.users[0][0]._end.start(rig.users[0][1].next) - before == pytest.approx(10, abs=1)
 
 
 @pytest.mark.parametrize(
     "end, fault, counter, spared",
     [
-        ("array", "lose", "overflows", False),
         ("array", "stall", "late", False),
         ("array", "garble", None, False),
         ("user", "lose", "overflows", True),
@@ -129,9 +128,18 @@ def test_a_fault_costs_the_frame_it_touches_and_no_other(end, fault, counter, sp
     assert all(user.status()["locks"] == 1 for user, _ in rig.users.values())
 
 
+def test_after_an_overflow_the_array_recalibrates_and_its_users_are_served_again():
+    rig = running(downlink_symbols=80, told={"downlink_symbols": 80})
+    rig.array_radio.lose = True
+    assert rig.run(1) == {0: [False], 1: [False]}
+    rig.array_radio.lose = False
+    assert all(got[-1] for got in rig.run(60).values())
+    assert rig.array.status()["recalibrations"] == 1
+
+
 def test_the_beacon_goes_on_while_the_uplink_is_lost():
     rig = running()
-    rig.array_radio.lose = True
+    rig.array_radio.garble = True
     rig.run(MOST_MISSED + 2)
     assert [modem.status()["beacons_missed"] for modem, _ in rig.users.values()] == [0, 0]
 

@@ -15,19 +15,27 @@ def noise(random, *shape):
     return (random.normal(size=(*shape, 2)) @ [1, 1j] / 2**0.5).astype(np.complex64)
 
 
+def modulated(symbols):
+    samples = np.empty((3 * 80, 2), np.complex64)
+    LAYOUT.synthesiser(stream=True)(symbols.reshape(-1, 2), samples)
+    return samples
+
+
 def test_a_symbol_is_a_tone_on_its_subcarrier():
     symbols = np.zeros((7, 13, 2), np.complex64)
     symbols[4, 9, 1] = 1j  # the second OFDM symbol; subcarrier 28, with 18 below the centre
     expected = np.zeros((3, 80, 2), complex)
     expected[1, :, 1] = 1j * np.exp(2j * np.pi * 11 * np.arange(-16, 64) / 64) / 8
-    np.testing.assert_allclose(LAYOUT.modulate(LAYOUT.to_grid(symbols)), expected.reshape(-1, 2), atol=1e-6)
+    np.testing.assert_allclose(modulated(symbols) / 8, expected.reshape(-1, 2), atol=1e-6)
 
 
 @pytest.mark.parametrize("delay", [-5, 0, 11])
 def test_a_delay_within_the_prefix_only_turns_each_subcarrier(delay):
     symbols = noise(np.random.default_rng(0), 7, 13, 2)
-    samples = np.roll(LAYOUT.modulate(LAYOUT.to_grid(symbols)), delay, axis=0)
-    np.testing.assert_allclose(LAYOUT.from_grid(LAYOUT.demodulate(samples, delay), 7), symbols, atol=1e-5)
+    samples = np.roll(modulated(symbols) / 8, delay, axis=0)
+    heard = np.empty_like(symbols)
+    LAYOUT.analyser(stream=True)(samples, heard.reshape(-1, 2), after=LAYOUT.in_stream_order(LAYOUT.window(delay)))
+    np.testing.assert_allclose(heard, symbols, atol=1e-5)
 
 
 @pytest.mark.parametrize("message", [Message(0, None), Message(255, -12.5), Message(3, 70.625)])

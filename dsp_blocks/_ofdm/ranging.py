@@ -1,0 +1,190 @@
+"""What the array learns before the pilots: each antenna's noise, and which users are there and how far away."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from dsp_blocks._core import Array, Block, Chunk, Input, Output, Slot, aligned_zeros
+from dsp_blocks._mimo import orthogonal_pilots
+from dsp_blocks._numerics import kernel
+from dsp_blocks._ofdm.layout import Layout
+from dsp_blocks._ofdm.noise import Average, NoiseFloor, mean_powers, middle
+from dsp_blocks._ofdm.timing import Correlator, DelayMeter
+from dsp_blocks._scenario import Scenario
+
+JOINING_FRAMES = 3  # from a user's first timing advance to its first pilots, as both ends reckon
+MOST_UNANSWERED = 4  # turns to range, before a user counts as gone
+_MOST_CORRECTION = 4  # in amplitude: a weak transmitter is not driven harder than this, at the others' cost
+_STALE = 0.03  # the change in an antenna's noise amplitude for which the factors are worked out again
+_KEPT_FACTORS = 4  # sets of them: frames that are still under way use the older ones
+
+
+class ArraySynchroniser(Block):
+    """The samples before the pilots in, with the ``frame`` on the air and the calibration's ``ratios``.
+
+    ``frame`` is its number, and whether it is idle. Once a frame, out come:
+
+    - ``receive_factors`` for the demodulator, which give every antenna unit noise;
+    - ``transmit_factors`` for the modulator, which make each transmit chain look like its receive chain;
+    - ``message`` for the ``BeaconSender``;
+    - ``absent``, which is 1 for each user that sends no pilots.
+
+    The report has the noise floor in dB of full scale, and each user's timing advance (None until it is heard).
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._layout = layout = Layout(scenario)
+        antennas, users = scenario.antennas, scenario.users
+        self.input = Input(layout.symbol, antennas, per_frame=True)
+        self.frame = Input(2, dtype=np.int64, per_frame=True)
+        self.ratios = Input(layout.subcarriers, antennas, per_frame=True)
+        self.receive_factors = Output(layout.subcarriers, antennas, per_frame=True)
+        self.transmit_factors = Output(layout.subcarriers, antennas, per_frame=True)
+        self.absent = Output(users, dtype=np.uint8, per_frame=True)
+        self.message = Output(3, dtype=np.float64, per_frame=True)
+
+        self._noise, self._whitening = NoiseFloor(), np.ones(antennas, np.float32)
+        self._ratios = np.zeros((layout.subcarriers, antennas), np.complex64)
+        self._factors, self._newest = aligned_zeros((_KEPT_FACTORS, 2, 1, layout.subcarriers, antennas)), 0
+        self._levels = np.zeros((2, layout.subcarriers, antennas), np.float32)
+        self._corrects = scenario.calibration != "off"
+        self._fft, self._window, self._grid = layout.analyser(), layout.window(), aligned_zeros(self._ratios.shape)
+        # Pilots are alike in all subbands and would peak, so the users scramble the uplink.
+        self._descrambling = layout.in_stream_order(self._window * layout.sequence("uplink").conj()[:, None])
+        sequence = layout.sequence("ranging")[:, None]
+        self._despreading, self._ranging_factors = self._window * sequence.conj(), aligned_zeros(self._ratios.shape)
+        self._first = layout.ranging - layout.symbol // 2  # of the samples in which a ranging symbol is looked for
+        self._correlator = Correlator(layout.modulate(sequence[None]), layout.pilots - self._first, antennas)
+        self._delays, self._advances = DelayMeter(layout, 1, antennas), [Average(8) for _ in range(users)]
+        self._unanswered, self._sends_from = [MOST_UNANSWERED] * users, [0] * users
+
+    def work(self, preamble: Chunk, frame: Chunk, ratios: Chunk) -> None:
+        number, idle = frame.samples[0].tolist()
+        message, absent = self.message.buffer(1), self.absent.buffer(1)
+        message[0] = self.hear(preamble.samples.reshape(-1, len(self._whitening)), number, idle, ratios.samples[0])
+        absent[0] = self.absent_in(number)
+        receive, transmit = self.factors
+        self.receive_factors.send(receive, preamble)
+        self.absent.send(absent, preamble)
+        self.transmit_factors.send(transmit, preamble)
+        self.message.send(message, preamble)
+
+    def report(self) -> dict[str, Any]:
+        advances = [float(each.value) if each.count else None for each in self._advances]
+        return {"noise_floor_db": self._noise.decibels, "timing_advance": advances}
+
+    @property
+    def factors(self) -> Array:
+        """Those to receive and those to transmit, each ``(1, subcarriers, antennas)``."""
+        return self._factors[self._newest]
+
+    def absent_in(self, frame: int) -> list[bool]:
+        states = zip(self._unanswered, self._sends_from, strict=True)
+        return [unanswered >= MOST_UNANSWERED or frame < first for unanswered, first in states]
+
+    def hear(self, samples: Array, frame: int, idle: bool, ratios: Array) -> tuple[int, int, float]:
+        """Learn from a frame's samples up to its pilots, if there are any, and return its message."""
+        whitening, user = self._whitening, frame // self._layout.beacon_every % len(self._advances)
+        if len(samples):
+            self._fft(samples, self._grid, None, self._window)
+            self._noise.learn(self._grid)
+            whitening = (np.maximum(self._noise.value, middle(self._noise.value) / 4) ** -0.5).astype(np.float32)
+        if np.abs(whitening / self._whitening - 1).max() > _STALE or not _same(ratios, self._ratios):
+            self._whitening, self._ratios[:] = whitening, ratios
+            self._make_factors()
+        if idle or not len(samples):
+            return frame, user, math.inf if idle else math.nan
+        self._unanswered[user] += 1
+        if (late := self._follow(samples, user)) is None and (late := self._search(samples)) is None:
+            return frame, user, math.nan
+        if abs(late - self._advances[user].value) > self._layout.prefix / 4:  # the user has moved, or is another
+            self._advances[user] = Average(8)
+        self._advances[user].add(late)
+        if self._unanswered[user] > MOST_UNANSWERED:
+            self._sends_from[user] = frame + JOINING_FRAMES
+        self._unanswered[user] = 0
+        return frame, user, self._advances[user].value
+
+    def _make_factors(self) -> None:
+        """The transmit factors have unit mean power on each subcarrier, but for the radio's scale."""
+        self._newest = (self._newest + 1) % _KEPT_FACTORS
+        (receive,), (transmit,) = self.factors
+        np.multiply(self._descrambling, self._whitening, receive)
+        np.multiply(self._despreading, self._whitening, self._ranging_factors)
+        scale = self._layout.array_unit / math.sqrt(self._layout.fft_size)
+        if not self._corrects:
+            transmit[:] = scale
+            return
+        wanted, limited = self._levels
+        np.abs(np.divide(self._whitening, self._ratios, transmit), wanted)
+        limited[:] = wanted
+        np.minimum(wanted, _MOST_CORRECTION * np.median(limited, 1, overwrite_input=True, keepdims=True), out=limited)
+        rms = np.sqrt(np.vecdot(limited, limited) / len(self._whitening))[:, None]
+        limited *= scale / rms
+        transmit *= np.divide(limited, wanted, limited)
+
+    def _follow(self, samples: Array, user: int) -> float | None:
+        """How late the ranging symbol of a user that is there came, if that is much as before."""
+        if self._unanswered[user] > MOST_UNANSWERED:
+            return None
+        layout, expected = self._layout, self._advances[user].value
+        late = self._measure(samples, min(max(layout.ranging + round(expected), 0), layout.pilots - layout.symbol))
+        return late if late is not None and abs(late - expected) <= layout.prefix / 4 else None
+
+    def _search(self, samples: Array) -> float | None:
+        weights, symbol = self._whitening**2, self._layout.symbol
+        start = self._first + int(self._correlator.power(samples[self._first :], weights).argmax())
+        if (late := self._measure(samples, start)) is None:
+            return None
+        # The prefix alone, or the end that it repeats, would pass for a symbol that lies a whole FFT further on.
+        parts = samples[:symbol], samples[start : start + symbol // 2], samples[start + symbol // 2 : start + symbol]
+        quiet, *halves = (float(mean_powers(part) @ weights) for part in parts)
+        chance = 6 * quiet / math.sqrt(symbol * len(weights))
+        return late if min(halves) - quiet + chance > (max(halves) - quiet) / 4 else None
+
+    def _measure(self, samples: Array, start: int) -> float | None:
+        self._fft(samples[start:], self._grid, None, self._ranging_factors)
+        arrival = self._delays.measure(self._grid)
+        return arrival and start + arrival.delay - self._layout.ranging
+
+
+@kernel
+def _same(first: Array, second: Array) -> bool:
+    these, those, differing = first.reshape(-1).view(np.uint64), second.reshape(-1).view(np.uint64), np.uint64(0)
+    for n in range(len(these)):
+        differing |= these[n] ^ those[n]
+    return bool(differing == 0)
+
+
+class PilotGate(Block):
+    """Takes the pilots of ``absent`` users out of the uplink ``(subbands, antennas)``, and passes on the rest.
+
+    What leaks into such a pilot resembles the other users' channels, and zero-forcing would null them.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.input = Input(scenario.subbands, scenario.antennas)
+        self.absent = Input(scenario.users, dtype=np.uint8, per_frame=True)
+        self.output = Output(scenario.subbands, scenario.antennas)
+        self._pilots = orthogonal_pilots(scenario.pilot_symbols, scenario.users)
+        self._heard = aligned_zeros((scenario.pilot_symbols, *self.input.shape))
+        self._chunks = list(scenario.frame.chunks(Slot.UPLINK_PILOTS, scenario.chunk))
+
+    def work(self, uplink: Chunk, absent: Chunk) -> None:
+        if uplink.slot != Slot.UPLINK_PILOTS or 1 not in absent.samples.tobytes():
+            self.output.send(uplink.samples, uplink)
+            return
+        self._heard[uplink.offset : uplink.offset + uplink.count] = uplink.samples
+        if uplink.offset + uplink.count == len(self._heard):
+            out = self.without(absent.samples[0] == 1, self._heard, self.output.buffer(len(self._heard)))
+            for offset, count in self._chunks:
+                self.output.send(out[offset : offset + count], dataclasses.replace(uplink, offset=offset))
+
+    def without(self, absent: Array, heard: Array, out: Array) -> Array:
+        """Put into ``out`` a whole slot of pilots, less those of the users that are marked."""
+        pilots, length = self._pilots[:, absent], len(heard)
+        keep = np.eye(length, dtype=np.complex64) - pilots @ pilots.conj().T / length
+        np.matmul(keep, heard.reshape(length, -1), out.reshape(length, -1))
+        return out

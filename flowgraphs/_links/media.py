@@ -1,0 +1,77 @@
+"""The emulated air between the two ends of a flowgraph that holds the whole link."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from dsp_blocks._channels import Fading
+from dsp_blocks._core import Output
+from flowgraphs._links.edges import ArrayEdge, UserEdge
+from flowgraphs._links.routing import AIR, BASE_STATION, join
+from flowgraphs._runtime import Flowgraph, Outcome
+from hw._emulation import EmulatedLink, Loopback
+from hw._radio import Air
+
+
+class Medium(ABC):
+    """Wires the uplink first, and then the downlink. ``truth`` is the true channel, where it can be known."""
+
+    truth: Fading | None = None
+
+    @abstractmethod
+    def uplink(self, sent: Output) -> Output:
+        """From what the users send, to a stream in which the base station hears their pilots."""
+
+    @abstractmethod
+    def downlink(self, shares: list[Output]) -> tuple[Output, Output]:
+        """From what each worker precodes: what the users hear, and a stream that has any uplink data."""
+
+    def figures(self, outcome: Outcome, learned: dict[str, Any]) -> dict[str, Any]:
+        """What the radios counted and learned, if there are any. ``learned`` is the channel estimator's report."""
+        return {}
+
+
+class SymbolAir(Medium):
+    """The loopback of bare symbols."""
+
+    def __init__(self, graph: Flowgraph) -> None:
+        ends, frame = Loopback(graph.scenario), graph.scenario.frame
+        self._up = graph.add(Air(ends.users, ends.base_station, frame), AIR, "Uplink air")
+        self._down = graph.add(Air(ends.base_station, ends.users, frame), AIR, "Downlink air")
+        self._graph, self.truth = graph, ends.fading
+
+    def uplink(self, sent: Output) -> Output:
+        self._graph.connect(sent, self._up)
+        return self._up.output
+
+    def downlink(self, shares: list[Output]) -> tuple[Output, Output]:
+        self._graph.connect(join(self._graph, shares, AIR, int(self._graph.scenario.sites > 1)), self._down)
+        return self._down.output, self._up.output
+
+
+class SampledAir(Medium):
+    """Both ends' modems, and the emulated radios between them."""
+
+    def __init__(self, graph: Flowgraph) -> None:
+        self._link = link = graph.add(EmulatedLink(graph.scenario), AIR)
+        synchroniser, beacon = link.beaconing.synchroniser, link.beaconing.sender
+        graph.group(AIR, synchroniser, beacon)  # the link also runs them, in frames that carry no data
+        self._array, self._users = (
+            ArrayEdge(graph, link.array, AIR, synchroniser, beacon),
+            UserEdge(graph, link.users, AIR),
+        )
+        self._has_data = graph.scenario.uplink
+
+    def uplink(self, sent: Output) -> Output:
+        self._pilots = self._array.pilots(self._users.send(sent, self._link.output))
+        return self._pilots
+
+    def downlink(self, shares: list[Output]) -> tuple[Output, Output]:
+        self._array.send(shares)
+        data = self._array.data(BASE_STATION) if self._has_data else self._pilots
+        return self._users.downlink(self._array.sent), data
+
+    def figures(self, outcome: Outcome, learned: dict[str, Any]) -> dict[str, Any]:
+        array, users = outcome.report(self._array.listener), outcome.report(self._users.synchroniser)
+        if not (array and users):
+            return {}
+        return {"radio": {"base_station": array | outcome.report(self._array.synchroniser) | learned} | users}

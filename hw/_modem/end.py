@@ -1,0 +1,120 @@
+"""What the two ends share at a sampled radio: guarded reads, and padded bursts that leave in parts."""
+
+import dataclasses
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from dsp_blocks._core import Array, InputError, Slot, aligned_zeros
+from dsp_blocks._numerics import kernel
+from dsp_blocks._ofdm import Layout
+from dsp_blocks._scenario import Scenario
+from hw._radio import FULL_SCALE, PADDING, Radio
+
+MOST_MISSED = 8  # beacons in a row, before a user gives up its lock
+
+
+def check_fit(scenario: Scenario, radio: Radio, ports: int) -> None:
+    if not scenario.sampled:
+        raise InputError("waveform: a radio carries samples, not bare symbols; choose ofdm")
+    if radio.shape != (ports,) or not math.isclose(radio.sample_rate, scenario.sample_rate):
+        raise InputError(
+            f"radio: it has the shape {radio.shape} at {radio.sample_rate:g} Hz; "
+            f"give one with {ports} channels at the scenario's sample_rate, {scenario.sample_rate:g}"
+        )
+
+
+@kernel
+def _peak(samples: Array) -> float:
+    """The largest ``|I|`` or ``|Q|``. Compared as whole numbers, NaN is larger than any."""
+    words, largest = samples.reshape(-1).view(np.uint32), np.uint32(0)
+    for n in range(len(words)):
+        largest = max(largest, np.uint32(words[n] & np.uint32(0x7FFFFFFF)))
+    return float(np.uint32(largest).view(np.float32))
+
+
+class End(ABC):
+    """One end of the link at its ``radio``. It works on one ``frame`` at a time, and is ``active`` from
+    ``begin`` to ``finish``.
+
+    The blocks that touch the radio share this object, so they belong to one group. ``whole`` says that every read of
+    the frame so far was good, ``idle`` that it has no downlink, and ``exhausted`` that a recording has ended.
+    """
+
+    def __init__(self, scenario: Scenario, radio: Radio, ports: int) -> None:
+        check_fit(scenario, radio, ports)
+        self.radio, self.ports, self.layout = radio, ports, Layout(scenario)
+        self.frame, self.whole = -1, True
+        self.active = self.idle = self.exhausted = False
+        self.senders = self._senders_done = self._saturated = self._sent_until = 0
+        self._zeros, self._sending = aligned_zeros((self.layout.symbol, ports)), False
+
+    def open(self) -> None:
+        self.radio.open()
+
+    def close(self) -> None:
+        self.radio.close()
+
+    def begin(self, frame: int) -> None:
+        self.frame, self.whole, self.active, self.idle = frame, True, True, False
+
+    def finish(self) -> None:
+        self.active = False
+
+    def status(self) -> dict[str, Any]:
+        """The radio's counters, and the received samples at full scale."""
+        return dataclasses.asdict(self.radio.counters) | {"saturated": self._saturated}
+
+    @abstractmethod
+    def start(self, frame: int) -> float:
+        """When a frame begins, on the radio's clock."""
+
+    @abstractmethod
+    def frame_at(self, time: int) -> int:
+        """The inverse of ``start``."""
+
+    @abstractmethod
+    def send(self, slot: Slot, row: int, samples: Array) -> None:
+        """Send some OFDM symbols ``(count, ports)`` of a slot, from its ``row`` on."""
+
+    def sender_done(self) -> None:
+        """One of the ``senders`` has no more for this frame. The last of them ends a burst that was cut short."""
+        self._senders_done = (self._senders_done + 1) % self.senders
+        if not self._senders_done:
+            self.end_burst()
+
+    def end_burst(self) -> None:
+        if self._sending:
+            self._sending = False
+            self.radio.transmit_part(self._zeros[:PADDING], self._sent_until, True)
+            self._sent_until += PADDING
+
+    def _transmit(self, samples: Array, time: int) -> None:
+        """Add to the burst, with zeros for any gap. A new one begins with padding, as far as there is room."""
+        if not self._sending:
+            self._sending, self._sent_until = True, max(time - PADDING, self._sent_until)
+        while self._sent_until < time:
+            silence = self._zeros[: time - self._sent_until]
+            self.radio.transmit_part(silence, self._sent_until, False)
+            self._sent_until += len(silence)
+        self.radio.transmit_part(samples, time, False)
+        self._sent_until += len(samples)
+
+    def _read(self, out: Array, time: int) -> bool:
+        """Fill ``out``, ``(count, ports)``. False if any sample is lost or is no number."""
+        if not (self.radio.receive(out, time) and (peak := _peak(out)) < 1e6):
+            self.whole = False
+            return False
+        if peak >= FULL_SCALE:
+            self._saturated += _count_saturated(out)
+        return True
+
+
+@kernel
+def _count_saturated(samples: Array) -> int:
+    parts, count = samples.reshape(-1).view(np.float32), 0
+    for n in range(0, len(parts), 2):
+        count += max(abs(parts[n]), abs(parts[n + 1])) >= np.float32(FULL_SCALE)
+    return count
