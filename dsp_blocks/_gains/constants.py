@@ -10,7 +10,7 @@ import numpy as np
 from dsp_blocks._channels import channel_model
 from dsp_blocks._core import Array
 from dsp_blocks._gains.draws import GainDraws, draw_gains, draw_work, is_reducible
-from dsp_blocks._gains.material import Material
+from dsp_blocks._gains.material import Material, has_own
 from dsp_blocks._gains.prior import COMPONENT, fit_prior
 from dsp_blocks._mimo import GainMoments, IsotropicFading, channel_estimation, power_shares, precoding_rule
 from dsp_blocks._scenario import Own, Scenario
@@ -18,6 +18,7 @@ from dsp_blocks._scenario import Own, Scenario
 _WANTED_GAINS = 200_000  # for each user, its own and those of users alike
 _MOST_WORK = 10**9  # complex multiplications, roughly
 _FEWEST_DRAWS = 500
+_OWN_SHARE = 5  # times fewer draws with an own class, which is seldom as quick as a kernel
 
 
 @dataclass(frozen=True)
@@ -136,4 +137,5 @@ def _affordable_draws(scenario: Scenario) -> int:
     shares = channel_model(scenario).keyhole_shares
     keyholes = 0 if shares is None else len(shares)
     work = users * (rows * (users + 30) + 30 * keyholes + 1000)  # products, random numbers, and fitting the prior
-    return max(_FEWEST_DRAWS, min(_WANTED_GAINS // fewest_alike, _MOST_WORK // work))
+    share = _OWN_SHARE if has_own(scenario) else 1
+    return max(_FEWEST_DRAWS, min(_WANTED_GAINS // fewest_alike, _MOST_WORK // work) // share)

@@ -11,6 +11,11 @@ _UNREAD = {"coherence_symbols", "downlink_symbols", "guard_symbols", "modulation
 _UNREAD |= {each.name for each in fields(CodingParameters)}
 
 
+def has_own(scenario: Scenario) -> bool:
+    """Whether a class of one's own shapes the gains."""
+    return any(isinstance(name, Own) for name in (scenario.channel, scenario.channel_estimator, scenario.precoder))
+
+
 @dataclass(frozen=True)
 class Material:
     """A ``scenario`` as the key of a cache."""
@@ -21,7 +26,6 @@ class Material:
     @classmethod
     def of(cls, scenario: Scenario, *unread: str) -> Self:
         """Equal for scenarios that differ in nothing that shapes the gains, or else in ``unread`` parameters."""
-        own = any(isinstance(name, Own) for name in (scenario.channel, scenario.channel_estimator, scenario.precoder))
-        left_out = _IMMATERIAL if own else _IMMATERIAL | _UNREAD | set(unread)
+        left_out = _IMMATERIAL if has_own(scenario) else _IMMATERIAL | _UNREAD | set(unread)
         values = (getattr(scenario, name) for name in PARAMETERS if name not in left_out)
         return cls((scenario.channel_stamp, *values), scenario)

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from flowgraphs._plots import colour
-from flowgraphs._studies.plot import Drawn, Row, _text, add_legend, curve, panels, titled
+from flowgraphs._studies.plot import Drawn, Row, add_legend, as_text, curve, panels, titled
 
 
 def draw_goodput(kind: type[Drawn], result: dict[str, Any]) -> Figure:
@@ -25,7 +25,7 @@ def draw_goodput(kind: type[Drawn], result: dict[str, Any]) -> Figure:
             _curves(axes, rows, along)
         else:
             _bars(axes, rows)
-        axes.set(title=_text(title), ylabel="Goodput per user, bit/symbol")
+        axes.set(title=as_text(title), ylabel="Goodput per user, bit/symbol")
     grid[0].set_ylim(bottom=0)
     for unused in grid[len(families) :]:
         unused.remove()
@@ -47,5 +47,5 @@ def _bars(axes: Axes, rows: list[Row]) -> None:
         axes.plot([place, place], [row["goodput_low"], row["goodput_high"]], "k_-", linewidth=1)
         if row["bound"] is not None:
             axes.plot([place - 0.4, place + 0.4], [row["bound"]] * 2, "--", color="grey", label="its bound")
-    labels = [_text("{estimator}\n{modulation}\nrate {code_rate:.3g}".format(**row)) for row in rows]
+    labels = [as_text("{estimator}\n{modulation}\nrate {code_rate:.3g}".format(**row)) for row in rows]
     axes.set_xticks(range(len(rows)), labels)

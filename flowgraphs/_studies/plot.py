@@ -47,7 +47,7 @@ def panels(rows: int, columns: int, width: float = 5.0, **shared: Any) -> tuple[
 def add_legend(figure: Figure) -> None:
     """One legend beside the panels, with each label once."""
     lines = {line.get_label(): line for axes in figure.axes for line in axes.lines}
-    named = {_text(label): line for label, line in lines.items() if not str(label).startswith("_")}
+    named = {as_text(label): line for label, line in lines.items() if not str(label).startswith("_")}
     figure.legend(named.values(), named, loc="outside right center", fontsize=9, frameon=False)
 
 
@@ -55,7 +55,7 @@ def curve(axes: Axes, rows: Sequence[Row], along: str, key: str, marker: str = "
     """One figure of some rows against a swept parameter, with its confidence band."""
     numeric = all(isinstance(row[along], int | float) for row in rows)
     rows = sorted(rows, key=lambda row: row[along]) if numeric else rows
-    x: list[Any] = [row[along] if numeric else _text(row[along]) for row in rows]
+    x: list[Any] = [row[along] if numeric else as_text(row[along]) for row in rows]
     value, low, high = (np.array([row.get(key + end) for row in rows], float) for end in ("", "_low", "_high"))
     if axes.get_yscale() == "log":
         value, low = np.where(value > 0, value, np.nan), np.where(low > 0, low, value)
@@ -134,7 +134,7 @@ def _marks(axes: Axes, rows: Sequence[Row], label: str, key: str) -> None:
         axes.plot(place, row[key], "o", color=colour(row[label]))
         if row.get(f"{key}_low") is not None:
             axes.plot([place, place], [row[f"{key}_low"], row[f"{key}_high"]], "_-", color=colour(row[label]))
-    axes.set_xticks(range(len(shown)), [_text(row[label]) for row in shown])
+    axes.set_xticks(range(len(shown)), [as_text(row[label]) for row in shown])
     axes.set_xlim(-0.5, max(len(shown), 1) - 0.5)
     if axes.get_yscale() == "linear":
         axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
@@ -147,10 +147,10 @@ def titled(figure: Figure, kind: type[Drawn], result: dict[str, Any]) -> Figure:
         forms = {"sites": "{} sites"} | forms | {"antennas": "M = {} at each"}
     hidden = [*result["sweep"], *kind.unused]
     words = [form.format(result["scenario"][name]) for name, form in forms.items() if name not in hidden]
-    figure.suptitle(_text(", ".join(words)), fontsize=10)
+    figure.suptitle(as_text(", ".join(words)), fontsize=10)
     return figure
 
 
-def _text(value: object) -> str:
+def as_text(value: object) -> str:
     """Users' text stays text: two dollar signs would start a formula."""
     return str(value).replace("$", r"\$")

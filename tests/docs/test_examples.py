@@ -1,7 +1,8 @@
 """Every example in the README and the docs.
 
-A page's ``python`` and ``sh`` blocks run in order in one folder, and a ``toml`` block that opens with ``# NAME.toml``
-is saved there first. ``console`` blocks need hardware or minutes, so only their commands and flags are checked.
+A page's ``python`` and ``sh`` blocks run in order in one folder, and one that opens with ``# NAME.toml`` or
+``# NAME.py`` is saved there first. ``console`` blocks need hardware or minutes, so only their commands and
+flags are checked.
 """
 
 import os
@@ -33,12 +34,12 @@ def pages_with(*languages):
 def test_the_examples_run(page, tmp_path, monkeypatch):
     script = ["import pathlib as _pathlib, subprocess as _subprocess"]
     for language, text in blocks(page, "python", "sh", "toml"):
+        if name := re.match(r"# ([\w-]+\.py)\n" if language == "python" else r"# ([\w-]+\.toml)", text):
+            script.append(f"_pathlib.Path({name[1]!r}).write_text({text!r}, 'utf-8')")
         if language == "python":
             script.append(text)
         elif language == "sh":
             script.append(f"_subprocess.run(['bash', '-euo', 'pipefail', '-c', {text!r}], check=True)")
-        elif name := re.match(r"# ([\w-]+\.toml)", text):
-            script.append(f"_pathlib.Path({name[1]!r}).write_text({text!r})")
     (tmp_path / "page.py").write_text("\n".join(script))
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
