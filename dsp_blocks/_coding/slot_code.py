@@ -84,6 +84,10 @@ class SlotCode:
         scrambled = self.transport.encode(packet) ^ self._scrambling[port]
         _spread(scrambled.reshape(-1, self.bits), self._places, port, labels.reshape(-1, len(self.users)))
 
+    def signs(self, port: int) -> Array:
+        """What scrambling multiplies the ratio of each coded bit of ``users[port]`` by."""
+        return 1 - 2 * self._scrambling[port].astype(np.float32)
+
     def decode(self, llrs: Array, port: int, turns: int = 0) -> bytes | None:
         """The packet in ``llrs[:, :, port]``, float32 ``(symbols, subbands, users, bits)``, or None if it fails.
 

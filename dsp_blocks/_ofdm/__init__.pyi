@@ -1,4 +1,5 @@
 from .beacon import Beacon as Beacon, BeaconSender as BeaconSender, Message as Message
+from .comb import CombInserter as CombInserter, CombRemover as CombRemover, PilotComb as PilotComb
 from .layout import Layout as Layout, phasors as phasors
 from .modulation import OfdmDealer as OfdmDealer, OfdmDemodulator as OfdmDemodulator, OfdmModulator as OfdmModulator
 from .noise import Average as Average, NoiseFloor as NoiseFloor
@@ -18,7 +19,6 @@ from .reciprocity import (
 from .rotation import (
     DelayAligner as DelayAligner,
     Derotator as Derotator,
-    DownlinkPhaseTracker as DownlinkPhaseTracker,
     UplinkPhaseTracker as UplinkPhaseTracker,
 )
 from .timing import FrameTimes as FrameTimes, correlation_power as correlation_power

@@ -56,29 +56,6 @@ class UplinkPhaseTracker(Block):
         self._waiting.clear()
 
 
-class DownlinkPhaseTracker(Block):
-    """``track_phase`` on each user's downlink ``(subbands, users)``. It sends after the slot."""
-
-    def __init__(self, subbands: int, users: int, length: int, modulation: str, width: int) -> None:
-        self.input = Input(subbands, users)
-        self.output = Output(subbands, users)
-        self._length, self._modulation, self._width = length, modulation, width
-        self._waiting: list[Chunk] = []
-
-    def work(self, heard: Chunk) -> None:
-        self._waiting.append(heard)
-        if heard.offset + heard.count < self._length:
-            return
-        symbols = np.concatenate([chunk.samples for chunk in self._waiting], out=self.output.buffer(self._length))
-        for user in range(symbols.shape[2]):
-            symbols[..., user] = track_phase(symbols[..., user], self._modulation, self._width, steep=True)
-        for chunk in self._waiting:
-            self.output.send(symbols[chunk.offset : chunk.offset + chunk.count], chunk)
-
-    def end_frame(self, frame: int) -> None:
-        self._waiting.clear()
-
-
 class Derotator(Block):
     """Takes out of equalised symbols ``(subbands, users)`` the quarter ``turns`` that a ``PacketDecoder`` found."""
 

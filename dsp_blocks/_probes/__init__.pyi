@@ -7,3 +7,5 @@ from .scoring import (
     TrueGain as TrueGain,
     median_evm as median_evm,
 )
+from .tracking_error import TrackingErrorProbe as TrackingErrorProbe
+from .truth import FittedTruth as FittedTruth, GridTruth as GridTruth

@@ -4,6 +4,7 @@ import numpy as np
 
 from dsp_blocks._core import Array
 from dsp_blocks._receiver.estimator import Estimator, Observation
+from dsp_blocks._receiver.interpolation import InterpolatedPilot
 
 
 class Mean(Estimator):
@@ -25,7 +26,7 @@ class Pilot(Estimator):
     ``α̂ = E{α} + s V / (s² V + 1) · (z − s E{α})``, where ``V = Var{α}``.
     """
 
-    needs_pilots = True
+    needs_pilots, behind_radio = True, InterpolatedPilot
     uses_data = uses_prior = False
 
     def estimate(self, seen: Observation, gain: Array) -> None:
@@ -39,10 +40,24 @@ class Pilot(Estimator):
         noise += spread / (self.scenario.users * spread + 1)
 
 
+class GridGenie(Estimator):
+    """``genie`` on OFDM: it is told the gain of every symbol, and the power of the noise and interference in it."""
+
+    name = "grid-genie"
+    needs_truth = follows_phase = True
+    uses_constants = False
+
+    def estimate(self, seen: Observation, gain: Array) -> None:
+        gain[:] = seen.true_gain
+
+    def estimate_noise(self, seen: Observation, gain: Array, noise: Array) -> None:
+        noise[:] = seen.true_noise
+
+
 class Genie(Estimator):
     """Is told the true gain."""
 
-    needs_truth = True
+    needs_truth, behind_radio = True, GridGenie
     uses_data = uses_prior = False
 
     def estimate(self, seen: Observation, gain: Array) -> None:

@@ -8,7 +8,7 @@ from dsp_blocks._receiver.bayes import Bayes
 from dsp_blocks._receiver.constellation_fit import ConstellationEstimator
 from dsp_blocks._receiver.em_kernels import Belief
 from dsp_blocks._receiver.estimator import Observation
-from dsp_blocks._receiver.unaided import UnaidedEm
+from dsp_blocks._receiver.tracking.track import Track
 from dsp_blocks._scenario import Scenario
 
 _PASSES = {"qpsk": (1, 2), "16qam": (2, 3), "64qam": (3, 6), "256qam": (4, 8)}  # more gain little
@@ -20,7 +20,7 @@ class Em(ConstellationEstimator):
     The posterior of ``bayes`` is also the prior, so where noise hides the constellation the estimate stays near it.
     """
 
-    behind_radio = UnaidedEm
+    behind_radio = Track
 
     def __init__(self, scenario: Scenario, constants: SlowConstants) -> None:
         super().__init__(scenario, constants)

@@ -12,7 +12,14 @@ from dsp_blocks._gains import SlowConstants
 from dsp_blocks._modulation import constellation
 from dsp_blocks._scenario import Algorithm, Scenario
 
-_ASKED_FOR_BY = {"samples": "needs_samples", "pilot": "needs_pilots", "true_gain": "needs_truth"}
+_ASKED_FOR_BY = {
+    "samples": "needs_samples",
+    "pilot": "needs_pilots",
+    "true_gain": "needs_truth",
+    "tones": "needs_pilots",
+    "users": "needs_pilots",
+    "true_noise": "needs_truth",
+}
 
 
 @functools.cache
@@ -30,6 +37,9 @@ class Observation:
     samples: Array  # with needs_samples, every data sample up to the last step: complex64 (n, blocks, users)
     pilot: Array  # with needs_pilots, the despread downlink pilots z: complex64 (blocks, users)
     true_gain: Array  # with needs_truth, α_kk: complex64 (1 or steps, blocks, users)
+    tones: Array | None = None  # likewise on OFDM, the pilot symbols so far: complex64 (symbols, subcarriers, users)
+    users: range = range(0)  # the users' numbers, which say whose the tones are
+    true_noise: Array | None = None  # and the power of noise and interference: float32 (steps, blocks, users)
 
 
 class Estimator(Algorithm):
@@ -43,10 +53,14 @@ class Estimator(Algorithm):
     needs_pilots: ClassVar[bool] = False  # True gives ``seen.pilot``, and a study charges for the pilots
     needs_truth: ClassVar[bool] = False  # True gives ``seen.true_gain``
     needs_qam: ClassVar[bool] = False  # True refuses Gaussian symbols
+    follows_phase: ClassVar[bool] = (
+        False  # True is asked for every step even after the slot, and gets no help with phase
+    )
+    tries_again: ClassVar[bool] = False  # True gives a failed packet the second try of ``track``
     uses_data: ClassVar[bool] = True  # False spares a study from drawing any
     uses_constants: ClassVar[bool] = True  # False leaves all constants but ``power`` NaN
     uses_prior: ClassVar[bool] = True  # False spares a study from fitting ``constants.prior``
-    behind_radio: ClassVar["type[Estimator] | None"] = None  # what takes its place where no constants are known
+    behind_radio: ClassVar["type[Estimator] | None"] = None  # what takes its place on OFDM
 
     @classmethod
     def check_scenario(cls, scenario: Scenario) -> None:

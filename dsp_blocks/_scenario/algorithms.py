@@ -46,6 +46,7 @@ ESTIMATORS = Seam(
         "genie": "_receiver.baselines:Genie",
         "bayes": "_receiver.bayes:Bayes",
         "em": "_receiver.em:Em",
+        "track": "_receiver.tracking.track:Track",
     },
 )
 

@@ -42,13 +42,17 @@ class LinkParameters(ParameterGroup):
         many=True,
     )
     decide: str = parameter(
-        "running", str, "Equalise each symbol as it arrives, or after the whole slot.", choices=("running", "slot")
+        AUTO,
+        str,
+        "Equalise each symbol as it arrives, or after the whole slot (running; slot on ofdm).",
+        choices=("running", "slot"),
     )
     seed: int = parameter(0, int, "Seed of every random draw.", low=0, high=2**53)
 
     def _settle(self: Any) -> None:
         self._default("antennas", 100)
         self._default("downlink_symbols", self.coherence_symbols // 2)
+        self._default("decide", "running")
         self._default("pilot_symbols", self.users)
         self._default("beta_db", (0.0,))
         if len(self.beta_db) == 1:

@@ -1,6 +1,7 @@
 """The parameters of the waveform, and of the emulated radios' faults."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from dsp_blocks._core import InputError
@@ -36,11 +37,18 @@ class RadioParameters(ParameterGroup):
     waveform: str = parameter(
         AUTO,
         str,
-        "What goes on the air (symbols, or ofdm with any impairment, 3GPP channel or trace). "
-        "ofdm is always coded, and decides by slot.",
+        "What goes on the air (symbols, or ofdm with any impairment, 3GPP channel or trace). ofdm is always coded.",
         choices=("symbols", "ofdm"),
     )
     subband_width: int = parameter(4, int, "OFDM subcarriers in a subband.", low=1, high=64)
+    pilot_positions: tuple[int, ...] = parameter(
+        AUTO,
+        int,
+        "The downlink's OFDM symbols, from 0, that carry pilots for the estimator pilot (2 and 11 of 14).",
+        low=0,
+        high=20_000,
+        many=True,
+    )
     prefix: int = parameter(AUTO, int, "Cyclic prefix in samples (an eighth of the FFT, or 16).", low=12, high=4096)
     beacon_every: int = parameter(
         1, int, "Frames from one beacon to the next; users hold timing and carrier in between.", low=1, high=64
@@ -106,6 +114,34 @@ class RadioParameters(ParameterGroup):
         """Whether the link's symbols become the samples of a radio, real or emulated."""
         return self.waveform != "symbols"
 
+    @property
+    def row_length(self) -> int:
+        """How many symbols of a subband arrive at once."""
+        return self.subband_width if self.sampled else 1
+
+    @property
+    def impaired(self) -> bool:
+        """Whether the radios have any fault. Multipath is the channel's."""
+        return any(getattr(self, name) for name in HARSH if name != "multipath")
+
+    @cached_property
+    def pilot_rows(self: Any) -> tuple[int, ...]:
+        """The downlink's OFDM symbols that do carry pilots: none unless an estimator needs them."""
+        if not (self.sampled and any(ESTIMATORS.find(name).needs_pilots for name in self.estimator)):
+            return ()
+        rows = self.downlink_symbols // self.subband_width
+        positions = sorted(set(self.pilot_positions or ((2, rows - 3) if rows >= 8 else (min(2, rows // 2),))))
+        if positions[-1] >= rows:
+            raise InputError(
+                f"pilot_positions: {positions[-1]} is past the downlink's {rows} whole OFDM symbols, which count from "
+                "0; give an earlier one, or raise downlink_symbols"
+            )
+        if self.users > self.subbands * self.subband_width:
+            raise InputError(
+                "users: each needs a subcarrier for its pilots; raise subbands, or drop the estimator pilot"
+            )
+        return tuple(positions)
+
     def _settle(self: Any) -> None:
         wideband = self._channel_class.wideband
         if self.channel_file or wideband:
@@ -129,18 +165,15 @@ class RadioParameters(ParameterGroup):
         if self.sampled:
             self._default("estimator", ("mean", "blind", "em"))
             object.__setattr__(self, "code_rate", self.code_rate or 0.5)  # the code settles the quarter-turn
-            object.__setattr__(self, "decide", "slot")  # the phase is tracked over a whole slot
+            self._default("decide", "slot")
             self._check_link()
             self._check_sizes()
         elif impaired or self.calibration != "auto":
             raise InputError(f"{[*impaired, 'calibration'][0]}: bare symbols pass no radio; choose the waveform ofdm")
 
     def _check_link(self: Any) -> None:
-        kinds = [ESTIMATORS.find(name) for name in self.estimator]
         refusals = {
             "modulation: ofdm tracks the phase on a constellation; choose a QAM": self.modulation == "gaussian",
-            **{f"estimator: no true gain is known behind a radio; drop {k.name}": k.needs_truth for k in kinds},
-            **{f"estimator: the ofdm frame has no downlink pilots; drop {k.name}": k.needs_pilots for k in kinds},
             "multipath: measured channels are used as they are; drop it": self.multipath and self.channel_file,
             "converter_bits: one bit has no level for silence; give 2 or more, or 0": self.converter_bits == 1,
             "calibration: the name is empty; give auto, off or a file": not self.calibration,

@@ -130,8 +130,9 @@ class Scenario(
 
     @cached_property
     def frame(self) -> Frame:
-        """The slots of a frame. An estimator that needs pilots takes K downlink symbols for them."""
+        """The slots of a frame. An estimator that needs pilots takes K downlink symbols, or ``pilot_rows``."""
         pilots = self.users * any(kind.needs_pilots for kind in self.algorithms.estimators.values())
+        pilots = len(self.pilot_rows) * self.subband_width if self.sampled else pilots
         uplink_data = self.coherence_symbols - self.pilot_symbols - self.guard_symbols - self.downlink_symbols
         return Frame((self.pilot_symbols, uplink_data, self.guard_symbols, pilots, self.downlink_symbols - pilots))
 

@@ -17,6 +17,8 @@ def unused_notes(scenario: Any) -> Iterator[str]:
         ignored["decoder_iterations"] = "without code_rate"
     if not scenario.uplink:
         ignored["combiner"] = "without uplink"
+    if not scenario.pilot_rows:
+        ignored["pilot_positions"] = "without the estimator pilot" if scenario.sampled else "on bare symbols"
     if not scenario.sampled:
         ignored["backoff_db"] = "on bare symbols"
         if not (scenario.speed_kmh or isinstance(scenario.channel, Own)):  # one's own may read any parameter

@@ -78,11 +78,12 @@ def _run(
         note("together is ignored: it needs two sweeps or more")
     given = {key: value for key, value in options.items() if value is not None}
     plan, show = Plan(name, scenario, sweep, given, together), print_json if as_json else _print_table
+    unused = plan.tasks[0].study.unused_in(plan.tasks[0].scenario)
     for message in plan.notes:
-        if message not in scenario.notes and message.split()[0] not in kinds.find(name).unused:
+        if message not in scenario.notes and message.split()[0] not in unused:
             note(message)
     for key, value in flags.items():
-        if key in kinds.find(name).unused:
+        if key in unused:
             note(f"{key} is ignored: this study has no use for it")
         elif key == "modulation" and value != (used := plan.tasks[0].scenario.modulation):
             note(f"modulation is ignored: this study uses {used} symbols")
@@ -105,13 +106,14 @@ def _print_table(result: dict[str, Any]) -> None:
     bracketed = {key + end for key in kind.figures for end in ("", "_low", "_high")}
     plain = [key for key in dict.fromkeys(key for row in rows for key in row) if key not in bracketed]
     table = Table(*(key.replace("_", " ") for key in plain), box=box.SIMPLE_HEAD)
-    for heading in kind.figures.values():
+    figures = {key: heading for key, heading in kind.figures.items() if any(row.get(key) is not None for row in rows)}
+    for heading in figures.values():
         table.add_column(heading, justify="right")
         table.add_column("95% interval")
     for row, following in zip(rows, [*rows[1:], rows[-1]], strict=True):
         words = [number(row.get(key), "g" if isinstance(row.get(key), float) else "") for key in plain]
         last = any(row[key] != following[key] for key in result["sweep"])
-        table.add_row(*words, *(cell for key in kind.figures for cell in _cells(kind, row, key)), end_section=last)
+        table.add_row(*words, *(cell for key in figures for cell in _cells(kind, row, key)), end_section=last)
     console().print(table)
 
 

@@ -4,7 +4,6 @@ from .link import (
     add_combiner as add_combiner,
     add_link as add_link,
     add_uplink as add_uplink,
-    add_users as add_users,
 )
 from .memory import check_memory as check_memory
 from .payload import (
@@ -21,4 +20,5 @@ from .routing import (
     sending_group as sending_group,
     split as split,
 )
+from .users import add_users as add_users
 from .waveforms import waveform_of as waveform_of

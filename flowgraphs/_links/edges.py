@@ -6,7 +6,6 @@ from dsp_blocks._core import Output, Slot
 from dsp_blocks._ofdm import (
     ArraySynchroniser,
     BeaconSender,
-    DownlinkPhaseTracker,
     OfdmDemodulator,
     OfdmModulator,
     PilotGate,
@@ -109,6 +108,4 @@ class UserEdge:
         demodulator = graph.add(OfdmDemodulator(scenario, users), group, "OfdmDemodulator downlink")
         graph.connect(self.synchroniser, demodulator)
         graph.connect(self.synchroniser.factors, demodulator.factors)
-        sizes = scenario.subbands, users, scenario.downlink_symbols
-        graph.connect(demodulator, tracker := DownlinkPhaseTracker(*sizes, scenario.modulation, scenario.subband_width))
-        return tracker.output
+        return demodulator.output

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from dsp_blocks._core import InputError, Output, Slot, even_parts
+from dsp_blocks._core import Output, Slot, even_parts
 from dsp_blocks._mimo import (
     Beamformer,
     ChannelEstimator,
@@ -13,11 +13,11 @@ from dsp_blocks._mimo import (
     Precoder,
     UplinkTransmitter,
 )
-from dsp_blocks._probes import TrueGain
-from dsp_blocks._receiver import Receiver
-from flowgraphs._links.media import Medium
+from dsp_blocks._ofdm import CombInserter
+from flowgraphs._links.media import Medium, SymbolAir
 from flowgraphs._links.reception import Reception
-from flowgraphs._links.routing import AIR, BASE_STATION, USERS, base_station_worker, join, sending_group, split
+from flowgraphs._links.routing import AIR, BASE_STATION, base_station_worker, join, sending_group, split
+from flowgraphs._links.users import Truth, add_fitted_truth, add_truth, add_users
 from flowgraphs._links.waveforms import waveform_of
 from flowgraphs._runtime import Flowgraph, Outcome
 
@@ -42,6 +42,7 @@ class Link:
     medium: Medium
     base_station: BaseStation
     banks: list[list[Reception]]
+    truth: Truth | None
 
     def radio_figures(self, outcome: Outcome) -> dict[str, Any]:
         """Under ``radio``, what each end of an OFDM link counted and learned; nothing for bare symbols."""
@@ -60,7 +61,8 @@ def add_base_station(graph: Flowgraph, uplink: Output, symbols: Output) -> BaseS
     """From received uplink samples and the users' data symbols to the antennas' samples."""
     scenario, waveform = graph.scenario, waveform_of(graph.scenario)
     if scenario.frame.lengths[Slot.DOWNLINK_PILOTS]:
-        graph.connect(symbols, inserter := PilotInserter(scenario))
+        inserter = CombInserter(scenario) if scenario.pilot_rows else PilotInserter(scenario)
+        graph.connect(symbols, inserter)
         symbols = inserter.output
     by_sites = scenario.sites > 1  # or else by subbands
     parts = even_parts(scenario.sites if by_sites else scenario.subbands, waveform.parts)
@@ -103,41 +105,25 @@ def add_combiner(
     return Reception(name, Slot.UPLINK_DATA, users, group, waveform.combined(graph, combiner), combiner.noise)
 
 
-def add_users(
-    graph: Flowgraph, downlink: Output, true_gain: Output | None, users: range | None = None
-) -> list[list[Reception]]:
-    """A receiver for each estimator, on one worker for all users or on one for each.
+def add_link(
+    graph: Flowgraph,
+    symbols: Output,
+    uplink_symbols: Output | None = None,
+    *,
+    on_grid: bool = False,
+    with_truth: bool = False,
+) -> Link:
+    """Wire the whole TDD link for downlink ``symbols``, and any uplink data.
 
-    Give ``users`` if the ``downlink`` is that of some users alone; they share a worker.
+    ``on_grid`` leaves out OFDM's transforms and radios. ``with_truth`` finds the true gain even if no genie needs it.
     """
     scenario, waveform = graph.scenario, waveform_of(graph.scenario)
-    parts = [users] if users else even_parts(scenario.users, scenario.users if scenario.user_workers == "each" else 1)
-    truths = split(graph, true_gain, 1, parts) if true_gain else [None] * len(parts)
-    banks: list[list[Reception]] = []
-    for users, heard, truth in zip(parts, split(graph, downlink, 1, parts), truths, strict=True):
-        group = USERS if len(parts) == 1 else f"user {users[0]}"
-        banks.append([])
-        for name, kind in scenario.algorithms.estimators.items():
-            receiver = graph.add(Receiver(scenario, waveform.estimator(kind), users), group, f"Receiver {name}")
-            graph.connect(heard, receiver)
-            if kind.needs_truth:
-                if truth is None:
-                    raise InputError(f"estimator: {name} needs the true gain, which these radios cannot tell; drop it")
-                graph.connect(truth, receiver.true_gain)
-            ports = receiver.output, receiver.noise, receiver.gain
-            banks[-1].append(Reception(name, Slot.DOWNLINK_DATA, users, group, *ports, truth))
-    return banks
-
-
-def add_link(graph: Flowgraph, symbols: Output, uplink_symbols: Output | None = None) -> Link:
-    """Wire the whole TDD link for downlink ``symbols``, and any uplink data."""
-    medium = waveform_of(graph.scenario).medium(graph)
+    medium = SymbolAir(graph) if on_grid else waveform.medium(graph)
     base_station = add_base_station(graph, medium.uplink(add_uplink(graph, uplink_symbols)), symbols)
     downlink, base_station.uplink = medium.downlink(base_station.downlink)
 
-    true_gain = None
-    if medium.truth:
-        probe = graph.add(TrueGain(graph.scenario, medium.truth), AIR)
-        graph.connect(join(graph, base_station.weights, AIR, 2 if graph.scenario.sites > 1 else 0), probe)
-        true_gain = probe.output
-    return Link(medium, base_station, add_users(graph, downlink, true_gain))
+    truth = None
+    if with_truth or not scenario.sampled or any(kind.needs_truth for kind in scenario.algorithms.estimators.values()):
+        weights = join(graph, base_station.weights, AIR, 2 if scenario.sites > 1 else 0)
+        truth = add_truth(graph, medium.truth, weights) if medium.truth else add_fitted_truth(graph, downlink, symbols)
+    return Link(medium, base_station, add_users(graph, downlink, truth), truth)

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 from dsp_blocks._channels import Fading
-from dsp_blocks._core import Output
+from dsp_blocks._core import Frame, Output
 from flowgraphs._links.edges import ArrayEdge, UserEdge
 from flowgraphs._links.routing import AIR, BASE_STATION, join
 from flowgraphs._runtime import Flowgraph, Outcome
@@ -31,10 +31,12 @@ class Medium(ABC):
 
 
 class SymbolAir(Medium):
-    """The loopback of bare symbols."""
+    """The loopback of bare symbols, or OFDM's grid with no transforms and no radios."""
 
     def __init__(self, graph: Flowgraph) -> None:
         ends, frame = Loopback(graph.scenario), graph.scenario.frame
+        if graph.scenario.pilot_rows:  # they lie among the data
+            frame = Frame((*frame.lengths[:3], 0, graph.scenario.downlink_symbols))
         self._up = graph.add(Air(ends.users, ends.base_station, frame), AIR, "Uplink air")
         self._down = graph.add(Air(ends.base_station, ends.users, frame), AIR, "Downlink air")
         self._graph, self.truth = graph, ends.fading

@@ -3,6 +3,7 @@
 from dsp_blocks._coding import PacketDecoder, PacketProbe, PacketSource
 from dsp_blocks._core import Output, Slot
 from dsp_blocks._modulation import BitSource, GaussianSource, Mapper, SoftDemapper
+from dsp_blocks._receiver import TrackingDecoder
 from dsp_blocks._transfer import FileReceiver
 from flowgraphs._links.reception import Reception
 from flowgraphs._links.routing import sending_group
@@ -35,8 +36,12 @@ def add_soft_demapper(graph: Flowgraph, reception: Reception) -> Output:
 def add_decoder(graph: Flowgraph, reception: Reception, *takers: PacketProbe | FileReceiver) -> PacketDecoder:
     """Decode a reception, which gets its ``decoder``, and give the packets to the ``takers``."""
     turns = waveform_of(graph.scenario).quarter_turns and reception.slot == Slot.DOWNLINK_DATA
-    decoder = reception.decoder = PacketDecoder(graph.scenario, reception.slot, reception.users, turns)
+    again = TrackingDecoder(graph.scenario, reception.users, turns) if reception.tries_again else None
+    decoder = reception.decoder = again or PacketDecoder(graph.scenario, reception.slot, reception.users, turns)
     graph.connect(add_soft_demapper(graph, reception), graph.add(decoder, name=f"PacketDecoder {reception.name}"))
+    if again and reception.gain:
+        graph.connect(reception.equalised, again.equalised)
+        graph.connect(reception.gain, again.gain)
     for taker in takers:
         graph.connect(decoder, graph.add(taker, name=f"{type(taker).__name__} {reception.name}"))
         graph.connect(decoder.valid, taker.valid)

@@ -20,3 +20,5 @@ class Reception:
     true_gain: Output | None = None
     sent: Output | None = None
     decoder: PacketDecoder | None = None
+    removed_phase: Output | None = None  # a gain whose phase was taken out of the samples before the receiver
+    tries_again: bool = False  # whether a packet that fails is worth the second try of ``track``

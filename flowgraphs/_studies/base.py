@@ -48,17 +48,23 @@ class Study(ABC):
         """The declaration of each option."""
         return {field.name: field.metadata["parameter"] for field in dataclasses.fields(cls)}
 
+    def unused_in(self, scenario: Scenario) -> frozenset[str]:
+        """``unused``, and what has no effect in this scenario."""
+        return self.unused
+
     def prepare(self, scenario: Scenario) -> Scenario:
         """Refuse what cannot be studied, before any work. Returns the scenario to use; its default lists ``pilot``."""
         from dsp_blocks._channels import channel_model
 
         if not channel_model(scenario).block_fading:
-            raise InputError("doppler: studies assume block fading; leave it out, or use `pilotless run` to see ageing")
+            raise InputError("doppler: this study assumes block fading; leave it out, or use the study goodput or nmse")
         given = scenario.given
         plain = Scenario()
         for field in dataclasses.fields(RadioParameters):
             if field.name in given and getattr(scenario, field.name) != getattr(plain, field.name):
-                raise InputError(f"{field.name}: studies assume an ideal radio; leave it out, or use `pilotless run`")
+                raise InputError(
+                    f"{field.name}: this study assumes an ideal radio; leave it out, or use the study goodput"
+                )
         if "estimator" in given or scenario.downlink_symbols <= scenario.users:
             return scenario
         return scenario.replace(estimator=(scenario.estimator[0], "pilot", *scenario.estimator[1:]))

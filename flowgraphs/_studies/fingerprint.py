@@ -18,6 +18,7 @@ import numpy as np
 
 import dsp_blocks
 from dsp_blocks._scenario import Scenario
+from flowgraphs._studies.streaming import contenders, is_streamed
 
 _ROOT = Path(dsp_blocks.__file__).parents[1]
 _PACKAGES = ("dsp_blocks", "hw", "flowgraphs")
@@ -48,7 +49,12 @@ def own_digest(scenario: Scenario) -> str:
     digest, own = hashlib.sha256(), scenario.algorithms.own
     for piece in _pieces(list(own), {}):
         digest.update(piece + b"\0")
-    if own:
+    if own and is_streamed(scenario):
+        from flowgraphs._studies.slot_scores import tracking_errors
+
+        for _, alone in contenders(scenario):
+            digest.update(tracking_errors(alone.replace(frames=2)).tobytes() if alone.algorithms.own else b"")
+    elif own:
         draws, estimates = dsp_blocks.draw_estimates(scenario, 200, purpose="fingerprint")
         digest.update(b"".join(array.tobytes() for array in (draws.gain, *estimates.values())))
     return digest.hexdigest()

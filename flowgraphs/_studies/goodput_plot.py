@@ -38,7 +38,8 @@ def _curves(axes: Axes, rows: list[Row], along: str) -> None:
         own = [row for row in rows if row["estimator"] == name]
         curve(axes, own, along, "goodput", color=colour(name), label=name)
         curve(axes, own, along, "bound", color=colour(name), linestyle="--", linewidth=1, marker="")
-    axes.plot([], [], "--", color="grey", linewidth=1, label="its bound")
+    if any(row["bound"] is not None for row in rows):
+        axes.plot([], [], "--", color="grey", linewidth=1, label="its bound")
 
 
 def _bars(axes: Axes, rows: list[Row]) -> None:

@@ -27,6 +27,7 @@ DASHES = ("-", "--", ":", "-.")
 _AXES = {
     "snr_down": "Downlink SNR, dB",
     "snr_up": "Uplink SNR, dB",
+    "speed_kmh": "Speed, km/h",
     "antennas": "Antennas, M",
     "sites": "Sites",
     "users": "Users, K",

@@ -53,6 +53,8 @@ class Plan:
             asked = scenario.replace(**kind.fixed, **changes)
             prepared = measurement.prepare(asked)
             for key in changes:
+                if key in measurement.unused_in(prepared):
+                    raise InputError(f"sweep: this study has no use for {key}; choose another parameter")
                 if getattr(prepared, key) != getattr(asked, key):
                     raise InputError(f"sweep: this study sets {key} itself; choose another parameter")
             parts, stamp = measurement.parts(prepared), prepared.channel_stamp

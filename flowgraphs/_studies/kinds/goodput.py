@@ -3,17 +3,20 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
+
 from dsp_blocks._core import InputError
 from dsp_blocks._scenario import BITS_PER_SYMBOL, Scenario, parameter
 from flowgraphs._links import check_memory
 from flowgraphs._studies.base import SECTIONS, Row, Study, bracket, interval
 from flowgraphs._studies.bounded import Bounds
+from flowgraphs._studies.streaming import ONE_WORKER, contenders, is_streamed, prepare_streamed, slot_entries
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _QAMS = tuple(name for name, bits in BITS_PER_SYMBOL.items() if bits)
-_ONE_WORKER = {"placement": "inline", "user_workers": "bank", "base_station_workers": 1, "symbol_rate": 0}
+_MOST_TRIAL_SYMBOLS = 2**25  # that are kept while the code is chosen, at about 60 bytes each
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,7 +25,8 @@ class Goodput(Study):
 
     Both are bits a downlink symbol for each user, after any downlink pilots. A trial chooses among --modulations, and
     the code rate unless --code-rate is given; the goodput is then measured on fresh frames. Users decide after the
-    whole slot, as the bound supposes.
+    whole slot, as the bound supposes. On ofdm or a moving channel there is no bound: each estimator is set beside the
+    genie, on the same frames. Without impairments, ofdm is worked out on the grid, with no transforms.
     """
 
     modulations: tuple[str, ...] = parameter(",".join(_QAMS), str, "Those to choose among.", choices=_QAMS, many=True)
@@ -30,7 +34,7 @@ class Goodput(Study):
     trial_packets: int = parameter(100, int, "Packets that choose the modulation and rate.", low=1, high=10**6)
     draws: int = parameter(20_000, int, "Coherence blocks to draw for the bound.", low=100, high=200_000)
 
-    figures: ClassVar = {"goodput": "Goodput, bit/symbol", "bound": "Bound, bit/symbol"}
+    figures: ClassVar = {"goodput": "Goodput, bit/symbol", "bound": "Bound, bit/symbol", "of_genie": "Of genie's"}
     fixed: ClassVar = {"modulation": "16qam", "decide": "slot"}
     unused: ClassVar = Study.unused.union(fixed) - {"subbands", "code_rate", "decoder_iterations"}
 
@@ -41,10 +45,15 @@ class Goodput(Study):
 
         if scenario.uplink:
             raise InputError("uplink: this study is of the downlink; use `pilotless run --uplink --code-rate R`")
-        scenario = super().prepare(scenario).replace(**_ONE_WORKER)
+        if is_streamed(scenario):
+            scenario = prepare_streamed(scenario)
+            if self.trial_packets > (most := _MOST_TRIAL_SYMBOLS // slot_entries(scenario)):
+                raise InputError(f"trial_packets: so many slots of this size do not fit in 2 GiB; give at most {most}")
+        else:
+            scenario = super().prepare(scenario).replace(**ONE_WORKER)
+            for kind in scenario.algorithms.estimators.values():
+                sample_count(scenario, kind, True, False)
         check_memory(scenario)
-        for kind in scenario.algorithms.estimators.values():
-            sample_count(scenario, kind, True, False)
         undecodable = []  # the trial passes over such codes
         for modulation in self.modulations:  # each must hold a packet, and keep to the size limit
             try:
@@ -57,11 +66,15 @@ class Goodput(Study):
 
     def parts(self, scenario: Scenario) -> int:
         """One for each estimator, and one for the bounds."""
-        return len(scenario.estimator) + 1
+        return len(contenders(scenario)) if is_streamed(scenario) else len(scenario.estimator) + 1
 
     def measure(self, scenario: Scenario, part: int) -> Any:
         from flowgraphs._studies.best_code import choose_code, measure_code
+        from flowgraphs._studies.slot_scores import best_goodput
 
+        if is_streamed(scenario):
+            name, alone = contenders(scenario)[part]
+            return {name: best_goodput(alone, self.modulations, self.trial_packets, self.packets)}
         if part == len(scenario.estimator):
             return self._bounds(scenario)
         coded = choose_code(scenario.replace(estimator=scenario.estimator[part]), self.modulations, self.trial_packets)
@@ -84,8 +97,10 @@ class Goodput(Study):
     def summarise(self, scenario: Scenario, parts: list[Any]) -> tuple[list[Row], dict[str, Any]]:
         from scipy.stats import binomtest
 
-        rows, bounds = [], parts[-1]
-        for name, run in (item for part in parts[:-1] for item in part.items()):
+        rows, (*parts, bounds) = [], [*parts, {}] if is_streamed(scenario) else parts
+        runs = {name: run for part in parts for name, run in part.items()}
+        genie = next((runs[name] for name, kind in scenario.algorithms.estimators.items() if kind.needs_truth), None)
+        for name, run in runs.items():
             delivered = binomtest(run["packets"] - run["failed"], run["packets"])
             shares = (delivered.statistic, *delivered.proportion_ci())  # Clopper and Pearson's interval
             rows.append(
@@ -94,6 +109,8 @@ class Goodput(Study):
                 | bracket("goodput", *(share * run["ceiling"] for share in shares))
                 | (interval("bound", bounds[name][0], bounds[name][1:]) if name in bounds else bracket("bound", None))
             )
+            if len(run.get("delivered", ())) >= SECTIONS:
+                rows[-1] |= _by_sections(rows[-1], run, genie)
         return rows, {}
 
     @classmethod
@@ -101,6 +118,22 @@ class Goodput(Study):
         from flowgraphs._studies.goodput_plot import draw_goodput
 
         return draw_goodput(cls, result)
+
+
+def _by_sections(row: Row, run: dict[str, Any], genie: dict[str, Any] | None) -> Row:
+    """Users of one frame may fail together, and frames of one drop, so the spread is taken over stretches of frames."""
+
+    def sections(of: dict[str, Any]) -> np.ndarray:
+        parts = np.array_split(of["delivered"], min(len(of["delivered"]), 2 * SECTIONS))
+        return np.array([part.mean() for part in parts]) * of["ceiling"] * len(of["delivered"]) / of["packets"]
+
+    _, low, high = interval("goodput", row["goodput"], own := sections(run)).values()
+    low, high = min(low, row["goodput_low"]), min(max(high, row["goodput_high"]), run["ceiling"])
+    figures = bracket("goodput", row["goodput"], low, high)
+    if genie and genie is not run and (best := genie["ceiling"] * (1 - genie["failed"] / genie["packets"])):
+        ratio = row["goodput"] / best
+        figures |= interval("of_genie", ratio, (own - ratio * sections(genie)) / best)  # to first order in both
+    return figures
 
 
 STUDY = Goodput

@@ -1,0 +1,173 @@
+"""The fit of gain and noise to one user's slot: a start from moments, then rounds of Fisher scoring."""
+
+import copy
+import functools
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy import float32
+
+from dsp_blocks._core import Array
+from dsp_blocks._modulation import bits_of, constellation, demap_symbols
+from dsp_blocks._numerics import kernel
+from dsp_blocks._receiver.estimator import kurtosis
+from dsp_blocks._receiver.tracking.acquisition import Phase, blind_phase, phase_of
+from dsp_blocks._receiver.tracking.likelihood import AMPLITUDE, NOISE, PHASE, information, to_gain_and_noise, to_scores
+from dsp_blocks._receiver.tracking.scoring import MOST_MODES, evaluate, modes_of, row_times, step_rows, step_weights
+from dsp_blocks._scenario import Scenario
+
+ROUNDS = {2: 4, 4: 6, 6: 10, 8: 12}  # by bits a symbol; more gain little
+_NO_PRIORS = np.empty((0, 2, 0), float32)
+_MOST_TRUST = float32(10)  # in a bit's ratio, so that a decoder's mistake can be overruled
+
+
+@kernel
+def _moments(samples: Array, sums: Array) -> None:
+    """Add up ``|y|²`` and ``|y|⁴``, in double precision for the sake of its range."""
+    for step in range(len(samples)):
+        parts, second, fourth = samples[step].view(np.float32), sums[0], sums[1]
+        for n in range(len(second)):
+            squared = np.float64(parts[2 * n]) ** 2 + np.float64(parts[2 * n + 1]) ** 2
+            second[n] += squared
+            fourth[n] += squared * squared
+
+
+def _usable(samples: Array) -> Array:
+    samples = np.ascontiguousarray(samples)
+    return samples if np.abs(samples.view(np.float32)).max() < 1e18 else np.where(np.abs(samples) < 1e18, samples, 0)
+
+
+@functools.cache
+def _bits_of_levels(modulation: str) -> Array:
+    """The bits that choose each level of an axis, ``(levels, bits of an axis)``, the lowest level first."""
+    labels = np.unique(constellation(modulation).real, return_index=True)[1]
+    return (labels[:, None] >> np.arange(bits_of(modulation))[::-2]) & 1
+
+
+def _level_odds(zeros: Array, modulation: str) -> Array:
+    """``(levels, 2, n)``, from the probability that each bit is zero, ``(bits, n)``."""
+    either = np.stack([zeros, 1 - zeros]).reshape(2, -1, 2, zeros.shape[1])
+    return np.ascontiguousarray(math.prod(either[bits, n] for n, bits in enumerate(_bits_of_levels(modulation).T)))
+
+
+class SlotForm(NamedTuple):
+    """All that a fit is told."""
+
+    modulation: str
+    width: int  # consecutive samples of a subband that lie side by side in one OFDM symbol
+    any_phase: bool  # as behind a radio: it is searched for, up to a quarter-turn. Otherwise it starts from zero
+    gaps: tuple[int, ...] = ()  # the OFDM symbols that are missing from the samples, for they carry pilots
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> Self:
+        return cls(scenario.modulation, scenario.row_length, scenario.sampled, scenario.pilot_rows)
+
+
+class SlotFit:
+    """The gain and noise in one user's ``samples`` ``(count, subbands)`` of a QAM, at any scale.
+
+    If the symbols that were ``sent`` are given, it is a fit to those. Samples that are not finite count as silence.
+    """
+
+    def __init__(self, samples: Array, form: SlotForm, sent: Array | None = None) -> None:
+        modulation, width, any_phase, self._gaps = form
+        self._modulation, self._width, self._any_phase = modulation, width, any_phase
+        bits, (count, subbands), sums = bits_of(modulation), samples.shape, np.zeros((2, samples.shape[1]))
+        _moments(samples := _usable(samples), sums)
+        self._unit = math.sqrt(sums[0].mean() / count) + 1e-18
+        self._levels = 2 ** (bits // 2)
+        self._take(samples)
+        self._weights = np.zeros((3, self._modes.values.shape[1], subbands), float32)
+        self._models, self._row_model = np.zeros((3, MOST_MODES, 3), float32), np.zeros(3, float32)
+
+        # The second and fourth moments tell the noise's share. It starts high, so that no wrong gain is locked on.
+        power, fourth = sums[0] / count / self._unit**2 + 1e-9, sums[1] / count / self._unit**4
+        peakedness = np.mean(fourth / power**2)
+        peakedness *= (count - 1) / max(count - peakedness, 1e-3)  # over the unbiased square of the power
+        share = 1 - math.sqrt(min(max((2 - peakedness) / (2 - kurtosis(modulation)), 0.1), 0.96))
+        noise = np.minimum(share * np.exp(np.log(power).mean()), 0.8 * power)
+        self._weights[AMPLITUDE, 0] = np.log(power - noise) / 2
+        self._weights[NOISE, 0] = np.log(noise + power / (2 * count))
+
+        rows, priors = math.ceil(count / width), _NO_PRIORS
+        phase = Phase(0.0, np.zeros(subbands), np.zeros(rows))
+        if sent is not None:
+            grid = np.zeros((rows * width, subbands), np.complex64)
+            grid[:count] = self._samples * sent.conj()
+            phase = phase_of(grid.reshape(rows, width, -1).swapaxes(1, 2), self._times, 1)
+            ones = demap_symbols(sent, modulation).ravel() >> np.arange(bits)[::-1, None] & 1
+            priors = _level_odds((1 - ones).astype(float32), modulation)
+        elif any_phase:
+            phase = blind_phase(self._samples, power, np.log(power / noise - 1), modulation, width, self._times)
+        self._slope, self._weights[PHASE, 0] = phase.slope, phase.by_subband
+        self._share_out(phase.by_row)
+        self._refine(ROUNDS[bits], priors)
+
+    def result(self) -> tuple[Array, Array]:
+        """The gain and the power of all else, in the shape and units of the samples."""
+        gain, noise = np.empty_like(self._samples), np.empty(self._samples.shape, float32)
+        to_gain_and_noise(self._evaluate(), float32(self._unit), gain.reshape(-1), noise.reshape(-1))
+        return gain, noise
+
+    def equalised(self) -> tuple[Array, Array]:
+        """The samples over the gain, and the variance of their error."""
+        gain, noise = self.result()
+        return self._samples * float32(self._unit) / gain, noise / np.square(np.abs(gain))
+
+    def turned(self, turns: int) -> Self:
+        """A copy whose gain is ``1j ** turns`` times this one's."""
+        other = copy.copy(self)
+        other._weights, other._models = self._weights.copy(), self._models.copy()
+        other._wander, other._row_model = self._wander.copy(), self._row_model.copy()
+        other._drift = self._drift + turns * math.pi / 2
+        return other
+
+    def inform(self, ratios: Array) -> None:
+        """Fit again with what a decoder says of each symbol's bits: log P(0)/P(1), ``(count · subbands, bits)``."""
+        odds = np.exp(np.clip(np.ascontiguousarray(ratios.T), -_MOST_TRUST, _MOST_TRUST))
+        self._refine(2, _level_odds(odds / (1 + odds), self._modulation))
+
+    def move_on(self, samples: Array, dropped: int) -> None:
+        """Fit later ``samples``: the present ones without the first ``dropped`` OFDM symbols, and then new ones."""
+        old, rows, width = self._modes.values, len(self._drift), self._width
+        times, shift = self._times, self._times[dropped]
+        self._gaps = tuple(int(gap - shift) for gap in self._gaps if gap > shift)
+        self._take(_usable(samples))
+        steps, new_rows = (
+            np.arange(len(samples)) + dropped * width,
+            np.arange(math.ceil(len(samples) / width)) + dropped,
+        )
+        held = old[np.where(steps < len(old), steps, len(old) - width + steps % width)]
+        self._weights = (self._modes.values.T @ held / float32(len(samples))) @ self._weights
+        drift = (self._drift[-1] - self._drift[0]) / max(times[-1] - times[0], 1)
+        line = self._drift[0] + drift * (self._times + shift - times[0])
+        self._share_out(line + self._wander[np.minimum(new_rows, rows - 1)])
+        self._refine(2)
+
+    def _take(self, samples: Array) -> None:
+        self._samples = np.multiply(samples, float32(1 / self._unit), order="C")
+        self._modes = modes_of(len(samples), self._width, self._gaps)
+        self._times = row_times(math.ceil(len(samples) / self._width), self._gaps)
+        self._fields = np.empty((3, *samples.shape), float32)
+
+    def _share_out(self, by_row: Array) -> None:
+        """Split the OFDM symbols' common phase into a steady drift, what the modes can say, and the rest."""
+        count, self._polynomials = len(self._samples), modes_of(len(by_row), 1, self._gaps).values
+        parts = self._polynomials * (by_row @ self._polynomials / len(by_row))
+        curve = parts[:, 2:].sum(axis=1)
+        self._weights[PHASE] += (np.repeat(curve, self._width)[:count] @ self._modes.values / count)[:, None]
+        self._drift = parts[:, :2].sum(axis=1)
+        self._wander = (by_row - self._drift - curve).astype(float32)
+
+    def _evaluate(self) -> Array:
+        evaluate(self._modes.values, self._weights, self._slope, self._drift + self._wander, self._width, self._fields)
+        return self._fields.reshape(3, -1)
+
+    def _refine(self, rounds: int, priors: Array = _NO_PRIORS) -> None:
+        table = information(self._levels)
+        for _ in range(rounds):
+            to_scores(self._samples.reshape(-1), self._levels, priors, self._evaluate())
+            step_weights(self._fields, self._modes, table, len(priors) > 0, self._models, self._weights)
+            if self._any_phase:
+                step_rows(self._fields[PHASE], self._width, self._polynomials, self._row_model, self._wander)

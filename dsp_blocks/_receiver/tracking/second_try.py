@@ -1,0 +1,96 @@
+"""A second try at a packet that failed: what the decoder has learned of the bits sharpens the fit of the gain."""
+
+import numpy as np
+
+from dsp_blocks._coding import PacketDecoder, TransportCode, spread_places
+from dsp_blocks._core import Array, Chunk, Input, Slot
+from dsp_blocks._modulation import soft_demap
+from dsp_blocks._receiver.tracking.fit import SlotFit, SlotForm
+from dsp_blocks._receiver.tracking.track import quarter_turns
+from dsp_blocks._scenario import Scenario
+
+_MOST_REFITS = 5
+_LEAST_PROGRESS = 1.05  # the factor by which the decoder's agreement must grow for another refit
+_SIGNIFICANT = 4  # deviations of the agreement, as it comes by chance
+
+
+def _agreement(llrs: Array, extrinsic: Array) -> tuple[float, float]:
+    """How much the checks bear out the bits' own ratios, and the deviation of that if they had nothing in common."""
+    terms = np.tanh(llrs / 2) * np.tanh(extrinsic / 2)
+    return float(terms.sum()), float(np.sqrt(terms @ terms))
+
+
+class SecondTry:
+    """Goes back and forth between ``track``'s fit and the decoder.
+
+    The decoder starts afresh each time, and demapping takes no priors, so all that is gained is a better estimate.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._form, self._iterations = SlotForm.of(scenario), scenario.decoder_iterations
+        self._places = spread_places(scenario.frame.lengths[Slot.DOWNLINK_DATA] * scenario.subbands)
+        self._back = np.argsort(self._places)
+
+    def fit(self, equalised: Array, gain: Array) -> SlotFit:
+        """The fit that a second try starts from, to the samples behind one user's whole slot of ``track``'s output."""
+        fit = SlotFit(equalised * gain, self._form)
+        return fit.turned(quarter_turns(fit.result()[0], gain) * self._form.any_phase)
+
+    def decode(self, fit: SlotFit, code: TransportCode, signs: Array, turns: range) -> tuple[bytes | None, int]:
+        """The packet or None, and which of the ``turns`` the gain lacked. ``signs`` undo the code word's scrambling."""
+        iterations, head = (self._iterations + 1) // 2, code.blocks[0]
+        trials = []
+        for turn in turns:
+            llrs = self._llrs(fit.turned(turn), signs)
+            extrinsic = head.extrinsic(llrs[: head.coded_bits], iterations)
+            trials.append((_agreement(llrs[: head.coded_bits], extrinsic), turn, llrs, extrinsic))
+        (agreement, chance), turn, llrs, extrinsic = max(trials, key=lambda trial: trial[0])
+        if agreement <= _SIGNIFICANT * chance:
+            return None, turn
+        fit, ends = fit.turned(turn), np.cumsum([block.coded_bits for block in code.blocks])[:-1]
+        for _ in range(_MOST_REFITS):
+            rest = zip(code.blocks[1:], np.split(llrs, ends)[1:], strict=True)
+            told = np.concatenate([extrinsic, *(block.extrinsic(part, iterations) for block, part in rest)])
+            fit.inform((told * signs).reshape(len(self._back), -1).take(self._back, axis=0))
+            llrs = self._llrs(fit, signs)
+            extrinsic = head.extrinsic(llrs[: head.coded_bits], iterations)
+            before, (agreement, _) = agreement, _agreement(llrs[: head.coded_bits], extrinsic)
+            if agreement < _LEAST_PROGRESS * before:
+                break
+        return code.decode(llrs, self._iterations), turn
+
+    def _llrs(self, fit: SlotFit, signs: Array) -> Array:
+        llrs = soft_demap(*fit.equalised(), self._form.modulation)
+        return llrs.reshape(len(self._places), -1).take(self._places, axis=0).ravel() * signs
+
+
+class TrackingDecoder(PacketDecoder):
+    """A ``PacketDecoder`` that gives a failed packet a second try, with ``track``'s ``equalised`` and ``gain``."""
+
+    def __init__(self, scenario: Scenario, users: range | None = None, any_turn: bool = False) -> None:
+        super().__init__(scenario, Slot.DOWNLINK_DATA, users, any_turn)
+        self.equalised = Input(*self.input.shape[:2])
+        self.gain = Input(*self.input.shape[:2])
+        self._second_try, self._turns = SecondTry(scenario), range(4 if any_turn else 1)
+        self._chunks: list[tuple[Array, Array]] = []
+
+    def work(self, llrs: Chunk, equalised: Chunk, gain: Chunk) -> None:  # type: ignore[override]
+        self._chunks.append((equalised.samples, gain.samples))
+        super().work(llrs)
+
+    def end_frame(self, frame: int) -> None:
+        self._chunks.clear()
+
+    def _decode(self, port: int) -> bytes | None:
+        if (packet := super()._decode(port)) is not None:
+            return packet
+        equalised, gain = (
+            np.concatenate([chunk[..., port] for chunk in own]) for own in zip(*self._chunks, strict=True)
+        )
+        if len(gain) < len(self._llrs):  # chunks were lost
+            return None
+        fit = self._second_try.fit(equalised, gain)
+        packet, turn = self._second_try.decode(fit, self._code.transport, self._code.signs(port), self._turns)
+        if packet is not None:
+            self._last_turns[port] = turn
+        return packet

@@ -1,0 +1,90 @@
+"""Wiener smoothing of noisy series that chooses its own strength.
+
+A series is a mean, plus a smooth process (Matérn 3/2), plus a white one, seen in noise of known variance. A bank of
+Kalman filters, one in each vector lane, tries models near the last one, and the likeliest does the smoothing.
+"""
+
+import itertools
+
+import numpy as np
+from numpy import float32
+
+from dsp_blocks._core import Array
+from dsp_blocks._numerics import kernel, log
+
+# A model is a row of these. The variances are those of the two processes; a length of 0 asks for a first guess.
+SMOOTH, WHITE, LENGTH = range(3)
+_JUMPS = [(1e-3, 1, 1), (1, 1e-3, 1), (1e-3, 1e-3, 1), (30, 1, 1), (1, 30, 1)]
+_FACTORS = np.array([*itertools.product((1, 1 / 3, 3), (1, 1 / 3, 3), (1, 2, 1 / 2)), *_JUMPS], float32).T.copy()
+_BANK = _FACTORS.shape[1]
+_DECAY, _LEVEL, _SLOPE, _P00, _P01, _P11, _COST, _ROWS = range(3, 11)
+_ONE, _SHORTEST = float32(1), float32(2)
+
+
+@kernel
+def _filter(values: Array, variances: Array, bank: Array, steps: Array) -> None:
+    """Add up each model's cost, −2 log likelihood. ``steps`` keeps the weighted innovations and the Kalman gains."""
+    bank = bank.reshape(_ROWS, _BANK)  # with a known shape, the compiler sees that rows do not overlap
+    for place in range(len(values)):
+        value, variance, step = values[place], variances[place], steps[place].reshape(3, _BANK)
+        for n in range(_BANK):
+            p00, p01, noise = bank[_P00, n], bank[_P01, n], variance + bank[WHITE, n]
+            weight, innovation = _ONE / (p00 + noise), value - bank[_LEVEL, n]
+            bank[_COST, n] += log(p00 + noise) + innovation * innovation * weight
+            k0, k1 = p00 * weight, p01 * weight
+            step[0, n], step[1, n], step[2, n] = innovation * weight, k0, k1
+            level, slope = bank[_LEVEL, n] + k0 * innovation, bank[_SLOPE, n] + k1 * innovation
+            smooth, b = bank[SMOOTH, n], bank[_DECAY, n] / bank[LENGTH, n]
+            a, d = bank[_DECAY, n] + b, bank[_DECAY, n] - b  # the transition is [[a, b], [−b, d]]
+            p00, p01, p11 = k0 * noise - smooth, k1 * noise, bank[_P11, n] - k1 * p01 - smooth
+            bank[_LEVEL, n], bank[_SLOPE, n] = a * level + b * slope, d * slope - b * level
+            upper, lower = a * p00 + b * p01, a * p01 + b * p11
+            bank[_P00, n], bank[_P01, n] = max(smooth + a * upper + b * lower, float32(0)), d * lower - b * upper
+            bank[_P11, n] = smooth + b * (b * p00 - d * p01) + d * (d * p11 - b * p01)
+
+
+@kernel
+def smooth_series(value: Array, variance: Array, about_zero: bool, model: Array) -> None:
+    """Replace a series by its posterior mean, and move its ``model`` to a likelier one.
+
+    With ``about_zero`` the series' mean is shrunk too, so that one lost in the noise is left out.
+    """
+    count = len(value)
+    bank, steps = np.empty((_ROWS, _BANK), float32), np.empty((count, 3, _BANK), float32)
+    centred, noise = np.empty(count, float32), np.empty(count, float32)
+    precision, total, moment, square = float32(0), float32(0), float32(0), float32(0)
+    for place in range(count):
+        weight = _ONE / (variance[place] + model[WHITE] + model[SMOOTH])
+        precision += _ONE / variance[place]
+        total += weight
+        moment += weight * value[place]
+    usual, mean = float32(count) / precision, moment / total
+    if about_zero:
+        mean *= max(_ONE - _ONE / (total * mean * mean + float32(1e-9)), float32(0))
+    for place in range(count):
+        centred[place] = value[place] - mean
+        square += centred[place] * centred[place] / variance[place]
+    if model[LENGTH] == 0:
+        model[SMOOTH] = model[WHITE] = max(square / precision - usual, usual / float32(4)) / float32(2)
+        model[LENGTH] = 8
+    for place in range(count):  # single precision holds no wider range
+        noise[place] = max(variance[place], float32(1e-5) * model[SMOOTH])
+    for n in range(_BANK):
+        bank[SMOOTH, n] = max(model[SMOOTH] * _FACTORS[SMOOTH, n], usual * float32(1e-3))
+        bank[WHITE, n] = max(model[WHITE] * _FACTORS[WHITE, n], usual * float32(1e-2))
+        bank[LENGTH, n] = min(max(model[LENGTH] * _FACTORS[LENGTH, n], _SHORTEST), float32(64))
+        rate = _ONE / bank[LENGTH, n]
+        bank[_DECAY, n] = _ONE / (_ONE + rate * (_ONE + rate * (float32(1 / 2) + rate * float32(1 / 6))))  # e^−rate
+        bank[_P00, n] = bank[_P11, n] = bank[SMOOTH, n]
+        bank[_LEVEL, n] = bank[_SLOPE, n] = bank[_P01, n] = bank[_COST, n] = 0
+    _filter(centred, noise, bank, steps)
+    best = 0
+    for n in range(_BANK):
+        best = n if bank[_COST, n] < bank[_COST, best] else best
+    model[SMOOTH], model[WHITE], model[LENGTH] = bank[SMOOTH, best], bank[WHITE, best], bank[LENGTH, best]
+    b = bank[_DECAY, best] / model[LENGTH]
+    a, d, first, second = bank[_DECAY, best] + b, bank[_DECAY, best] - b, float32(0), float32(0)
+    for place in range(count - 1, -1, -1):  # Bryson and Frazier's backward pass
+        residual = steps[place, 0, best] - steps[place, 1, best] * first - steps[place, 2, best] * second
+        value[place] -= noise[place] * residual
+        first, second = a * (first + residual) - b * second, b * (first + residual) + d * second

@@ -1,0 +1,101 @@
+"""The users' wiring: a receiver for each estimator, and what it must be told."""
+
+from typing import NamedTuple
+
+from dsp_blocks._channels import Fading
+from dsp_blocks._core import InputError, Output, Slot, even_parts
+from dsp_blocks._ofdm import CombRemover
+from dsp_blocks._probes import FittedTruth, GridTruth, TrueGain
+from dsp_blocks._receiver import Estimator, PhaseRemover, Receiver, Track
+from flowgraphs._links.reception import Reception
+from flowgraphs._links.routing import AIR, USERS, split
+from flowgraphs._links.waveforms import waveform_of
+from flowgraphs._runtime import Flowgraph
+
+
+class Truth(NamedTuple):
+    """Once a frame, the true gain; and on OFDM the power of the noise and interference."""
+
+    gain: Output
+    noise: Output | None = None
+
+
+def add_truth(graph: Flowgraph, fading: Fading, weights: Output) -> Truth:
+    """From the channel itself, and the base station's ``weights``."""
+    if not graph.scenario.sampled:
+        graph.connect(weights, probe := graph.add(TrueGain(graph.scenario, fading), AIR))
+        return Truth(probe.output)
+    graph.connect(weights, grid := graph.add(GridTruth(graph.scenario, fading), AIR))
+    return Truth(grid.output, grid.noise)
+
+
+def add_fitted_truth(graph: Flowgraph, downlink: Output, sent: Output) -> Truth:
+    """From what all users hear behind their radios, and the data symbols ``sent`` to them."""
+    probe = FittedTruth(graph.scenario)
+    graph.connect(_add_comb_remover(graph, downlink, range(graph.scenario.users), None)[0], probe)
+    graph.connect(sent, probe.sent)
+    return Truth(probe.output, probe.noise)
+
+
+def _add_comb_remover(graph: Flowgraph, heard: Output, users: range, group: str | None) -> tuple[Output, Output]:
+    """What goes to the receivers that need no pilots, and to those that do."""
+    if not graph.scenario.pilot_rows:
+        return heard, heard
+    graph.connect(heard, remover := graph.add(CombRemover(graph.scenario, users), group))
+    return remover.output, remover.with_pilots
+
+
+def add_users(
+    graph: Flowgraph, downlink: Output, truth: Truth | None, users: range | None = None
+) -> list[list[Reception]]:
+    """A receiver for each estimator, on one worker for all users or on one for each.
+
+    Give ``users`` if the ``downlink`` is that of some users alone; they share a worker.
+    """
+    scenario = graph.scenario
+    parts = [users] if users else even_parts(scenario.users, scenario.users if scenario.user_workers == "each" else 1)
+    told = [split(graph, port, 1, parts) for port in truth or () if port]
+    banks = []
+    for users, heard, *own in zip(parts, split(graph, downlink, 1, parts), *told, strict=True):
+        group = USERS if len(parts) == 1 else f"user {users[0]}"
+        banks.append(_add_bank(graph, heard, Truth(*own) if own else None, users, group))
+    return banks
+
+
+def _add_bank(graph: Flowgraph, heard: Output, truth: Truth | None, users: range, group: str) -> list[Reception]:
+    scenario, waveform = graph.scenario, waveform_of(graph.scenario)
+    kinds = {name: waveform.estimator(kind) for name, kind in scenario.algorithms.estimators.items()}
+    data, with_pilots = _add_comb_remover(graph, heard, users, group)
+
+    def add_receiver(kind: type[Estimator], name: str) -> Receiver:
+        return graph.add(Receiver(scenario, kind, users), group, name)
+
+    def needs_tracking(kind: type[Estimator]) -> bool:
+        return waveform.quarter_turns and not (kind.follows_phase or kind.needs_pilots or kind.needs_truth)
+
+    receivers = {name: add_receiver(kind, f"Receiver {name}") for name, kind in kinds.items()}
+    if any(map(needs_tracking, kinds.values())):  # track finds the phase for them, whether or not it is listed
+        tracker = next((receivers[name] for name, kind in kinds.items() if kind is Track), None)
+        if tracker is None:
+            graph.connect(data, tracker := add_receiver(Track, "Phase tracker"))
+        graph.connect(data, remover := graph.add(PhaseRemover(*data.shape), group))
+        graph.connect(tracker.gain, remover.gain)
+    bank = []
+    for (name, kind), receiver in zip(kinds.items(), receivers.values(), strict=True):
+        reception = Reception(name, Slot.DOWNLINK_DATA, users, group, receiver.output, receiver.noise, receiver.gain)
+        reception.tries_again = kind.tries_again
+        if needs_tracking(kind):
+            graph.connect(remover, receiver)
+            reception.removed_phase = tracker and tracker.gain
+        else:
+            graph.connect(with_pilots if kind.needs_pilots else data, receiver)
+        if truth and not waveform.quarter_turns:
+            reception.true_gain = truth.gain
+        if kind.needs_truth:
+            if truth is None:
+                raise InputError(f"estimator: {name} needs the true gain, which these radios cannot tell; drop it")
+            graph.connect(truth.gain, receiver.true_gain)
+            if truth.noise:
+                graph.connect(truth.noise, receiver.true_noise)
+        bank.append(reception)
+    return bank
