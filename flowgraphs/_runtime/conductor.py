@@ -10,6 +10,7 @@ from flowgraphs._runtime import wire
 from flowgraphs._runtime.clock import FrameClock
 from flowgraphs._runtime.group import SPIN_NS, Group
 from flowgraphs._runtime.interrupt import frames_finish_first
+from flowgraphs._runtime.local import BELL, Mailbox
 from flowgraphs._runtime.messages import TO_CONDUCTOR, Done, Grant, Hello, Leave, Message, Ready, Report, Start, Stop
 from flowgraphs._runtime.outcome import Outcome
 from flowgraphs._runtime.placements import Placement
@@ -73,6 +74,8 @@ class _Conductor:
         self._plan, self._placement, self._clock, self._outcome = plan, placement, clock, outcome
         self._names = {group.number: f"worker {group.name}" for group in plan.groups}
         self._envelopes = wire.Envelopes(self._names)
+        self._mailboxes = placement.neighbours.mailboxes if placement.neighbours else {}
+        self._mailbox = self._mailboxes.get(wire.CONDUCTOR) or Mailbox()
         self._workers: list[wire.Sender] = []
         self._has_my_clock: dict[int, bool] = {}  # for each worker that has come
         self._ready: set[int] = set()
@@ -110,15 +113,22 @@ class _Conductor:
         return not self._fault
 
     def _stream(self) -> None:
-        makers = [self._workers[group.number] for group in self._plan.groups if group.has_source]
+        makers = [group.number for group in self._plan.groups if group.has_source]
         while not self._fault:
             for frame, due_ns in self._clock.grants():
                 self._unfinished[frame] = set(self._names)
-                for worker in makers:
-                    worker.tell(Grant(frame, due_ns, time.perf_counter_ns()))
+                for number in makers:
+                    self._grant(number, Grant(frame, due_ns, time.perf_counter_ns()))
             if self._clock.over:
                 return
             self._listen()
+
+    def _grant(self, number: int, grant: Grant) -> None:
+        if mailbox := self._mailboxes.get(number):
+            mailbox.items.append(grant)
+            mailbox.wake(self._workers[number].socket)
+        else:
+            self._workers[number].tell(grant)
 
     def _tell_all(self, message: Message) -> None:
         for worker in self._workers:
@@ -126,6 +136,12 @@ class _Conductor:
 
     def _listen(self) -> None:
         """Act on one message, or after a silence see whether a worker has died."""
+        mailbox = self._mailbox
+        if not mailbox.items:
+            mailbox.asleep = True
+        if mailbox.items:  # one may have come just before it was known to sleep
+            self._act(*mailbox.items.popleft())
+            return
         try:
             raw = self._inbox.recv()
         except zmq.Again:
@@ -133,6 +149,9 @@ class _Conductor:
                 if number not in self._reported:
                     self._reported.add(number)
                     self._fault = self._fault or RunError(f"{self._names[number]} {how}")
+            return
+        mailbox.asleep = False
+        if raw == BELL and self._mailboxes:
             return
         try:
             content, number = self._envelopes.open(raw, len(raw))

@@ -237,7 +237,7 @@ class Flowgraph:
                     number = len(streams)
                     stream = Stream(self._describe(output), copy, sender.number)
                     streams[output, receiver.name] = receiver.incoming[number] = stream
-                    sender.outgoing.append((output, number, receiver.name))
+                    sender.outgoing.append((output, number, receiver.name, receiver.number))
                 output = streams[output, receiver.name].port
             receiver.feeds[input_] = output
         return Plan(schedule, list(groups.values()))

@@ -11,7 +11,6 @@ import tempfile
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections import deque
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -19,10 +18,10 @@ from typing import Any
 import zmq
 
 from dsp_blocks._core import InputError, RunError
+from flowgraphs._runtime.local import Neighbours
 from flowgraphs._runtime.messages import Hello
 from flowgraphs._runtime.plan import GroupPlan
 from flowgraphs._runtime.sockets import Addresses, Sockets, new_context
-from flowgraphs._runtime.streams import Loans
 from flowgraphs._runtime.worker import Worker
 
 STOPPED_SECONDS = 2.0
@@ -33,6 +32,7 @@ class Placement(ABC):
     """Starts, watches and ends the workers. ``sockets`` are the conductor's."""
 
     sockets: Sockets
+    neighbours: Neighbours | None = None
 
     @abstractmethod
     def start(self) -> None:
@@ -61,6 +61,7 @@ class Threads(Placement):
     def __init__(self, groups: list[GroupPlan]) -> None:
         self.sockets = _own_sockets(_addresses("inproc://", groups))
         self._threads = _ThreadWorkers(groups)
+        self.neighbours = self._threads.neighbours
 
     def start(self) -> None:
         self._threads.start(self.sockets)
@@ -77,16 +78,14 @@ class _ThreadWorkers:
 
     def __init__(self, groups: list[GroupPlan]) -> None:
         self._groups = groups
+        self.neighbours = Neighbours(group.number for group in groups)
         self._sockets: list[Sockets] = []
         self._threads: dict[threading.Thread, Worker] = {}
 
     def start(self, conductors: Sockets) -> None:
-        here = {group.number for group in self._groups}
-        streams = [item for group in self._groups for item in group.incoming.items()]
-        loans: Loans = {number: deque() for number, stream in streams if stream.sender in here}
         for group in self._groups:
             self._sockets.append(conductors.for_thread())
-            worker = Worker(group, self._sockets[-1], loans)
+            worker = Worker(group, self._sockets[-1], self.neighbours)
             thread = threading.Thread(target=worker.serve, args=(Hello("", {}),), name=group.name, daemon=True)
             thread.start()
             self._threads[thread] = worker
@@ -158,6 +157,7 @@ class Processes(Placement):
         self.sockets = self._open_sockets()
         self._numbers = [group.number for group in groups if not group.kept]
         self._threads = _ThreadWorkers([group for group in groups if group.kept])
+        self.neighbours = self._threads.neighbours if len(self._numbers) < len(groups) else None
         self._processes: list[subprocess.Popen[bytes]] = []
         self._stopped_since: dict[int, float] = {}
 

@@ -39,7 +39,7 @@ class GroupPlan:
     blocks: dict[str, Block] = field(default_factory=dict)
     feeds: dict[Input, Output] = field(default_factory=dict)
     incoming: dict[int, Stream] = field(default_factory=dict)  # by stream number
-    outgoing: list[tuple[Output, int, str]] = field(default_factory=list)  # port, stream number, receiving group
+    outgoing: list[tuple[Output, int, str, int]] = field(default_factory=list)  # port, stream, its group and number
 
     @property
     def has_source(self) -> bool:

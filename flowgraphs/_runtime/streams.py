@@ -1,21 +1,19 @@
 """Chunks on the wire: an outbox for each peer, and one inbox that checks all it is given.
 
-A message holds at most one chunk of each stream, and any number of frame ends. Between threads the samples stay
-where they are: the record crosses ZeroMQ, and the chunk is lent through a queue.
+A message holds at most one chunk of each stream, and any number of frame ends.
 """
 
 import select
-from collections import deque
 from collections.abc import Callable
 from time import perf_counter_ns
 from typing import Any
 
 import zmq
-import zmq.backend
 
 from dsp_blocks._core import Array, Chunk, Slot
 from flowgraphs._runtime import messages
 from flowgraphs._runtime.group import SPIN_NS
+from flowgraphs._runtime.local import BELL
 from flowgraphs._runtime.plan import GroupPlan, Stream
 from flowgraphs._runtime.wire import (
     CHUNK,
@@ -31,16 +29,13 @@ from flowgraphs._runtime.wire import (
     Socket,
     WireError,
     read_control,
+    send_part,
 )
-
-Loans = dict[int, deque[Chunk]]
-"""The chunks on their way between threads, by stream."""
 
 _SLOTS, _MORE = tuple(Slot), int(zmq.SNDMORE)
 _EVENTS, _READABLE, _TIMEOUT = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.RCVTIMEO)
 _COARSE_NS = 3_000_000
 _LAST_LOOK_NS = 10_000  # a look at the inbox any closer to a due time would delay the source
-_send = zmq.backend.Socket.send  # without the Python wrapper, whose options are for other socket types
 _CONTROL_BYTES = 2**12
 _PER_FRAME_BYTES = 2**28  # a per-frame chunk may have this size, or a row for each symbol of the frame
 
@@ -48,9 +43,9 @@ _PER_FRAME_BYTES = 2**28  # a per-frame chunk may have this size, or a row for e
 class Outbox(Sender):
     """Gathers records for one peer until ``flush``. If ``eager``, each chunk leaves at once."""
 
-    def __init__(self, socket: Socket, number: int, loans: Loans, eager: bool) -> None:
+    def __init__(self, socket: Socket, number: int, eager: bool) -> None:
         super().__init__(socket, number)
-        self._loans, self._eager = loans, eager
+        self._eager = eager
         self.pieces: list[Any] = []
         self._parts: list[Array] = []
         self._streams: set[int] = set()
@@ -61,9 +56,7 @@ class Outbox(Sender):
         self.pieces.append(
             RECORD.pack(CHUNK, chunk.slot, stream, chunk.offset, chunk.count, chunk.frame, chunk.stamp_ns)
         )
-        if stream in self._loans:
-            self._loans[stream].append(chunk)
-        elif chunk.samples.nbytes < OWN_PART_BYTES:
+        if chunk.samples.nbytes < OWN_PART_BYTES:
             self.pieces.append(chunk.samples)
         else:
             self._parts.append(chunk.samples)
@@ -78,9 +71,9 @@ class Outbox(Sender):
     def flush(self) -> None:
         pieces, parts = self.pieces, self._parts
         try:
-            _send(self._socket, b"".join([self._envelope(RECORDS), *pieces]), _MORE if parts else 0)
+            send_part(self.socket, b"".join([self._envelope(RECORDS), *pieces]), _MORE if parts else 0)
             while parts:
-                self._socket.send(parts.pop(0).data, _MORE if parts else 0, copy=False)
+                self.socket.send(parts.pop(0).data, _MORE if parts else 0, copy=False)
         except zmq.Again:  # the peer is gone, and whoever watches it will say so
             parts.clear()
         pieces.clear()
@@ -97,7 +90,9 @@ class Arrivals:
         self.frame, self.open = -1, False
         frame = plan.schedule.frame
         rows = max(frame.symbols, _PER_FRAME_BYTES // max(1, self.port.symbol_bytes))
-        self.limits = [rows + length if self.port.per_frame else length for length in frame.lengths]
+        lengths = list(frame.lengths)
+        lengths[Slot.DOWNLINK_DATA] += lengths[Slot.DOWNLINK_PILOTS]  # on OFDM the pilots travel among the data
+        self.limits = [rows + length if self.port.per_frame else length for length in lengths]
 
     def begin(self, frame: int) -> None:
         if self.open or frame <= self.frame:
@@ -105,8 +100,8 @@ class Arrivals:
         self.frame, self.open = frame, True
 
 
-Delivery = tuple[Arrivals, Chunk | int]
-"""A chunk, or the number of a frame that has ended."""
+Delivery = tuple[int, Chunk | int]
+"""A stream's number, with a chunk or with the number of a frame that has ended."""
 
 
 def largest_part(plan: GroupPlan) -> int:
@@ -122,8 +117,8 @@ def _first_part_bytes(plan: GroupPlan) -> int:
 class Inbox:
     """Reads a worker's socket. A message is checked whole before any block sees a part of it."""
 
-    def __init__(self, socket: Socket, plan: GroupPlan, loans: Loans) -> None:
-        self._socket, self._loans, self._frames_in_flight = socket, loans, plan.schedule.frames_in_flight
+    def __init__(self, socket: Socket, plan: GroupPlan, has_mailbox: bool = False) -> None:
+        self._socket, self._has_mailbox, self._frames_in_flight = socket, has_mailbox, plan.schedule.frames_in_flight
         self.arrivals = {number: Arrivals(stream, plan) for number, stream in plan.incoming.items()}
         senders = {stream.sender: f"the worker of {stream.name}" for stream in plan.incoming.values()}
         self.envelopes = Envelopes(senders | {CONDUCTOR: "the conductor"})
@@ -153,13 +148,15 @@ class Inbox:
         return self.receive(self._timeout_ms)
 
     def receive(self, timeout_ms: int = -1) -> list[Delivery] | messages.Message:
-        """Wait for one message. Raises ``zmq.Again`` after the timeout, if there is one."""
+        """Wait for one message; the bell gives an empty list. Raises ``zmq.Again`` after any timeout."""
         if timeout_ms != self._timeout_ms:
             self._socket.set(_TIMEOUT, timeout_ms)
             self._timeout_ms = timeout_ms
         self._found_empty = False
         space = self._space
         size = self._socket.recv_into(space)
+        if size == len(BELL) and self._has_mailbox:
+            return []
         content, sender = self.envelopes.open(space, size)
         if size > len(space):
             raise WireError(f"its {size} bytes are over the limit of {len(space)}")
@@ -184,13 +181,10 @@ class Inbox:
             if kind == END:
                 arrivals.open = False
                 port._end_frame(self._frames_in_flight)
-                deliveries.append((arrivals, frame))
+                deliveries.append((stream, frame))
                 continue
             if offset + count > arrivals.limits[slot]:  # kernels check no bounds
                 raise WireError(f"{count} symbols from {offset} of {arrivals.name} overrun {_SLOTS[slot].name}")
-            if stream in self._loans:
-                deliveries.append((arrivals, self._loans[stream].popleft()))
-                continue
             samples = port.buffer(count)
             length = samples.nbytes
             if length >= OWN_PART_BYTES:
@@ -201,5 +195,5 @@ class Inbox:
             elif length:
                 samples.data.cast("B")[:] = space[position : position + length]
                 position += length
-            deliveries.append((arrivals, Chunk(frame, _SLOTS[slot], offset, count, stamp_ns, samples)))
+            deliveries.append((stream, Chunk(frame, _SLOTS[slot], offset, count, stamp_ns, samples)))
         return deliveries

@@ -6,6 +6,7 @@ from typing import Any
 
 import msgspec
 import zmq
+import zmq.backend
 
 from dsp_blocks._core import RunError
 from flowgraphs._runtime.messages import PLAIN, Message, pack
@@ -19,6 +20,7 @@ OWN_PART_BYTES = 2**16  # samples of this size or more follow in a part of their
 CONDUCTOR = 0xFFFF  # as a sender; workers count from 0
 
 Socket = zmq.Socket[bytes]
+send_part = zmq.backend.Socket.send  # without the Python wrapper, whose options are for other socket types
 
 
 class WireError(RunError):
@@ -32,11 +34,11 @@ class Sender:
     """Numbers what one party sends to another."""
 
     def __init__(self, socket: Socket, number: int) -> None:
-        self._socket, self._number, self._sequence = socket, number, -1
+        self.socket, self._number, self._sequence = socket, number, -1
 
     def tell(self, message: Message) -> None:
         with contextlib.suppress(zmq.Again):  # the peer is gone, and whoever watches it will say so
-            self._socket.send(self._envelope(CONTROL) + pack(message))
+            send_part(self.socket, self._envelope(CONTROL) + pack(message), 0)
 
     def _envelope(self, content: int) -> bytes:
         self._sequence = (self._sequence + 1) & 0xFFFF

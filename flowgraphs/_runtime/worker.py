@@ -11,10 +11,11 @@ import zmq
 
 from dsp_blocks._core import RunError
 from flowgraphs._runtime.group import Group
+from flowgraphs._runtime.local import LocalOutbox, Mailbox, Neighbours
 from flowgraphs._runtime.messages import Done, Grant, Hello, Leave, Message, Ready, Report, Start, Stop
 from flowgraphs._runtime.plan import GroupPlan
 from flowgraphs._runtime.sockets import Sockets
-from flowgraphs._runtime.streams import Delivery, Inbox, Loans, Outbox, largest_part
+from flowgraphs._runtime.streams import Arrivals, Delivery, Inbox, Outbox, largest_part
 from flowgraphs._runtime.wire import Sender, WireError
 
 _DRIFT = 2e-4  # how fast two hosts' clocks may part
@@ -23,18 +24,22 @@ _DRIFT = 2e-4  # how fast two hosts' clocks may part
 class Worker:
     """Serves one group until the conductor lets it leave. Whoever made ``sockets`` closes them."""
 
-    def __init__(self, plan: GroupPlan, sockets: Sockets, loans: Loans | None = None) -> None:
-        loans = loans or {}
-        self._plan = plan
+    def __init__(self, plan: GroupPlan, sockets: Sockets, neighbours: Neighbours | None = None) -> None:
+        self._plan, self._neighbours = plan, neighbours
+        mailboxes = neighbours.mailboxes if neighbours else {}
+        self._mailbox = mailboxes.get(plan.number) or Mailbox()
+        self._only_neighbours = bool(neighbours) and all(each.sender in mailboxes for each in plan.incoming.values())
         self._socket = sockets.listen(plan.name, largest_part(plan))
         self._socket.bind(own_address := f"inproc://abort {plan.number}")
         self._alarm = sockets.open(zmq.PUSH)
         self._alarm.connect(own_address)
-        self._inbox = Inbox(self._socket, plan, loans)
+        self._inbox = Inbox(self._socket, plan, has_mailbox=bool(neighbours))
         self._conductor = Sender(sockets.connect(None), plan.number)
         paced = plan.schedule.symbol_rate > 0  # then latency counts for more than the number of messages
-        peers = dict.fromkeys(name for _, _, name in plan.outgoing)
-        self._outboxes = {name: Outbox(sockets.connect(name), plan.number, loans, paced) for name in peers}
+        self._outboxes: dict[str, Outbox | LocalOutbox] = {}
+        for name, number in {name: number for _, _, name, number in plan.outgoing}.items():
+            line, mailbox = sockets.connect(name), mailboxes.get(number)
+            self._outboxes[name] = LocalOutbox(mailbox, line, paced) if mailbox else Outbox(line, plan.number, paced)
         self._finished: list[int] = []  # frames that the conductor has yet to hear of
         self._aborted: RunError | None = None
         self._lead_ns, self._lead_at_ns = math.inf, 0  # of this clock over the conductor's
@@ -67,7 +72,7 @@ class Worker:
 
     def _make_group(self, start: Start) -> Group:
         group = Group(self._plan, self._plan.schedule.frames_in_flight, self._finished.append, start.one_clock)
-        for output, stream, name in self._plan.outgoing:  # ahead of the blocks here, so that the peer starts sooner
+        for output, stream, name, _ in self._plan.outgoing:  # ahead of the blocks here, so that the peer starts sooner
             output.listeners.insert(0, partial(self._outboxes[name].chunk, stream))
             group.end_listeners[output].insert(0, partial(self._outboxes[name].end, stream))
         for arrivals in self._inbox.arrivals.values():
@@ -78,28 +83,46 @@ class Worker:
 
     def _stream(self, group: Group, start: Start) -> None:
         """Until told to stop: deal with what has come in, or else make what is due."""
-        inbox, outboxes, finished = self._inbox, list(self._outboxes.values()), self._finished
+        arrivals, outboxes, finished = self._inbox.arrivals, list(self._outboxes.values()), self._finished
         backlog: deque[list[Delivery]] = deque()  # only meters need the whole queue in sight
         while True:
+            if self._aborted:
+                raise self._aborted
             due_ns = group.next_due()
-            if (heard := inbox.receive_before(0 if backlog else due_ns)) is not None:
+            if (heard := self._hear(0 if backlog else due_ns)) is not None:
                 if not isinstance(heard, list):
                     if self._obey(heard, group, start):
                         continue
                     return
                 if start.measured:
-                    backlog.append(_count_waiting(heard, 1))
+                    backlog.append(_count_waiting(heard, arrivals, 1))
                     continue
-                _deliver(heard)
+                _deliver(heard, arrivals)
             elif backlog:
-                _deliver(_count_waiting(backlog.popleft(), -1))
+                _deliver(_count_waiting(backlog.popleft(), arrivals, -1), arrivals)
             else:
                 group.step()
             for outbox in outboxes:
                 if outbox.pieces:
                     outbox.flush()
             while finished:
-                self._conductor.tell(Done(finished.pop(0), group.finished, group.figures()))
+                done = Done(finished.pop(0), group.finished, group.figures())
+                if self._neighbours:
+                    self._neighbours.tell_done(self._plan.number, done, self._conductor.socket)
+                else:
+                    self._conductor.tell(done)
+
+    def _hear(self, due_ns: int | None) -> list[Delivery] | Message | None:
+        """The next thing to deal with, or None at ``due_ns``. The socket is left alone while there is work at hand."""
+        mailbox = self._mailbox
+        if mailbox.items:
+            return mailbox.items.popleft()
+        if due_ns == 0 and self._only_neighbours:
+            return None
+        mailbox.asleep = True
+        heard = [] if mailbox.items else self._inbox.receive_before(due_ns)
+        mailbox.asleep = False
+        return heard
 
     def _obey(self, order: Message, group: Group, start: Start) -> bool:
         """False if the order is to stop."""
@@ -121,26 +144,26 @@ class Worker:
         """Stay until the report has arrived; after ``abort``, only briefly."""
         self._inbox.envelopes.gaps_allowed = True
         while self._socket.poll(1000 if self._aborted else None):
-            with contextlib.suppress(WireError, IndexError):  # a refused message may have left a loan out of step
+            with contextlib.suppress(WireError):
                 if isinstance(heard := self._inbox.receive(), Leave):
                     return heard
         return None
 
 
-def _deliver(deliveries: list[Delivery]) -> None:
-    for arrivals, item in deliveries:
+def _deliver(deliveries: list[Delivery], arrivals: dict[int, Arrivals]) -> None:
+    for stream, item in deliveries:
         if isinstance(item, int):
-            for end_listener in arrivals.end_listeners:
+            for end_listener in arrivals[stream].end_listeners:
                 end_listener(item)
         else:
-            for listener in arrivals.port.listeners:
+            for listener in arrivals[stream].port.listeners:
                 listener(item)
 
 
-def _count_waiting(deliveries: list[Delivery], change: int) -> list[Delivery]:
-    for arrivals, item in deliveries:
+def _count_waiting(deliveries: list[Delivery], arrivals: dict[int, Arrivals], change: int) -> list[Delivery]:
+    for stream, item in deliveries:
         if not isinstance(item, int):
-            arrivals.waiting += change
+            arrivals[stream].waiting += change
     return deliveries
 
 

@@ -3,6 +3,7 @@
 import abc
 import inspect
 import os
+import sys
 import threading
 import time
 import tracemalloc
@@ -272,3 +273,12 @@ def test_the_steady_state_allocates_no_sample_buffers(placement):
 
     ScoredLink(link.replace(placement=placement)).run(watch)
     assert growth[0] < 100 * 251 * 5 / 2
+
+
+def test_threads_lose_no_wake_up_however_often_they_are_switched():
+    toy, usual = chain(scenario(frames=1500), frames_in_flight=2), sys.getswitchinterval()
+    sys.setswitchinterval(1e-6)
+    try:
+        assert toy.graph.run().report(toy.sink)["rows"].tolist() == expected_rows(range(1500))
+    finally:
+        sys.setswitchinterval(usual)

@@ -40,7 +40,7 @@ class Wire:
         self.sockets = Sockets(zmq.Context.instance(), Addresses("", {"middle": f"inproc://{id(self)}.{next(NAMES)}"}))
         socket = self.sockets.listen("middle", 2**20)
         socket.rcvtimeo = 5000
-        self.inbox, self.line = Inbox(socket, plan, {}), self.sockets.connect("middle")
+        self.inbox, self.line = Inbox(socket, plan), self.sockets.connect("middle")
 
     def __enter__(self):
         return self
@@ -102,7 +102,7 @@ def test_a_part_of_the_wrong_size_is_refused(parts):
 
 def test_a_repeated_message_is_refused_and_numbers_wrap():
     with Wire() as ours:
-        outbox = Outbox(ours.line, 0, {}, eager=False)
+        outbox = Outbox(ours.line, 0, eager=False)
         for frame in range(2**16 + 2):
             outbox.end(0, frame)
             outbox.flush()
