@@ -6,6 +6,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from dsp_blocks._channels.rays import RayModel, phasor, tables
+from dsp_blocks._channels.spreading import jakes_correlation
 from dsp_blocks._core import Array, InputError
 from dsp_blocks._numerics import kernel
 from dsp_blocks._scenario import Scenario
@@ -52,7 +53,7 @@ class Cdl(RayModel):
         self._fields = np.stack(np.broadcast_arrays(np.cos(slants), leak * np.sin(slants)), axis=-1)
         by_cluster = powers.mean(axis=3).sum(axis=2) * np.square(self._fields).sum(axis=2).mean(axis=1)[:, None]
         self._amplitudes = np.sqrt(powers / by_cluster.sum(axis=0)[:, None, None])
-        self._rows_of_panel = scenario.array_rows
+        self._users_powers = by_cluster / by_cluster.sum(axis=0)
 
     @property
     def laws(self) -> list[Hashable]:
@@ -60,7 +61,7 @@ class Cdl(RayModel):
 
     def covariance(self) -> Array:
         places = np.arange(self.scenario.antennas // self._fields.shape[1])
-        columns, rows = np.divmod(places, self._rows_of_panel)
+        columns, rows = np.divmod(places, self.scenario.array_rows)
         out = np.zeros((self.scenario.users, *[self.scenario.antennas] * 2), complex)
         for amplitudes, across, down, fields in zip(
             self._amplitudes, self._across, self._down, self._fields, strict=True
@@ -69,6 +70,11 @@ class Cdl(RayModel):
             waves = waves.reshape(len(out), -1, len(places))
             out += np.kron(fields @ fields.T, waves.swapaxes(1, 2) @ waves.conj() / RAYS)
         return out
+
+    def _path_correlation(self, times: Array) -> Array:
+        """Over all headings, a ray has Jakes's correlation for the horizontal part of its Doppler shift."""
+        cycles = self.doppler_shift * np.multiply.outer(times, np.sin(self._arrival_zenith))
+        return jakes_correlation(cycles).mean(axis=2, keepdims=True) * self._users_powers
 
     def _rays(self, drop: int) -> tuple[Array, Array]:
         random = self._random("channel", drop)
@@ -84,7 +90,7 @@ class Cdl(RayModel):
     def _signatures(self, random: np.random.Generator, fields: Array, phases: Array) -> Array:
         ports = self.scenario.antennas // self._fields.shape[1] * fields.shape[1]
         out, zeniths = np.empty((*phases.shape[:3], ports), np.complex64), _couple(random, phases.shape[:3])
-        _steer(self._amplitudes, self._across, self._down, zeniths, fields, phases, self._rows_of_panel, out)
+        _steer(self._amplitudes, self._across, self._down, zeniths, fields, phases, self.scenario.array_rows, out)
         return out
 
     def _snapshots(self, out: Array, purpose: str, index: int) -> Array:

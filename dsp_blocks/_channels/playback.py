@@ -39,7 +39,7 @@ class Playback(Measured):
         self._stretch = max(1.0, layout.subcarriers * link_spacing / ((self._subcarriers + 0.5) * self._spacing))
         # Empty edges may leave the carrier off the middle; a band that is stretched is taken whole.
         reach = layout.subcarriers * link_spacing / self._spacing / self._stretch / 2
-        self._centre = float(np.clip(trace.centre, min(reach, bins / 2), max(bins - reach, bins / 2)))
+        self._centre = float(np.clip(trace.centre, reach - 1, bins - reach))
         self._spacing *= self._stretch
         # A measurement's timing offset would put its paths outside the prefix.
         mean_delay = -cmath.phase(trace.frequency_correlation) / (2 * math.pi * self._spacing)

@@ -85,7 +85,7 @@ class Ether:
     def downlink_response(self, times: Array, frequencies: Array) -> Array:
         """What the array's samples meet, ``(times, frequencies, users, antennas)``: chains, channel and travel.
 
-        Times are samples of this clock within one frame, and frequencies are in cycles a sample. A symbol of
+        Times are those of sending, in samples and within one frame, and frequencies are in cycles a sample. A symbol of
         ``Layout.array_unit`` arrives in units of the user's noise. Oscillators and converters are left out.
         """
         propagation, rate = self._propagation, self.base_station.sample_rate

@@ -12,7 +12,7 @@ from dsp_blocks._scenario import Scenario
 from hw._emulation.hardware import generator
 
 PRECURSOR = 7  # samples by which a response may begin before its delay: the fractional delay's, and two chains'
-_OUT_OF_BAND = 3e-4  # the weight that the filters' fit gives to an error beyond the subcarriers
+_OUT_OF_BAND = 3e-5  # the weight that the filters' fit gives to an error beyond the subcarriers
 _KNOT_CYCLES = 0.03  # of the greatest Doppler shift between knots, where a straight line errs by under −47 dB
 _MOST_ENTRIES = 2**25  # of a frame's samples at the array, or of the channel
 _MOST_TAPS = 2048
