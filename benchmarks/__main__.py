@@ -4,7 +4,18 @@ import os
 import subprocess
 import sys
 
-SPEED = ("fft", "throughput", "precoder", "latency", "ldpc", "gain_draws", "scope", "narrow_cpus", "scaling")
+SPEED = (
+    "fft",
+    "throughput",
+    "precoder",
+    "latency",
+    "ldpc",
+    "gain_draws",
+    "channels",
+    "scope",
+    "narrow_cpus",
+    "scaling",
+)
 
 statuses = []
 for name in sys.argv[1:] or SPEED:

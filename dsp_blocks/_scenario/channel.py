@@ -98,7 +98,8 @@ class ChannelParameters(ParameterGroup):
         notes += [f"{name} is ignored where the channel is {self.channel}" for name in ignored if built_in]
         if self.redraw_every > 1 and not (self.sampled or model.has_response):
             notes.append("redraw_every is ignored on bare symbols, where every frame is independent")
-        if self.subcarrier_spacing and self.given.get("sample_rate", self.sample_rate) != self.sample_rate:
+        timed = self.sampled or self.speed_kmh or model.has_response
+        if timed and self.given.get("sample_rate", self.sample_rate) != self.sample_rate:
             notes.append(f"sample_rate is {self.sample_rate:g}, as subcarrier_spacing sets it")
         return (*notes, *model.notes, *self._network_notes())
 

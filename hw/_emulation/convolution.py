@@ -52,7 +52,7 @@ class Convolution:
         for first in range(0, len(out), batch := self._blocks * self._step):
             spectra, heard = self._areas(len(part := out[first : first + batch]), *coupling.shape)
             self._overlapping(sent[first:], _rows(spectra), after=transmit)
-            np.matmul(_rows(spectra), coupling / np.float32(self._size), out=_rows(heard))
+            to_antennas(_rows(spectra)[:, None], coupling[None] / np.float32(self._size), _rows(heard)[:, None])
             self._saving(_rows(heard), part, before=receive)
         return out
 

@@ -16,6 +16,7 @@ _OUT_OF_BAND = 3e-5  # the weight that the filters' fit gives to an error beyond
 _KNOT_CYCLES = 0.03  # of the greatest Doppler shift between knots, where a straight line errs by under −47 dB
 _MOST_ENTRIES = 2**25  # of a frame's samples at the array, or of the channel
 _MOST_TAPS = 2048
+_MOST_LOST = 0.2  # of the power of a response whose delays are unknown; a measurement's noise is lost too
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,8 @@ class Propagation:
         self._solver = np.linalg.inv(np.fft.ifft(self._weights).real[np.subtract.outer(self._lags, self._lags)])
         self._fits = self._fit_paths() if model.path_delays is not None else None
         self._knots: dict[tuple[int, int], Array] = {}
+        if self._fits is None:
+            self._check_delays()
 
     def stretch(self, time: int) -> Stretch:
         """The stretch that holds a sample."""
@@ -103,6 +106,19 @@ class Propagation:
             wanted *= self._delayed(self.travel - self.delays)[..., None]
             out[:] = self._fitted(wanted.reshape(len(out), -1)).reshape(out.shape)
         return out
+
+    def _check_delays(self) -> None:
+        wanted = self.model.realisation(0, np.zeros(1), self.frequencies * self._scenario.sample_rate)
+        wanted = wanted.reshape(len(self.frequencies), -1)
+        error, power = (
+            self._weights @ np.square(np.abs(each)).sum(axis=1) for each in (self._fitted(wanted) - wanted, wanted)
+        )
+        if error > _MOST_LOST * power:
+            raise InputError(
+                f"channel: {error / power:.0%} of the power of {self._scenario.channel} is outside the delays that the "
+                f"emulator carries, 0 to {self.model.longest_delay * 1e9:.0f} ns; raise prefix, or choose the waveform "
+                "symbols, which works on the grid"
+            )
 
     def _fit_paths(self) -> Array:
         """Each path's response for each user, with β: ``(users, frequencies, paths)``."""

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dsp_blocks import ChannelModel, Scenario
+from dsp_blocks import ChannelModel, InputError, Scenario
 from dsp_blocks._ofdm import Layout
 from flowgraphs import run
 from hw._emulation.ether import Ether
@@ -48,6 +48,16 @@ def test_a_tone_meets_the_models_response_at_every_sample_in_both_directions(par
         expected = ether.downlink_response(at_array, np.array([frequency]))[:, 0, 2, -1]
         assert np.mean(np.abs(response - expected) ** 2) < 1e-4 * scenario.large_scale[2]
         start += count + 100
+
+
+def test_paths_beyond_the_filters_are_refused_until_the_model_declares_them():
+    class Declared(TwoPaths):
+        longest_delay = 1.3e-6
+
+    scenario = Scenario(**LINK, channel=TwoPaths, waveform="ofdm", subcarrier_spacing=240e3)
+    with pytest.raises(InputError, match=r"% of the power of twopaths is outside .* 0 to 521 ns"):
+        Ether(scenario)
+    assert Ether(scenario.replace(channel=Declared))._propagation.taps == 40 + 15
 
 
 def test_a_coded_link_holds_on_a_moving_3gpp_channel_with_typical_impairments():

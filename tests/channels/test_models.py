@@ -184,7 +184,7 @@ def test_what_cannot_be_a_channel_is_named(parameters, message):
         ({"channel": "cdl-a", "multipath": 0.5}, "multipath is ignored"),
         ({"delay_spread_ns": 30}, "delay_spread_ns is ignored"),
         ({"redraw_every": 5}, "redraw_every is ignored"),
-        ({"sample_rate": 2e6, "subcarrier_spacing": 15e3}, "sample_rate is 5.76e+06"),
+        ({"waveform": "ofdm", "sample_rate": 2e6, "subcarrier_spacing": 15e3}, "sample_rate is 5.76e+06"),
         ({"channel": "cdl-c", "delay_spread_ns": 1000}, "comes after the prefix of 4167 ns"),
     ],
 )
