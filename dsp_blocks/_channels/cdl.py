@@ -59,6 +59,10 @@ class Cdl(RayModel):
     def laws(self) -> list[Hashable]:
         return list(self.scenario.user_angles)
 
+    @property
+    def snapshot_work(self) -> int:
+        return self._amplitudes[..., 0].size * (self.scenario.antennas // 4 + 10)
+
     def covariance(self) -> Array:
         places = np.arange(self.scenario.antennas // self._fields.shape[1])
         columns, rows = np.divmod(places, self.scenario.array_rows)

@@ -84,6 +84,11 @@ class ChannelModel(Algorithm):
         """Each user's mean power before β."""
         return np.ones(self.scenario.users)
 
+    @property
+    def snapshot_work(self) -> int:
+        """Roughly the complex multiplications that a snapshot takes, beyond a few for each entry."""
+        return 200_000 if self.path_delays is None and type(self)._snapshots is ChannelModel._snapshots else 0
+
     @cached_property
     def frame_seconds(self) -> float:
         """How long a frame lasts as OFDM symbols."""

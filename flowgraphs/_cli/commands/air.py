@@ -15,8 +15,8 @@ from flowgraphs._cli.unused import AIR
 def command(scenario: Scenario, address: str, insecure: bool) -> None:
     """Serve the emulated radios and channel to base-station and user programs, until Ctrl-C.
 
-    They join with --radio air, in any order, and may leave and come back. The channel holds still, and the air's clock
-    waits for a slow program.
+    They join with --radio air, in any order, and may leave and come back. The channel is drawn once, and moves with
+    --speed-kmh. The air's clock waits for a slow program.
     """
     from hw._adapters import AirServer
 

@@ -36,7 +36,7 @@ class _Client:
 
 
 class AirServer:
-    """Serves a scenario's emulated radios at ``address``, each to one program at a time. The channel holds still.
+    """Serves a scenario's emulated radios at ``address``, each to one program at a time. Nothing is redrawn.
 
     The clock stands until every client has sent, or has gone to wait for, the samples up to a time. So a slow program
     slows the air down and loses nothing. Only a client that is mute for ``patience`` seconds is left behind, as real
