@@ -6,7 +6,6 @@ from collections.abc import Hashable
 import numpy as np
 
 from dsp_blocks._channels.rays import RayModel, phasor, tables
-from dsp_blocks._channels.spreading import jakes_correlation
 from dsp_blocks._core import Array, InputError
 from dsp_blocks._numerics import kernel
 from dsp_blocks._scenario import Scenario
@@ -53,7 +52,6 @@ class Cdl(RayModel):
         self._fields = np.stack(np.broadcast_arrays(np.cos(slants), leak * np.sin(slants)), axis=-1)
         by_cluster = powers.mean(axis=3).sum(axis=2) * np.square(self._fields).sum(axis=2).mean(axis=1)[:, None]
         self._amplitudes = np.sqrt(powers / by_cluster.sum(axis=0)[:, None, None])
-        self._users_powers = by_cluster / by_cluster.sum(axis=0)
 
     @property
     def laws(self) -> list[Hashable]:
@@ -74,11 +72,6 @@ class Cdl(RayModel):
             waves = waves.reshape(len(out), -1, len(places))
             out += np.kron(fields @ fields.T, waves.swapaxes(1, 2) @ waves.conj() / RAYS)
         return out
-
-    def _path_correlation(self, times: Array) -> Array:
-        """Over all headings, a ray has Jakes's correlation for the horizontal part of its Doppler shift."""
-        cycles = self.doppler_shift * np.multiply.outer(times, np.sin(self._arrival_zenith))
-        return jakes_correlation(cycles).mean(axis=2, keepdims=True) * self._users_powers
 
     def _rays(self, drop: int) -> tuple[Array, Array]:
         random = self._random("channel", drop)

@@ -17,19 +17,20 @@ class Grid:
     def __init__(self, model: ChannelModel) -> None:
         scenario, layout = model.scenario, Layout(model.scenario)
         self.frequencies = layout.frequencies * (scenario.sample_rate / layout.fft_size)  # in Hz from the carrier
-        self._model, self._width = model, layout.width
+        self._model, self._layout, self._width, self._rate = model, layout, layout.width, scenario.sample_rate
         self._by_place = self.frequencies.reshape(-1, layout.width).T.ravel()
         self._step = layout.width * max(1, _BATCH // (layout.subcarriers * scenario.users * scenario.antennas))
         self._batches: dict[tuple[int, int], Array] = {}
 
-        downlink = layout.beacon + layout.beacon_rows * layout.symbol
         firsts = [scenario.frame.start(slot) for slot in (Slot.UPLINK_PILOTS, Slot.UPLINK_DATA, Slot.DOWNLINK_PILOTS)]
         self._runs = list(zip(firsts, [*firsts[1:], scenario.coherence_symbols], strict=True))
         places = [
             start + np.arange(end - first) // layout.width * layout.symbol
-            for start, (first, end) in zip((layout.pilots, layout.uplink_data, downlink), self._runs, strict=True)
+            for start, (first, end) in zip(
+                (layout.pilots, layout.uplink_data, layout.downlink(0)), self._runs, strict=True
+            )
         ]
-        # Of each symbol of a frame, in seconds from its start: the middle of its OFDM symbol's transform.
+        # Of each symbol of a frame with a beacon, in seconds from its start: the middle of its OFDM symbol's transform.
         self.times = (np.concatenate(places) + layout.prefix + layout.fft_size / 2) / scenario.sample_rate
 
     def onwards(self, frame: int, position: int) -> Array:
@@ -38,7 +39,10 @@ class Grid:
         first += (position - first) // self._step * self._step
         if (frame, first) not in self._batches:
             end = min(end, first + self._step)
-            rows = self._model.sample(frame, self.times[first : end : self._width], self._by_place)
+            times = self.times[first : end : self._width]
+            if first >= self._runs[-1][0]:
+                times = times + (self._layout.downlink(frame) - self._layout.downlink(0)) / self._rate
+            rows = self._model.sample(frame, times, self._by_place)
             while len(self._batches) > min(12, math.ceil(_KEPT / rows.size)):
                 del self._batches[next(iter(self._batches))]
             self._batches[frame, first] = rows.reshape(len(rows) * self._width, -1, *rows.shape[2:])[: end - first]

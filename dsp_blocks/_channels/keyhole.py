@@ -48,10 +48,6 @@ class Keyhole(Rayleigh):
             out += shifted @ self._taps(self._scattered, last, f"keyhole {number} at the array", drop).swapaxes(0, 1)
         return out.swapaxes(1, 2)
 
-    def _path_powers(self) -> Array:
-        side = tap_powers(self._last_tap // 2)
-        return np.pad(np.convolve(side, side), (0, self._last_tap % 2))
-
     def _gains(self, blocks: int, purpose: str, index: int) -> Array:
         """``c_j a_j``, as ``(blocks, users, keyholes)``."""
         gains = self._user_draws(blocks, self.scenario.keyholes, f"{purpose} keyholes", index)

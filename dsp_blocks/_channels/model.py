@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from dsp_blocks._channels.spreading import jakes_correlation, jakes_shifts, tap_powers, term_purposes
+from dsp_blocks._channels.spreading import jakes_shifts, tap_powers, term_purposes
 from dsp_blocks._core import Array, InputError, RunError
 from dsp_blocks._numerics import kernel, random_key
 from dsp_blocks._ofdm import Layout
 from dsp_blocks._scenario import Algorithm, Scenario
 
 _LIGHT_KMH = 299_792_458 * 3.6
-_COVARIANCE_BATCH, _CORRELATION_DROPS = 256, 200
+_COVARIANCE_BATCH = 256
 
 
 class ChannelModel(Algorithm):
@@ -87,11 +87,11 @@ class ChannelModel(Algorithm):
     @property
     def snapshot_work(self) -> int:
         """Roughly the complex multiplications that a snapshot takes, beyond a few for each entry."""
-        return 200_000 if self.path_delays is None and type(self)._snapshots is ChannelModel._snapshots else 0
+        return 50_000 if self.path_delays is None and type(self)._snapshots is ChannelModel._snapshots else 0
 
     @cached_property
     def frame_seconds(self) -> float:
-        """How long a frame lasts as OFDM symbols."""
+        """How long a frame lasts as OFDM symbols, on average."""
         return self._layout.mean_period / self.scenario.sample_rate
 
     @property
@@ -124,22 +124,6 @@ class ChannelModel(Algorithm):
             self._snapshots(batch, "covariance", index)
             total = total + batch.transpose(1, 2, 0) @ batch.swapaxes(0, 1).conj()
         return total / (batches * len(batch))
-
-    def correlation(self, times: Array, frequencies: Array) -> Array:
-        """``E{h(t, f) conj(h(0, 0))}`` before β and as a mean over the antennas, ``(times, frequencies, users)``.
-
-        It is exact for the built-in models, and a mean over realisations for a ``response`` of one's own or a trace.
-        """
-        times, frequencies = np.asarray(times, float), np.asarray(frequencies, float)
-        if self.path_delays is not None:
-            paths = self._path_correlation(times)
-            delayed = np.exp(-2j * np.pi * np.outer(frequencies, self.path_delays))
-            return delayed @ np.broadcast_to(paths, (*paths.shape[:2], self.scenario.users))
-        total = np.zeros((len(times), len(frequencies), self.scenario.users), complex)
-        for drop in range(_CORRELATION_DROPS):
-            response = self.response(self._random("correlation", drop), np.append(times, 0), np.append(frequencies, 0))
-            total += (response[:-1, :-1] * response[-1, -1].conj()).mean(axis=-1)
-        return total / _CORRELATION_DROPS
 
     def variances(self, blocks: int, purpose: str, index: int) -> Array:
         """What ``fill`` scales each user's power by, ``(blocks, users)``: β, times any keyholes' gain."""
@@ -180,15 +164,8 @@ class ChannelModel(Algorithm):
         out[:] = self._checked("draw", self.draw(self._random(purpose, index), len(out)), len(out))
         return out
 
-    def _path_correlation(self, times: Array) -> Array:
-        """Of each path with itself at time 0, ``(times, paths, users or 1)``."""
-        return jakes_correlation(self.doppler_shift * times)[:, None, None] * self._path_powers()[:, None]
-
-    def _path_powers(self) -> Array:
-        return tap_powers(self._last_tap)
-
     def _start(self, frame: int) -> float:
-        return frame * self.frame_seconds
+        return self._layout.start(frame) / self.scenario.sample_rate
 
     @cached_property
     def _layout(self) -> Layout:

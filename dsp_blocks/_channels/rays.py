@@ -53,9 +53,6 @@ class RayModel(ChannelModel):
         _sum_rays(self.doppler_shift * np.asarray(times, float), shifts, signatures, out)
         return out
 
-    def _path_powers(self) -> Array:
-        return self._cluster_powers
-
     @abstractmethod
     def _rays(self, drop: int) -> tuple[Array, Array]:
         """Each ray's share of the greatest Doppler shift, ``(clusters, users, rays)``, and its complex64 signature."""

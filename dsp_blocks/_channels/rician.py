@@ -37,11 +37,6 @@ class Rician(Rayleigh):
         gains[:, 0] += self._direct(1, "channel", drop) * np.exp(2j * np.pi * turns)
         return gains
 
-    def _path_powers(self) -> Array:
-        powers = super()._path_powers() * self._scattered_power
-        powers[0] += 1 - self._scattered_power
-        return powers
-
     def _k_factor_db(self) -> float:
         return self.scenario.k_factor_db
 

@@ -25,13 +25,6 @@ def ageing_weights(turned: Array) -> Array:
     return np.ascontiguousarray(bessel[:, : np.count_nonzero(tail_power > 1e-8)], np.float32)
 
 
-def jakes_correlation(cycles: Array) -> Array:
-    """``J₀(2π · cycles)``."""
-    from scipy.special import j0
-
-    return np.asarray(j0(2 * np.pi * cycles))
-
-
 def jakes_shifts(random: np.random.Generator, *shape: int) -> Array:
     """Doppler shifts over the greatest, ``(*shape, SINUSOIDS)``: of an arrival in each equal arc of a half circle."""
     return np.cos(np.pi * (np.arange(SINUSOIDS) + random.random((*shape, SINUSOIDS))) / SINUSOIDS)

@@ -24,12 +24,6 @@ class Tdl(RayModel, Rician):
             first - 10 * math.log10(sum(10 ** (each / 10) for each in others)) if table["line_of_sight"] else -math.inf
         )
 
-    def _path_correlation(self, times: Array) -> Array:
-        out = super()._path_correlation(times).astype(complex)
-        if self._table["line_of_sight"]:
-            out[:, 0, 0] = self._cluster_powers[0] * np.exp(2j * np.pi * _SPECULAR_SHIFT * self.doppler_shift * times)
-        return out
-
     def _rays(self, drop: int) -> tuple[Array, Array]:
         taps, users, antennas = len(self.path_delays), self.scenario.users, self.scenario.antennas
         shifts = jakes_shifts(self._random("channel arrivals", drop), taps, users)

@@ -74,7 +74,7 @@ def make_trace(values: np.ndarray, axes: tuple[str, ...], tau: np.ndarray | None
         notes.append(f"{np.count_nonzero(~used)} subcarriers are empty: left out at the edges, interpolated within")
         first, last = np.flatnonzero(used)[[0, -1]]
         values, centre = _filled(values.swapaxes(0, 2), used)[first : last + 1].swapaxes(0, 2), centre - int(first)
-    good = np.isfinite(values).all(axis=(2, 3, 4)) & values.any(axis=(2, 4)).all(axis=2)
+    good = np.isfinite(values).all(axis=(2, 3, 4)) & np.all(values.any(axis=(2, 4)), axis=2)
     if not (runs := good.any(axis=1)).any():
         raise InputError("every time has a missing entry or a user without signal")
     if not runs.all():
@@ -96,7 +96,7 @@ def _path_delays(a: np.ndarray, axes: tuple[str, ...], tau: np.ndarray) -> np.nd
     if tau.ndim < a.ndim - 1:
         tau = np.expand_dims(tau, (-4, -2))
     tau = arranged(np.broadcast_to(tau[..., None], (*a.shape[:-1], 1)).astype(float), axes, _ROLES).real[:, 0]
-    present = arranged(a.any(axis=-1, keepdims=True), axes, _ROLES).real[:, 0] > 0
+    present = arranged(np.count_nonzero(a, axis=-1, keepdims=True), axes, _ROLES).real[:, 0] > 0
     if not (np.abs(tau[present]) < _LONGEST_DELAY).all():
         raise InputError("the paths' delays are not in seconds, or hold NaN")
     delays = np.where(present, tau, 0).sum(axis=3) / np.maximum(present.sum(axis=3), 1)

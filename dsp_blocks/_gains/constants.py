@@ -134,8 +134,9 @@ def _affordable_draws(scenario: Scenario) -> int:
         return int(np.clip(5 * _MOST_WORK // draw_work(scenario), 2 * _FEWEST_DRAWS, _WANTED_GAINS // 4))
     users, fewest_alike = scenario.users, min(map(len, _users_alike(scenario)))
     rows = min(users, scenario.antennas) if is_reducible(scenario) else scenario.antennas
-    shares = channel_model(scenario).keyhole_shares
-    keyholes = 0 if shares is None else len(shares)
+    model = channel_model(scenario)
+    keyholes = 0 if model.keyhole_shares is None else len(model.keyhole_shares)
     work = users * (rows * (users + 30) + 30 * keyholes + 1000)  # products, random numbers, and fitting the prior
+    work += model.snapshot_work
     share = _OWN_SHARE if has_own(scenario) else 1
     return max(_FEWEST_DRAWS, min(_WANTED_GAINS // fewest_alike, _MOST_WORK // work) // share)

@@ -66,7 +66,7 @@ class Convolution:
             self._padding(sent[first:end], _rows(spectra))
             to_users(spectra, filters, heard)
             self._inverse(_rows(heard), _rows(pieces := self._work[2, : heard.size].reshape(heard.shape)))
-            joined = np.zeros((len(pieces) + 1, step, pieces.shape[2]), np.complex64)
+            joined = np.zeros((len(pieces) + 1, step, filters.shape[1]), np.complex64)
             joined[:-1] = pieces[:, :step]
             joined[1:, : self.tail] += pieces[:, step:]
             arrival = _rows(joined)[: end - first + self.tail]

@@ -55,8 +55,7 @@ def compare(theirs, scenario):
     ours = np.stack([model.path_gains(drop, TIMES)[:, :, 0] for drop in range(DRAWS)])
     profile, correlation, covariance = statistics(ours, model.path_delays)
     np.testing.assert_allclose(10 * np.log10(profile / expected[0]), 0, atol=0.4)
-    for measured in (correlation, model.correlation(TIMES, FREQUENCIES)[..., 0]):
-        np.testing.assert_allclose(measured, expected[1], atol=0.06)
+    np.testing.assert_allclose(correlation, expected[1], atol=0.06)
     for measured in (covariance, np.eye(len(covariance)) if model.isotropic else model.covariance()[0]):
         np.testing.assert_allclose(measured, expected[2], atol=0.06)
 

@@ -8,37 +8,61 @@ from scipy.special import j0
 
 import dsp_blocks as dsp
 from dsp_blocks._channels import Fading, channel_model
-from dsp_blocks._channels.rays import phasor
+from dsp_blocks._channels.rays import phasor, tables
 from dsp_blocks._ofdm import Layout
 from hw import Loopback
 
 LINK = {"antennas": 6, "users": 3, "user_angles": (-50, 5, 20), "subbands": 11, "frequency": 3.5e9}
 SHIFT = 120 / 3.6 / 299_792_458 * 3.5e9
 MOVING = LINK | {"speed_kmh": 120, "redraw_every": 1}
-MODELS = [
-    {"channel": "rayleigh", "multipath": 0.5, "correlation": 0.6},
-    {"channel": "keyhole", "multipath": 0.45, "keyhole_gains": (1, 2)},
-    {"channel": "rician", "multipath": 0.5, "k_factor_db": 2},
-    {"channel": "cdl-b", "array_rows": 3},
-    {"channel": "cdl-d", "polarisation": "single", "element": "isotropic", "delay_spread_ns": 300},
-    {"channel": "tdl-a", "correlation": 0.8},
-    {"channel": "tdl-e"},
-]
+TIMES, FREQUENCIES = np.array([0, 0.2, 0.45]) / SHIFT, np.array([0, 2e5, -7e5, 3e6])
+JAKES = j0(2 * np.pi * SHIFT * TIMES)[:, None]
+
+
+def exponential(last):
+    """The frequency correlation of taps that fall by 30 dB, a sample apart at 1.92 Msample/s."""
+    powers = 1e-3 ** (np.arange(last + 1) / last)
+    return np.exp(-2j * np.pi * np.outer(FREQUENCIES / 1.92e6, np.arange(last + 1))) @ powers / powers.sum()
+
+
+def tapped(name):
+    delays, powers = np.array(tables()[name]["rows"]).T
+    ageing = JAKES + 0j * delays
+    if tables()[name]["line_of_sight"]:
+        ageing[:, 0] = np.exp(1.4j * np.pi * SHIFT * TIMES)
+    return (
+        ageing * 10 ** (powers / 10) @ np.exp(-2e-7j * np.pi * np.outer(delays, FREQUENCIES)) / sum(10 ** (powers / 10))
+    )
+
+
+MODELS = {  # with the correlation in time and frequency; CDL's is held against Sionna's
+    "rayleigh": ({"multipath": 0.5, "correlation": 0.6}, JAKES * exponential(8)),
+    "keyhole": ({"multipath": 0.45, "keyhole_gains": (1, 2)}, JAKES * exponential(3) ** 2),
+    "rician": ({"multipath": 0.5, "k_factor_db": 2}, JAKES * (10**0.2 + exponential(8)) / (10**0.2 + 1)),
+    "cdl-b": ({"array_rows": 3}, None),
+    "cdl-d": ({"polarisation": "single", "element": "isotropic", "delay_spread_ns": 300}, None),
+    "tdl-a": ({"correlation": 0.8}, tapped("tdl-a")),
+    "tdl-e": ({}, tapped("tdl-e")),
+}
+
+
+def correlation(h):
+    return (h * h[:, :1, :1].conj()).mean(axis=(0, 3, 4))
 
 
 def covariance(snapshots):
     return np.einsum("skm,skn->kmn", snapshots, snapshots.conj()) / len(snapshots)
 
 
-@pytest.mark.parametrize("parameters", MODELS, ids=lambda each: each["channel"])
-def test_realisations_and_snapshots_have_the_stated_correlations_and_beta(parameters):
-    scenario = dsp.Scenario(**MOVING, **parameters, beta_db=(-3, 0, 5))
+@pytest.mark.parametrize("channel", MODELS)
+def test_realisations_and_snapshots_have_the_stated_correlations_and_beta(channel):
+    (parameters, closed_form), frames = MODELS[channel], 500
+    scenario = dsp.Scenario(**MOVING, **parameters, channel=channel, beta_db=(-3, 0, 5))
     model, level = channel_model(scenario), np.sqrt(scenario.large_scale)[:, None]
-    times, frequencies, frames = np.array([0, 0.2, 0.45]) / SHIFT, np.array([0, 2e5, -7e5, 3e6]), 700
-    h = np.stack([model.sample(frame, times, frequencies) for frame in range(frames)]) / level
-    measured = (h * h[:, :1, :1].conj()).mean(axis=(0, 4))
-    np.testing.assert_allclose(measured, model.correlation(times, frequencies), atol=3.5 / frames**0.5)
-    np.testing.assert_allclose(model.correlation([0], [0]), 1)
+    h = np.stack([model.sample(frame, TIMES, FREQUENCIES) for frame in range(frames)]) / level
+    if closed_form is not None:
+        np.testing.assert_allclose(correlation(h), closed_form, atol=3.5 / (3 * frames) ** 0.5)
+    assert np.mean(np.abs(h) ** 2) == pytest.approx(1, abs=0.06)
 
     expected = np.eye(6) + np.zeros((3, 1, 1)) if model.isotropic else model.covariance()
     np.testing.assert_allclose(covariance(h.reshape(-1, 3, 6)), expected, atol=3.5 / frames**0.5)
@@ -50,14 +74,14 @@ def test_realisations_and_snapshots_have_the_stated_correlations_and_beta(parame
 def test_a_tdl_has_the_delay_spread_that_was_asked_for(letter):
     """The tables' delays are normalised to unit RMS spread, so this also checks their figures."""
     model = channel_model(dsp.Scenario(channel=f"tdl-{letter}", delay_spread_ns=37, **LINK))
-    curvature = 1 - np.abs(model.correlation([0], [1e4])[0, 0, 0]) ** 2
-    assert curvature**0.5 / (2 * np.pi * 1e4) == pytest.approx(37e-9, rel=0.01)
+    powers = 10 ** (np.array(tables()[f"tdl-{letter}"]["rows"])[:, 1] / 10)
+    assert np.cov(model.path_delays, aweights=powers, ddof=0) ** 0.5 == pytest.approx(37e-9, rel=0.01)
 
 
 def test_speed_and_doppler_are_one_thing_in_two_units():
     by_speed = dsp.Scenario(**LINK, channel="rayleigh", speed_kmh=120)
     model = channel_model(by_speed)
-    assert model.correlation([1e-3], [0])[0, 0, 0] == pytest.approx(j0(2 * np.pi * SHIFT * 1e-3))
+    assert model.doppler_shift == pytest.approx(SHIFT)
     same = by_speed.replace(speed_kmh=0, doppler=SHIFT * model.frame_seconds / 200)
     np.testing.assert_allclose(dsp.draw_channel(by_speed, 1, 77), dsp.draw_channel(same, 1, 77), atol=1e-5)
 
@@ -98,10 +122,11 @@ class Ramp(dsp.ChannelModel):
         return np.broadcast_to((1e3 * times[:, None] + 1e-6j * frequencies)[..., None, None], shape)
 
 
-def test_on_the_grid_each_symbol_meets_the_channel_at_its_time_and_subcarrier():
+@pytest.mark.parametrize("beacon_every", [1, 3])
+def test_on_the_grid_each_symbol_meets_the_channel_at_its_time_and_subcarrier(beacon_every):
     scenario = dsp.Scenario(
         **LINK, channel=Ramp, waveform="ofdm", subcarrier_spacing=15e3, coherence_symbols=40, downlink_symbols=22
-    )
+    ).replace(beacon_every=beacon_every)
     layout, loopback = Layout(scenario), Loopback(scenario)
     assert scenario.sample_rate == 15e3 * 64
     sent, heard = np.zeros((22, 11, 6), np.complex64), np.empty((22, 11, 3), np.complex64)
@@ -109,8 +134,8 @@ def test_on_the_grid_each_symbol_meets_the_channel_at_its_time_and_subcarrier():
     loopback.base_station.transmit(sent, 2 * 40 + 18)
     for first, end in ((0, 5), (5, 22)):
         loopback.users.receive(heard[first:end], 2 * 40 + 18 + first)
-    grid = layout.to_grid(heard / 1e6)[:5, :, 1]
-    rows = 2 * layout.period + layout.beacon + (layout.beacon_rows + np.arange(5) + 1) * layout.symbol - 32
+    grid = heard[:20, :, 1].reshape(5, 4, 11).swapaxes(1, 2).reshape(5, 44) / 1e6
+    rows = layout.start(2) + layout.downlink(2) + (np.arange(5) + 1) * layout.symbol - 32
     np.testing.assert_allclose(grid, 1e3 * rows[:, None] / 960e3 + 0.015j * layout.frequencies, atol=1e-4)
 
 
@@ -125,14 +150,9 @@ class Static(dsp.ChannelModel):
 
 
 def test_each_method_has_a_default_made_from_the_other():
-    own, built_in = (
-        channel_model(dsp.Scenario(**MOVING, channel=each, multipath=0.5)) for each in (Gaussian, "rayleigh")
-    )
-    times, frequencies = np.array([0, 0.3 / SHIFT]), np.array([0, 3e5])
-    h = np.stack([own.response(np.random.default_rng(seed), times, frequencies) for seed in range(150)])
-    np.testing.assert_allclose(
-        (h * h[:, :1, :1].conj()).mean(axis=(0, 4)), built_in.correlation(times, frequencies), atol=0.12
-    )
+    own = channel_model(dsp.Scenario(**MOVING, channel=Gaussian, multipath=0.5))
+    h = np.stack([own.response(np.random.default_rng(seed), TIMES, FREQUENCIES) for seed in range(150)])
+    np.testing.assert_allclose(correlation(h), JAKES * exponential(8), atol=0.07)
 
     static = channel_model(dsp.Scenario(**LINK, channel=Static, beta_db=3))
     snapshots = static.fill(np.empty((1000, 3, 6), np.complex64), "test", 0)
