@@ -38,10 +38,16 @@ class Scenario(
     4
     """
 
+    def __new__(cls, **values: Any) -> Self:
+        """Keeps which parameters were passed: afterwards, one that was set to its default looks like any other."""
+        scenario = super().__new__(cls)
+        object.__setattr__(scenario, "_given", values)
+        return scenario
+
     def __post_init__(self) -> None:
-        given = {}
+        passed, given = self.given, {}
         for name, declared in PARAMETERS.items():
-            if getattr(self, name) is not None:
+            if passed.get(name) is not None:
                 given[name] = declared.convert(name, getattr(self, name))
             object.__setattr__(self, name, given.get(name, self.__dataclass_fields__[name].default))
         object.__setattr__(self, "_given", given)
@@ -66,8 +72,10 @@ class Scenario(
         """Read a TOML file whose keys are parameter names; ``overrides`` win over the file."""
         values = _named(read_toml(path))
         for name in (name for name, declared in PARAMETERS.items() if declared.file and name in values):
-            beside = os.path.join(os.path.dirname(path), str(values[name]))
-            if os.path.splitext(beside)[1] and os.path.isfile(beside):
+            beside = os.path.join(os.path.dirname(path), text := str(values[name]))
+            models = map(plain_spelling, seam.built_in) if (seam := PARAMETERS[name].seam) else None
+            is_folder = models and text and plain_spelling(text) not in models and os.path.isdir(beside)
+            if is_folder or (os.path.splitext(beside)[1] and os.path.isfile(beside)):
                 values[name] = beside
         overrides = _named(overrides)
         return cls(**_without_code({name: values[name] for name in values if name not in overrides}) | overrides)

@@ -1,4 +1,4 @@
-"""Notes on parameters that were set, but that the rest of the scenario has no use for."""
+"""Notes on parameters that were set, but that the rest of the scenario overrides or has no use for."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -12,11 +12,18 @@ _TIMING = ("subband_width", "prefix", "sample_rate", "subcarrier_spacing")
 def unused_notes(scenario: Any) -> Iterator[str]:
     """A value that equals the default gets none, so a stored scenario, which sets everything, reads back in silence."""
     given = scenario.given
+    if given.get("code_rate", scenario.code_rate) != scenario.code_rate:
+        yield f"code_rate is {scenario.code_rate}, not 0: the waveform {scenario.waveform} is always coded"
+
     ignored = {}
+    if scenario.keyholes == 1:
+        ignored["keyhole_gains"] = "with one keyhole"
     if not scenario.code_rate:
         ignored["decoder_iterations"] = "without code_rate"
     if not scenario.uplink:
         ignored["combiner"] = "without uplink"
+    if not (scenario.uplink or scenario.sampled):
+        ignored["guard_symbols"] = "without uplink"
     if not scenario.pilot_rows:
         ignored["pilot_positions"] = "without the estimator pilot" if scenario.sampled else "on bare symbols"
     if not scenario.sampled:
@@ -31,7 +38,7 @@ def unused_notes(scenario: Any) -> Iterator[str]:
         "combiner": scenario._usual_combiner(),
         "prefix": max(16, fft_size(scenario.subbands * scenario.subband_width) // 8),
     }
-    usual |= {"sample_rate": 1e6, "subcarrier_spacing": 0}
+    usual |= {"sample_rate": 1e6, "subcarrier_spacing": 0, "keyhole_gains": (1,)}
     yield from (
         f"{name} is ignored {why}" for name, why in ignored.items() if given.get(name, usual[name]) != usual[name]
     )

@@ -39,7 +39,7 @@ class Use:
             declared, used = PARAMETERS[name], getattr(scenario, name)
             plain = not (declared.many or declared.file or declared.seam)
             if plain and name not in noted and declared.convert(name, flag) != used:
-                notes.append(f"{name} is {used}, not {flag}: this command or waveform needs that")
+                notes.append(f"{name} is {used}, not {flag}: this command needs that")
         reasons: dict[str, list[str]] = {}
         for name in filter(self.unused.get, flags):
             reasons.setdefault(self.unused[name], []).append(name)

@@ -1,6 +1,7 @@
 """What ``pilotless run`` prints, and what it says of flags that were repeated or ignored."""
 
 import json
+import pickle
 
 import pytest
 
@@ -95,3 +96,10 @@ def test_a_station_says_what_it_leaves_to_the_air():
     flags = {"phase_noise": "3", "beta_db": "1", "precoder": "mr", "prefix": "20"}
     (note,) = STATION.notes(Scenario(**flags), flags)
     assert note.startswith("phase_noise, beta_db are ignored: only `pilotless air`")
+
+
+def test_a_scenario_knows_what_was_set_even_to_its_default():
+    scenario = Scenario(waveform="ofdm", code_rate=0, chunk="25", seed=None)
+    assert pickle.loads(pickle.dumps(scenario)).given == {"waveform": "ofdm", "code_rate": 0, "chunk": 25}
+    assert scenario.replace(chunk=None).given.keys() == {"waveform", "code_rate"}
+    assert scenario.notes == ("code_rate is 0.5, not 0: the waveform ofdm is always coded",)

@@ -367,3 +367,12 @@ def test_a_classic_netcdf_file_cut_short_is_refused(tmp_path, share):
     check(path)
     path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
     assert "damaged" in refusal(path)
+
+
+def test_a_scenario_file_finds_a_folder_beside_it_but_a_models_name_stays_a_model(tmp_path):
+    for name in ("hall", "Rayleigh"):
+        (tmp_path / name).mkdir()
+        np.save(tmp_path / name / "0.npy", H)
+        (tmp_path / f"{name}.toml").write_text(f'channel = "{name}"\nusers = 2')
+    assert Scenario.load(tmp_path / "hall.toml").antennas == 7
+    assert Scenario.load(tmp_path / "Rayleigh.toml").channel == "rayleigh"
