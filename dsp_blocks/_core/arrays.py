@@ -29,7 +29,7 @@ def returned(method: str, values: Any, shape: tuple[int, ...]) -> Array:
     if array.shape != shape or array.dtype.kind not in "iufc":
         got = f"the shape {array.shape}" if array.dtype.kind in "iufc" else type(values).__name__
         raise RunError(f"{method} returned {got}; return an array of the shape {shape}")
-    if not np.isfinite(array).all():
+    if not np.isfinite(array.ravel("K").view(array.real.dtype)).all():  # real numbers are checked far more quickly
         raise RunError(f"{method} returned NaN or infinity; guard roots and divisions")
     return array
 

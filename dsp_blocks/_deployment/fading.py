@@ -7,7 +7,7 @@ well as a site of a hundred does.
 import numpy as np
 
 from dsp_blocks._core import Array
-from dsp_blocks._numerics import fill_normal, kernel, product
+from dsp_blocks._numerics import kernel, next_normals, product, start_run
 
 _LEFT_OUT = 1e-7  # of an antenna's power, at most
 
@@ -37,29 +37,33 @@ def _factorise(correlation: Array, amplitudes: Array, factors: Array, ranks: Arr
 
 
 @kernel
-def _colour(factors: Array, ranks: Array, white: Array, out: Array) -> None:
-    first = 0
+def _draw(state: Array, factors: Array, ranks: Array, out: Array) -> None:
+    white = np.empty(out.shape[1:], np.complex64)
     for user in range(len(factors)):
-        product(factors[user, :, : ranks[user]], white[first:], out[user])
-        first += ranks[user]
+        next_normals(state, 1.0, white[: ranks[user]].reshape(-1))
+        product(factors[user, :, : ranks[user]], white, out[user])
+
+
+@kernel
+def _draw_white(state: Array, amplitudes: Array, out: Array) -> None:
+    for user in range(len(out)):
+        next_normals(state, amplitudes[user], out[user].reshape(-1))
 
 
 class SiteFading:
     """Draws ``h_k ~ CN(0, β_k · correlation_k)``, independently for each user and block."""
 
     def __init__(self, large_scale: Array, correlation: Array | None, site: int) -> None:
-        self._number, self._amplitudes = site, np.sqrt(large_scale).astype(np.float32)[:, None, None]
+        self._number, self._amplitudes = site, np.sqrt(large_scale)
         self._factors: Array | None = None
         if correlation is not None:
             self._factors, self._ranks = np.zeros(correlation.shape, np.complex64), np.zeros(len(large_scale), np.int64)
-            _factorise(np.require(correlation, complex, ["C", "W"]), np.sqrt(large_scale), self._factors, self._ranks)
+            _factorise(np.require(correlation, complex, ["C", "W"]), self._amplitudes, self._factors, self._ranks)
 
     def fill(self, out: Array, key: int) -> Array:
         """Draw into ``out``. Each site makes draws of its own from one key."""
         if self._factors is None:
-            parts = fill_normal(out.reshape(1, 1, -1), key, self._number).reshape(out.shape).view(np.float32)
-            parts *= self._amplitudes
+            _draw_white(start_run(key, self._number), self._amplitudes, out)
         else:
-            white = fill_normal(np.empty((1, self._ranks.sum(), out.shape[2]), np.complex64), key, self._number)
-            _colour(self._factors, self._ranks, white[0], out)
+            _draw(start_run(key, self._number), self._factors, self._ranks, out)
         return out

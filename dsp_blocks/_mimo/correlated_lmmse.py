@@ -57,8 +57,13 @@ class CorrelatedLmmse(Lmmse):
         diagonal = np.einsum("tmm->tm", heard)
         diagonal += 1e-14 * diagonal.sum(axis=1, keepdims=True)  # so that the noise is never lost in rounding
         # Through the Cholesky factor of Ψ the errors' covariance stays accurate, though it is a small difference.
-        whitener = np.linalg.inv(np.linalg.cholesky(heard))[training.pilot]
-        half = covariance @ whitener.conj().swapaxes(1, 2)
-        variance = np.vecdot(half, half).real.mean(axis=1)
-        known = np.tensordot(half, half.conj(), ([0, 2], [0, 2]))
-        return (half @ whitener).astype(np.complex64), variance + 1e-300, covariance.sum(axis=0) - known
+        whiteners = np.linalg.inv(np.linalg.cholesky(heard))
+        (users, size, _), errors = covariance.shape, covariance.sum(axis=0)
+        filters, variance = np.empty(covariance.shape, np.complex64), np.empty(users)
+        for first in range(0, users, step := max(1, 2**15 // size**2)):  # as many as stay in the cache
+            some = slice(first, first + step)
+            half = (whitener := whiteners[training.pilot[some]]) @ covariance[some]
+            adjoint = half.conj()
+            filters[some], variance[some] = adjoint.swapaxes(1, 2) @ whitener, np.vecdot(half, half).real.mean(axis=1)
+            errors = errors - adjoint.reshape(-1, size).T @ half.reshape(-1, size)
+        return filters, variance + 1e-300, errors

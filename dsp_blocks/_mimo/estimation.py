@@ -78,16 +78,19 @@ class ChannelEstimation(Algorithm):
     def _drawn(self, blocks: int) -> tuple[Array, Array]:
         """Channels at the present ``large_scale``, and their estimates."""
         training = self.training
-        channel, observed = training.draw(blocks, "estimate", 0)
-        channel = channel[:, training.users]
+        channel = np.empty((len(training.site.pilot), self.scenario.antennas, blocks), np.complex64)
+        observed = training.draw(channel, "estimate", 0)
+        channel = channel[training.users].transpose(2, 0, 1)
         change = (np.sqrt(self.large_scale / training.site.large_scale[training.users]) - 1).astype(np.float32)[:, None]
         return (channel + change * channel).astype(complex), self.checked_estimate(observed + change * channel).astype(
             complex
         )
 
-    def checked_estimate(self, observed: Array) -> Array:
-        """``estimate``, as kernels take it."""
+    def checked_estimate(self, observed: Array, any_order: bool = False) -> Array:
+        """``estimate``, as kernels take it, or in ``any_order`` in memory."""
         estimate = returned(f"{type(self).__name__}.estimate", self.estimate(read_only(observed)), observed.shape)
+        if any_order and estimate.dtype == np.complex64 and estimate.flags.writeable:
+            return estimate
         return np.require(estimate, np.complex64, ["C", "A", "W"])
 
 

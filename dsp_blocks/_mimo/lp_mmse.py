@@ -32,14 +32,14 @@ class LpMmse(Mmse):
     @cached_property
     def _scales(self) -> Array:
         training, users, antennas = self.estimation.training, self.scenario.users, self.scenario.antennas
-        blocks = int(np.clip(2**15 // (users * antennas) | 8, 8, 1000))
+        blocks = int(np.clip(2**17 // (users * antennas) | 8, 8, 1000))
         draws = np.clip(_MOST_ENTRIES // (training.sites * antennas), _FEWEST_DRAWS, _MOST_DRAWS)
         rough = self.statistics.variance**-0.5  # keeps the squares of a distant user's beam within single precision
         rough = (rough / self.scenario.uplink_power).clip(1, 1e30).astype(np.float32)
-        beams, energy = np.empty((blocks, users, antennas), np.complex64), np.zeros(users)
+        beams, energy = np.empty((users, antennas, blocks), np.complex64), np.zeros(users)
         for batch in range(batches := -(-int(draws) // blocks)):
-            estimate = self.estimation.checked_estimate(training.draw_pilots(blocks, "beam norms", batch))
-            regularised_beams(estimate, self._loading(), rough, False, beams)
-            parts = beams.reshape(blocks, -1).view(np.float32)
-            energy += np.einsum("bn,bn->n", parts, parts).reshape(users, -1).sum(axis=1)
+            estimate = self.estimation.checked_estimate(training.draw_pilots(blocks, "beam norms", batch), True)
+            regularised_beams(estimate, self._loading(), rough, False, beams.transpose(2, 0, 1))
+            parts = beams.reshape(users, -1).view(np.float32)
+            energy += np.vecdot(parts, parts)
         return rough * np.where(energy > 0, energy / (batches * blocks), np.inf) ** -0.5

@@ -1,10 +1,9 @@
 """MMSE precoding, which spares the users of other sites too."""
 
-from functools import cached_property
-
 import numpy as np
 
 from dsp_blocks._core import Array
+from dsp_blocks._mimo.estimation import EstimateStatistics
 from dsp_blocks._mimo.regularised import regularised_beams
 from dsp_blocks._mimo.rule import CompiledRule
 
@@ -14,19 +13,20 @@ class Mmse(CompiledRule):
 
     cancels_interference = True
     uses_all_users = True
+    blocks_last = True
+    _kept: tuple[EstimateStatistics, Array | float] | None = None
 
     def fill_weights(self, estimate: Array, amplitudes: Array, out: Array) -> None:
         regularised_beams(estimate, self._loading(), amplitudes, True, out)
 
     def _loading(self) -> Array | float:
-        if self._correlated_loading is not None:
-            return self._correlated_loading
-        return float(self.statistics.error_variance.sum()) + 1 / self.scenario.uplink_power  # these may be learned
+        if self._kept is None or self._kept[0] is not self.statistics:  # which change, where they are learned
+            self._kept = self.statistics, self._find_loading()
+        return self._kept[1]
 
-    @cached_property
-    def _correlated_loading(self) -> Array | None:
-        errors = self.estimation.error_covariance()
+    def _find_loading(self) -> Array | float:
+        noise, errors = 1 / self.scenario.uplink_power, self.estimation.error_covariance()
         if errors is None:
-            return None
-        floor = 1 / self.scenario.uplink_power + 1e-13 * self.estimation.large_scale.sum() * len(errors)
-        return errors + floor * np.eye(len(errors))
+            return float(self.statistics.error_variance.sum()) + noise
+        rounding = 1e-13 * self.estimation.large_scale.sum() * len(errors)
+        return np.ascontiguousarray(errors + (noise + rounding) * np.eye(len(errors)), complex)

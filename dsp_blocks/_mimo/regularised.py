@@ -8,7 +8,7 @@ import numpy as np
 from dsp_blocks._core import Array
 from dsp_blocks._numerics import inline, kernel
 
-_LANES = 40  # blocks solved side by side
+_LANES = 64  # blocks solved side by side
 _FEW = 24  # antennas, up to which that is quicker than LAPACK on one block at a time
 _ROUNDING = 1e-14  # of the diagonal is added to it, so that D is never lost
 
@@ -16,14 +16,20 @@ _ROUNDING = 1e-14  # of the diagonal is added to it, so that D is never lost
 def regularised_beams(estimate: Array, loading: Array | float, amplitudes: Array, normalise: bool, out: Array) -> None:
     """Write the beams of the first ``len(amplitudes)`` users, at unit norm if asked, times their amplitudes.
 
-    ``loading`` is D, ``(antennas, antennas)``, or a number that stands for that multiple of the identity.
+    ``loading`` is D, complex ``(antennas, antennas)``, or a number that stands for that multiple of the identity.
+    The arrays may have any order in memory; blocks last is the quickest.
     """
     (_, users, antennas), served = estimate.shape, len(amplitudes)
     if antennas <= _FEW:
-        _side_by_side(estimate, _matrix(loading, antennas), amplitudes, normalise, out)
+        target = out.transpose(1, 2, 0)
+        beams = target if target.flags.c_contiguous else np.empty(target.shape, np.complex64)
+        source = np.ascontiguousarray(estimate.transpose(1, 2, 0))
+        _side_by_side(source, _matrix(loading, antennas), amplitudes, normalise, beams)
+        if beams is not target:
+            target[:] = beams
         return
     if users < antennas:
-        rows = _by_users(estimate.astype(complex), loading)[:, :served]
+        rows = _by_users(estimate.astype(complex, order="C"), loading)[:, :served]
     else:
         rows = _by_antennas(estimate, _matrix(loading, antennas), served)
     norms = np.sqrt(np.vecdot(rows, rows).real + 1e-300) if normalise else 1.0
@@ -31,7 +37,11 @@ def regularised_beams(estimate: Array, loading: Array | float, amplitudes: Array
 
 
 def _matrix(loading: Array | float, antennas: int) -> Array:
-    return np.array(loading if np.ndim(loading) else loading * np.eye(antennas), complex, order="C")
+    if isinstance(loading, np.ndarray):
+        return loading
+    matrix = np.zeros((antennas, antennas), complex)
+    matrix.flat[:: antennas + 1] = loading
+    return matrix
 
 
 def _by_users(estimate: Array, loading: Array | float) -> Array:
@@ -47,7 +57,7 @@ def _by_antennas(estimate: Array, loading: Array, served: int) -> Array:
     from scipy.linalg import blas, lapack
 
     rows, loading = np.empty((len(estimate), served, len(loading)), complex), np.asfortranarray(loading)
-    for block, out in zip(estimate, rows, strict=True):
+    for block, out in zip(np.ascontiguousarray(estimate), rows, strict=True):
         columns = block.astype(complex).T
         total = blas.zherk(1.0, columns, 1.0, loading, lower=True)
         diagonal = np.einsum("mm->m", total)
@@ -112,14 +122,17 @@ def _substitute(numbers: Array, first: int, factor: int, size: int, count: int) 
 
 @kernel
 def _side_by_side(estimate: Array, loading: Array, amplitudes: Array, normalise: bool, out: Array) -> None:
-    blocks, users, size = estimate.shape
-    numbers, scale = np.empty(((users + size) * size, 2, _LANES)), np.empty(_LANES)  # real and imaginary parts apart
+    users, size, blocks = estimate.shape
+    source, target = estimate.reshape(-1, blocks).view(np.float32), out.reshape(-1, blocks).view(np.float32)
+    store, scale = np.empty((users + size) * size * 2 * _LANES + 8), np.empty(_LANES)
+    first = (-np.int64(store.ctypes.data) & 63) // 8  # on a cache line
+    numbers = store[first : first + len(store) - 8].reshape(-1, 2, _LANES)  # real and imaginary parts apart
     for start in range(0, blocks, _LANES):
         count = min(_LANES, blocks - start)
-        source, target = estimate[start : start + count].reshape(count, -1), out[start : start + count]
         for entry in range(users * size):
+            parts = source[entry, 2 * start :]
             for n in range(count):
-                numbers[entry, 0, n], numbers[entry, 1, n] = source[n, entry].real, source[n, entry].imag
+                numbers[entry, 0, n], numbers[entry, 1, n] = parts[2 * n], parts[2 * n + 1]
         _factorise(numbers, loading, users, count)
         for user in range(len(amplitudes)):
             first = user * size
@@ -133,6 +146,7 @@ def _side_by_side(estimate: Array, loading: Array, amplitudes: Array, normalise:
                 for n in range(count):
                     scale[n] = amplitudes[user] / np.sqrt(scale[n])
             for m in range(size):
+                parts = target[first + m, 2 * start :]
                 for n in range(count):
                     real, imaginary = numbers[first + m, 0, n], numbers[first + m, 1, n]
-                    target[n, user, m] = complex(scale[n] * real, -scale[n] * imaginary)
+                    parts[2 * n], parts[2 * n + 1] = scale[n] * real, -scale[n] * imaginary

@@ -28,6 +28,7 @@ class PrecodingRule(Algorithm):
     cancels_interference: ClassVar[bool] = False  # True has max-min power control count only the estimate's error
     isotropic: ClassVar[bool] = False  # True if beams are sums of the estimates, by their inner products alone
     uses_all_users: ClassVar[bool] = False  # True adds other sites' users after a site's own; their beams go unused
+    blocks_last: ClassVar[bool] = False  # True if ``fill_weights`` takes any order in memory, and prefers that one
 
     def __init__(self, estimation: ChannelEstimation) -> None:
         self.estimation = estimation

@@ -7,17 +7,28 @@ import numpy as np
 from dsp_blocks._channels import channel_model
 from dsp_blocks._core import Array
 from dsp_blocks._deployment import Site, SiteFading
-from dsp_blocks._numerics import fill_normal, kernel, random_key
+from dsp_blocks._numerics import kernel, next_normals, random_key, start_run
 from dsp_blocks._scenario import Scenario
 
 
 @kernel
-def _add_users(channel: Array, pilot: Array, heard: Array) -> None:
-    for user in range(len(channel)):
-        if pilot[user] >= 0:
-            source, target = channel[user].reshape(-1).view(np.float32), heard[pilot[user]].reshape(-1).view(np.float32)
-            for n in range(len(source)):
-                target[n] += source[n]
+def _hear(channel: Array, places: Array, pilot: Array, state: Array, deviation: float, out: Array) -> None:
+    """Give each row of ``out`` its ``pilot``: noise, and the channels of all users who have that place."""
+    for row in range(len(out)):
+        target, first = out[row].reshape(-1).view(np.float32), 0
+        while pilot[first] != pilot[row]:
+            first += 1
+        if first < row:
+            source = out[first].reshape(-1).view(np.float32)
+            for n in range(len(target)):
+                target[n] = source[n]
+            continue
+        next_normals(state, deviation, out[row].reshape(-1))
+        for user in range(len(channel)):
+            if places[user] == pilot[row]:
+                source = channel[user].reshape(-1).view(np.float32)
+                for n in range(len(target)):
+                    target[n] += source[n]
 
 
 class Training:
@@ -61,34 +72,32 @@ class Training:
 
     def pilot_covariance(self) -> Array:
         """That of each despread pilot, ``(pilots, antennas, antennas)``; ``pilot`` says whose is which."""
-        sums = [
-            self.covariance(np.flatnonzero(self._places == place)).sum(axis=0) for place in range(len(self._pilots))
-        ]
-        return np.array(sums) + self.noise_variance * np.eye(self.site.antennas)
+        shares = (self._places == np.arange(len(self._pilots))[:, None]) * self.site.large_scale
+        if self.correlation is None:
+            return (shares.sum(axis=1) + self.noise_variance)[:, None, None] * np.eye(self.site.antennas)
+        return np.tensordot(shares, self.correlation, 1) + self.noise_variance * np.eye(self.site.antennas)
 
-    def draw(self, blocks: int, purpose: str, index: int, seed: int = 0) -> tuple[Array, Array]:
-        """Every user's channel, and the despread pilots of the ``users``. Both are views ``(blocks, …, antennas)`` of
-        arrays with blocks last."""
-        site, scenario = self.site, self._scenario
-        channel = np.empty((len(site.pilot), site.antennas, blocks), np.complex64)
+    def draw(self, channel: Array, purpose: str, index: int, seed: int = 0) -> Array:
+        """Draw every user's ``channel``, ``(all users, antennas, blocks)``, and return the despread pilots of the
+        ``users``. Those are ``(blocks, users, antennas)``, with blocks last in memory."""
+        site, scenario, blocks = self.site, self._scenario, channel.shape[2]
         if scenario.networked:
             self._fading.fill(channel, random_key(seed, f"{purpose} at a site", index))
         else:
             drawn = np.empty((blocks, *channel.shape[:2]), np.complex64)
             channel_model(scenario.replace(seed=seed)).fill(drawn, purpose, index)
             channel[:] = drawn.transpose(1, 2, 0)
-        heard = np.empty((len(self._pilots), site.antennas, blocks), np.complex64)
-        key = random_key(seed, f"{purpose} noise", index)
-        fill_normal(heard.reshape(1, 1, -1), key, site.number, self.noise_variance**0.5)
-        _add_users(channel, self._places, heard)
-        return channel.transpose(2, 0, 1), heard[self.pilot].transpose(2, 0, 1)
+        heard = np.empty((len(self.users), site.antennas, blocks), np.complex64)
+        state = start_run(random_key(seed, f"{purpose} noise", index), site.number)
+        _hear(channel, self._places, self.pilot, state, self.noise_variance**0.5, heard)
+        return heard.transpose(2, 0, 1)
 
     def draw_pilots(self, blocks: int, purpose: str, index: int) -> Array:
         """The despread pilots alone. In a network they are Gaussian, and can be drawn without the channels."""
         if not self._scenario.networked:
-            return self.draw(blocks, purpose, index)[1]
+            return self.draw(np.empty((len(self.users), self.site.antennas, blocks), np.complex64), purpose, index)
         heard = np.empty((len(self._pilots), self.site.antennas, blocks), np.complex64)
-        return self._pilot_fading.fill(heard, random_key(0, purpose, index))[self.pilot].transpose(2, 0, 1)
+        return self._pilot_fading.fill(heard, random_key(0, purpose, index)).take(self.pilot, axis=0).transpose(2, 0, 1)
 
     @cached_property
     def _fading(self) -> SiteFading:

@@ -1,3 +1,4 @@
+from .blockwise import BlockwiseSum as BlockwiseSum
 from .compiling import inline as inline, kernel as kernel
 from .fast_math import decay as decay, log as log, sin_cos as sin_cos
 from .fft import Fft as Fft
@@ -14,3 +15,4 @@ from .random import (
     random_key as random_key,
     threefry as threefry,
 )
+from .sequences import next_normals as next_normals, start_run as start_run

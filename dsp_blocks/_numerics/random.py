@@ -55,7 +55,7 @@ def threefry(key: int, row: int, index: int) -> tuple[uint32, uint32]:
 
 
 @inline
-def _box_muller(for_radius: uint32, for_angle: uint32) -> tuple[float32, float32]:
+def box_muller(for_radius: uint32, for_angle: uint32) -> tuple[float32, float32]:
     """The parts of a CN(0, 1) number."""
     uniform = float32(int32(for_radius >> uint32(1))) * float32(2.0**-31)
     uniform += float32(2.0**-33) + float32(int32(for_radius & uint32(1))) * float32(2.0**-32)
@@ -81,7 +81,7 @@ def _normals(key: int, first_row: int, scale: float, add: bool, out: Array) -> N
                 for n in range(2 * count):
                     target[n] = 0
             for n in range(count):
-                real, imaginary = _box_muller(words[0, n], words[1, n])
+                real, imaginary = box_muller(words[0, n], words[1, n])
                 target[2 * n] += float32(scale) * real
                 target[2 * n + 1] += float32(scale) * imaginary
 

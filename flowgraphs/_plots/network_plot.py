@@ -60,8 +60,9 @@ def draw_map(axes: "Axes", described: Mapping[str, Any]) -> None:
 
 def draw_rates(axes: "Axes", rates: Mapping[str, ArrayLike]) -> None:
     """The distribution over users of each estimator's rate."""
-    for name, values in rates.items():
-        axes.ecdf(values, color=colour(name), label=name.replace("$", r"\$"))
+    widths = np.linspace(3.2, 1, len(rates))  # so that curves which coincide both show
+    for (name, values), width in zip(rates.items(), widths, strict=True):
+        axes.ecdf(values, linewidth=width, color=colour(name), label=name.replace("$", r"\$"))
     axes.set(xlabel="Capacity bound, bit/symbol before pilot overhead", ylabel="Share of users", ylim=(0, 1))
     axes.set_xlim(left=0)
     axes.grid(alpha=0.3)
