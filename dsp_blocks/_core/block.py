@@ -62,12 +62,16 @@ class Output(Port):
     def __init__(self, *shape: int, dtype: Any = np.complex64, per_frame: bool = False) -> None:
         super().__init__(*shape, dtype=dtype, per_frame=per_frame)
         self.listeners: list[Callable[[Chunk], None]] = []
-        self._pools: list[list[Array]] = [[]]  # one list of buffers for each frame that may be in flight
+        self._pools: list[list[Array]] = [[]]  # the buffers of one frame each, the latest last
         self._taken = 0
+        self._frames_ended = self._most_unfinished = 0
+        self._frames_finished: Callable[[], int] = int  # everywhere; 0 unless the runtime can tell
 
     def buffer(self, count: int) -> Array:
         """An array for ``count`` symbols to fill and send. It holds old samples, and is yours until the frame ends."""
-        pool, index = self._pools[0], self._taken
+        if self._most_unfinished:
+            self._turn_pools()
+        pool, index = self._pools[-1], self._taken
         self._taken = index + 1
         if index == len(pool) or len(pool[index]) != count:
             pool[index : index + 1] = [aligned_zeros((count, *self.shape), self.dtype)]
@@ -86,11 +90,14 @@ class Output(Port):
                 listener(chunk)
 
     def _end_frame(self, frames_in_flight: int) -> None:
-        """Turn to the buffers of the oldest frame, which every reader has finished by the time they are taken."""
-        self._pools.append(self._pools.pop(0))
-        if len(self._pools) < frames_in_flight:
-            self._pools.insert(0, [])
-        self._taken = 0
+        self._frames_ended += 1
+        self._most_unfinished, self._taken = frames_in_flight - 1, 0
+
+    def _turn_pools(self) -> None:
+        """Begin a frame in the latest buffers that nobody reads any more: they are the likeliest to be in cache."""
+        unfinished = min(self._most_unfinished, self._frames_ended - self._frames_finished())
+        self._pools.append(self._pools.pop(-1 - unfinished) if unfinished < len(self._pools) else [])
+        self._most_unfinished = 0
 
 
 class _BlockType(ABCMeta):

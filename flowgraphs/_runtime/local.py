@@ -13,6 +13,7 @@ from typing import Any
 import zmq
 
 from dsp_blocks._core import Chunk
+from flowgraphs._runtime.clock import WARM_UP_FRAMES
 from flowgraphs._runtime.wire import CONDUCTOR, Socket, send_part
 
 BELL = b"\a"
@@ -35,11 +36,20 @@ class Mailbox:
 
 
 class Neighbours:
-    """The conductor and the workers in its process. ``mailboxes`` are by the sender's number on the wire."""
+    """The conductor and the workers in its process. ``mailboxes`` are by number, as on the wire.
 
-    def __init__(self, workers: Iterable[int]) -> None:
+    ``everyone`` says that no worker is elsewhere.
+    """
+
+    def __init__(self, workers: Iterable[int], everyone: bool) -> None:
+        self._everyone = everyone
         self._frames_done = dict.fromkeys(workers, 0)
         self.mailboxes = {number: Mailbox() for number in (*self._frames_done, CONDUCTOR)}
+
+    def frames_finished(self) -> int:
+        """How many are known to be finished everywhere. None in the warm-up, so that it makes every buffer."""
+        count = min(self._frames_done.values())
+        return count if self._everyone and count >= WARM_UP_FRAMES else 0
 
     def tell_done(self, worker: int, done: object, line: Socket) -> None:
         """Leave word of a worker's next frame. Only the last to finish it wakes the conductor."""

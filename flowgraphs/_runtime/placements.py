@@ -60,7 +60,7 @@ class Threads(Placement):
 
     def __init__(self, groups: list[GroupPlan]) -> None:
         self.sockets = _own_sockets(_addresses("inproc://", groups))
-        self._threads = _ThreadWorkers(groups)
+        self._threads = _ThreadWorkers(groups, everyone=True)
         self.neighbours = self._threads.neighbours
 
     def start(self) -> None:
@@ -76,9 +76,9 @@ class Threads(Placement):
 class _ThreadWorkers:
     """The workers in the conductor's own process, which lend each other their chunks."""
 
-    def __init__(self, groups: list[GroupPlan]) -> None:
+    def __init__(self, groups: list[GroupPlan], everyone: bool) -> None:
         self._groups = groups
-        self.neighbours = Neighbours(group.number for group in groups)
+        self.neighbours = Neighbours((group.number for group in groups), everyone)
         self._sockets: list[Sockets] = []
         self._threads: dict[threading.Thread, Worker] = {}
 
@@ -156,7 +156,7 @@ class Processes(Placement):
             self._open_sockets = private_loopback([group.name for group in groups])
         self.sockets = self._open_sockets()
         self._numbers = [group.number for group in groups if not group.kept]
-        self._threads = _ThreadWorkers([group for group in groups if group.kept])
+        self._threads = _ThreadWorkers([group for group in groups if group.kept], everyone=not self._numbers)
         self.neighbours = self._threads.neighbours if len(self._numbers) < len(groups) else None
         self._processes: list[subprocess.Popen[bytes]] = []
         self._stopped_since: dict[int, float] = {}

@@ -75,6 +75,10 @@ class Worker:
         for output, stream, name, _ in self._plan.outgoing:  # ahead of the blocks here, so that the peer starts sooner
             output.listeners.insert(0, partial(self._outboxes[name].chunk, stream))
             group.end_listeners[output].insert(0, partial(self._outboxes[name].end, stream))
+        if self._neighbours:
+            for node in group.nodes:
+                for output in node.outputs:
+                    output._frames_finished = self._neighbours.frames_finished
         for arrivals in self._inbox.arrivals.values():
             arrivals.end_listeners = group.end_listeners[arrivals.port]
         if start.measured:

@@ -10,6 +10,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from hypothesis import given, strategies as st
 
 import dsp_blocks as dsp
 import hw
@@ -282,3 +283,19 @@ def test_threads_lose_no_wake_up_however_often_they_are_switched():
         assert toy.graph.run().report(toy.sink)["rows"].tolist() == expected_rows(range(1500))
     finally:
         sys.setswitchinterval(usual)
+
+
+@given(st.lists(st.tuples(st.integers(0, 3), st.integers(0, 2)), max_size=30))
+def test_an_output_reuses_its_latest_buffers_that_nobody_reads(frames):
+    """In each frame, readers catch up by some frames, and the block takes some buffers."""
+    output, finished, owners = dsp.Output(5), 0, {}
+    output._frames_finished = lambda: finished
+    for frame, (caught_up, buffers) in enumerate(frames):
+        finished = max(frame - 2, min(frame, finished + caught_up))
+        taken = [id(output.buffer(4)) for _ in range(buffers)]
+        assert all(owners.get(buffer, -1) < finished for buffer in taken) and len(set(taken)) == buffers
+        if taken and owners and finished == frame:
+            assert owners[taken[0]] == max(owners.values())
+        owners |= dict.fromkeys(taken, frame)
+        output._end_frame(3)
+    assert len(owners) <= 3 * 2
