@@ -13,7 +13,7 @@ from benchmarks.timing import Trial, median_times, per_block, show
 from dsp_blocks import Scenario
 
 SCENARIO = Scenario(estimator=("blind",), placement="inline", chunk=100)
-BATCHES, SHARED_BATCHES = (16, 100, 300), (300, 1000)  # subbands on one core and on two; each contender gets its best
+BATCHES, SHARED_BATCHES = (16, 100, 300), (100, 300, 1000)  # subbands on one core and on two; each gets its best
 BLOCKS = 2400  # in one trial of ours
 
 

@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 from hypothesis import given, strategies as st
 
 from hw._adapters.audio.passband import Passband
@@ -36,6 +37,7 @@ print(json.dumps(results), flush=True)
 """
 
 
+@pytest.mark.slow
 def test_conforms_on_jack_and_measures_its_latency():
     with jack_server() as (_, environment):
         run = subprocess.run([sys.executable, "-c", SCRIPT], env=environment, cwd=HERE.parents[1], capture_output=True)

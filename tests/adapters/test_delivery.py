@@ -58,6 +58,7 @@ def through_gnu_radio(scenario, files, out, kind="zmq", **settings):
 @pytest.mark.parametrize(
     "settings", [{}, {"kind": "srsran", "pattern": "rep", "separate": True}], ids=["zmq", "srsran"]
 )
+@pytest.mark.slow
 def test_through_a_channel_of_gnu_radio_blocks(tmp_path, settings):
     files = [a_file(tmp_path, 2000, seed) for seed in range(2)]
     runs = through_gnu_radio(ARRAY, files, tmp_path, **settings)
@@ -65,6 +66,7 @@ def test_through_a_channel_of_gnu_radio_blocks(tmp_path, settings):
     assert all(arrived(tmp_path, k, files[k]) for k in range(2))
 
 
+@pytest.mark.slow
 def test_without_calibration_that_channel_delivers_nothing(tmp_path):
     runs = through_gnu_radio(ARRAY.replace(calibration="off"), a_file(tmp_path, 2000), tmp_path)
     for run in runs:
@@ -83,6 +85,7 @@ def falling_silent(spec, channels):
         close()
 
 
+@pytest.mark.slow
 def test_through_jack_audio_as_three_programs(tmp_path):
     files = [a_file(tmp_path, 700, seed) for seed in range(2)]
     (tmp_path / "room.toml").write_text(

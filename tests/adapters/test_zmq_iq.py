@@ -46,11 +46,13 @@ def header(offset, tags=0):
         ("srsran:", {"pattern": "rep", "separate": True}),
     ],
 )
+@pytest.mark.slow
 def test_conforms_through_gnu_radio(spec, settings):
     with gnuradio_channel(np.eye(3), [3], noise=0.003, **settings) as (addresses,):
         assert not faults(check_radio(radio_of(spec + addresses + ",timeout=10", 3), lead=0.001))
 
 
+@pytest.mark.slow
 def test_two_ends_hear_each_other_exactly_in_lock_step():
     matrix, sent = noise(5, 5), [noise(701, 3, seed=1), noise(701, 2, seed=2)]
     expected = np.vstack([sent[0] @ matrix[:, :3].T, np.zeros((99, 5)), sent[1] @ matrix[:, 3:].T])

@@ -10,7 +10,7 @@ from dsp_blocks import LdpcCode, Scenario, TransportCode, gold_sequence
 from dsp_blocks._coding.slot_code import SlotCode
 from tests.peers import require
 
-pytestmark = pytest.mark.filterwarnings("ignore:Effective coderate")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:Effective coderate")]
 
 
 @pytest.fixture(scope="module")

@@ -10,6 +10,7 @@ from tests.core.jig import normal
 from tests.peers import require
 
 
+@pytest.mark.slow
 def test_constellations_and_precoders_match_sionna():
     require(importlib.util.find_spec("sionna"), "Sionna")
     import torch

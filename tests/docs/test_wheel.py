@@ -6,6 +6,7 @@ import subprocess
 import sys
 import zipfile
 
+import pytest
 from hatchling.builders.wheel import WheelBuilder
 
 from tests.docs.test_examples import ROOT
@@ -13,6 +14,7 @@ from tests.docs.test_examples import ROOT
 PACKAGES = ("dsp_blocks", "hw", "flowgraphs")
 
 
+@pytest.mark.slow
 def test_the_wheel_holds_every_file_and_runs_without_writing_into_itself(tmp_path):
     with zipfile.ZipFile(next(WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"]))) as wheel:
         wheel.extractall(site := tmp_path / "site")

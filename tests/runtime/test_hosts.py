@@ -313,6 +313,7 @@ def two_hosts():
         yield ["ip", "netns", "exec", one], ["ip", "netns", "exec", two, *shifted]
 
 
+@pytest.mark.slow
 def test_the_link_across_two_namespaces_scores_as_on_one_host(two_hosts, key, tmp_path):
     near, far = two_hosts
     (tmp_path / "hosts.toml").write_text(

@@ -47,6 +47,7 @@ def wait_until(browser, condition):
     wait_for(lambda: condition in browser.texts("#condition")[0])
 
 
+@pytest.mark.slow
 def test_mean_falls_apart_on_the_keyhole_channel_while_blind_holds(browser):
     scenario = SMALL.replace(antennas=100, subbands=32, channel="rayleigh", snr_down=20, snr_up=20, symbol_rate=2000)
     with watching(scenario) as page:
@@ -76,6 +77,7 @@ class Marked(Estimator):
         gain[:] = 0
 
 
+@pytest.mark.slow
 def test_128_gaussian_users_an_own_estimator_and_a_refusal_in_a_narrow_window(browser):
     scenario = SMALL.replace(antennas=8, users=128, precoder="mr", coherence_symbols=140, downlink_symbols=12)
     with watching(scenario.replace(subbands=2, modulation="gaussian", symbol_rate=700), [Marked]) as page:
@@ -98,6 +100,7 @@ def test_128_gaussian_users_an_own_estimator_and_a_refusal_in_a_narrow_window(br
 
 
 @pytest.mark.parametrize("receivers", [0, 1])
+@pytest.mark.slow
 def test_one_end_alone_shows_no_truth_and_takes_no_settings(browser, receivers):
     link = ScoredLink(SMALL.replace(frames=1, code_rate=0.5, user_workers="each"))
     receptions = [dataclasses.replace(link.receptions[-1], sent=None, true_gain=None)][:receivers]

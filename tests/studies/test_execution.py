@@ -176,6 +176,7 @@ def cluster(tmp_path):
                 worker.wait()
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_result(cluster, tmp_path):
     address, (victim, survivor) = cluster
     doomed, marks = victim.pid, tmp_path / "marks"
