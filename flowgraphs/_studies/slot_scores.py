@@ -12,7 +12,6 @@ from flowgraphs._links import add_decoder, add_link, add_payload, add_source, wa
 from flowgraphs._runtime import Flowgraph
 from flowgraphs._studies.best_code import RATES
 from flowgraphs._studies.slot_trial import choose_on_slots
-from flowgraphs._studies.streaming import slot_entries
 
 
 def best_goodput(scenario: Scenario, modulations: Sequence[str], trial_packets: int, packets: int) -> dict[str, Any]:
@@ -22,7 +21,7 @@ def best_goodput(scenario: Scenario, modulations: Sequence[str], trial_packets: 
     if len(modulations) == len(rates) == 1:
         coded = scenario.replace(modulation=modulations[0])
     else:
-        coded = choose_on_slots(scenario.replace(frames=trial), modulations, rates, slot_entries(scenario))
+        coded = choose_on_slots(scenario.replace(frames=trial), modulations, rates)
     skipped = trial * scenario.impaired  # emulated radios go through their frames from the first
     coded = coded.replace(frames=skipped + frames)
     graph, source = Flowgraph(coded, first_frame=trial - skipped), PacketSource(coded)

@@ -1,133 +1,156 @@
-"""The search for the best code on recorded slots, which decodes only those that can still change the answer."""
+"""The choice of modulation and rate from the highest rate that each of some slots would have borne."""
 
-import heapq
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
-from dsp_blocks._coding import TransportCode, spread_places, working_code
-from dsp_blocks._core import Array, Output
+from dsp_blocks._coding import spread_places, working_code
+from dsp_blocks._core import Array, Block, Chunk, Input, Slot
 from dsp_blocks._modulation import BitSource, constellation, soft_demap
-from dsp_blocks._probes import Capture
-from dsp_blocks._receiver import SecondTry, SlotFit, quarter_turns
+from dsp_blocks._receiver import SecondTry, quarter_turns
 from dsp_blocks._scenario import BITS_PER_SYMBOL, Scenario
 from flowgraphs._links import add_link, add_source
 from flowgraphs._runtime import Flowgraph
 
+_SMOOTHING = 0.4  # the kernel's width, in deviations of the slots' highest rates
+_FEWEST_FRAMES = 16  # that choose the modulation; otherwise a quarter of the trial does
+_working_code = functools.lru_cache(maxsize=128)(working_code)
 
-class _Slot:
-    """What one user equalised of one slot of random labels.
 
-    Random bits are what a scrambler makes of the word of zeros, which belongs to every code, so it can be decoded at
-    any rate. It is supposed to bear all rates below one that it bears.
+def _count_borne(bears: Callable[[int], bool], guess: int, count: int) -> int:
+    """How many of ``count`` rising rates are borne, by steps that double from a ``guess`` and then halve."""
+    low, high, step = 0, count, 1
+    while low < high:
+        guess = guess if low <= guess < high else (low + high) // 2
+        if bears(guess):
+            low, guess = guess + 1, guess + step
+        else:
+            high, guess = guess, guess - step
+        step *= 2
+    return low
+
+
+class _BorneRates(Block):
+    """Finds how many of the ``rates`` each user's slot of random labels bears, in all frames from ``first`` on.
+
+    Random bits are what a scrambler makes of the word of zeros, which belongs to every code, so a slot can be decoded
+    at any rate. The search starts from its mutual information.
     """
 
-    def __init__(self, scenario: Scenario, places: Array, labels: Array, equalised: Array, noise: Array) -> None:
-        self._scenario, self._places, self._labels = scenario, places, labels
-        sent = constellation(scenario.modulation)[labels]
-        self._turns = quarter_turns(sent, equalised / np.maximum(noise, 1e-6)) if scenario.sampled else 0
-        self._equalised, self._noise = equalised, noise
-        self._again: tuple[SecondTry, Array] | None = None
-        self._fit: SlotFit | None = None
-        self._borne, self._failed = 0.0, 1.0
+    def __init__(self, scenario: Scenario, rates: Sequence[float], tries_again: bool, first: int) -> None:
+        shape = (scenario.subbands, scenario.users)
+        self.sent, self.equalised = Input(*shape, dtype=np.uint8), Input(*shape)
+        self.noise, self.gain = Input(*shape, dtype=np.float32), Input(*shape)
+        self._scenario, self._rates, self._first = scenario, rates, first
+        self._second_try = SecondTry(scenario) if tries_again else None
+        self._length, bits = scenario.frame.lengths[Slot.DOWNLINK_DATA], scenario.bits_per_symbol
+        self._places, self._points = spread_places(self._length * shape[0]), constellation(scenario.modulation)
+        self._signs = 1 - 2 * ((np.arange(2**bits)[:, None] >> np.arange(bits)[::-1]) & 1).astype(np.float32)
+        self._chunks: list[tuple[Chunk, ...]] = []
+        self._borne: list[int] = []
+        self._gaps = [0.05]  # between the mutual information and the highest rate
 
-    def allow(self, second_try: SecondTry, gain: Array) -> None:
-        self._again = second_try, gain
+    def work(self, *chunks: Chunk) -> None:
+        self._chunks.append(chunks)
 
-    def bears(self, rate: float, code: TransportCode) -> bool:
-        if self._borne < rate < self._failed:
-            if self._decoded(code) == bytes(code.payload_bytes):
-                self._borne = rate
-            else:
-                self._failed = rate
-        return rate <= self._borne
+    def end_frame(self, frame: int) -> None:
+        streams = [np.concatenate([chunk.samples for chunk in own]) for own in zip(*self._chunks, strict=True)]
+        self._chunks.clear()
+        for user in range(self._scenario.users * (frame >= self._first)):
+            whole = streams and len(streams[0]) == self._length
+            self._borne.append(self._search(*(stream[..., user].copy() for stream in streams)) if whole else 0)
 
-    def _decoded(self, code: TransportCode) -> bytes | None:
-        scenario, places = self._scenario, self._places
-        signs = (
-            1
-            - 2
-            * np.unpackbits(self._labels.take(places))
-            .reshape(-1, 8)[:, 8 - scenario.bits_per_symbol :]
-            .astype(np.float32)
-            .ravel()
-        )
-        symbols = self._equalised.take(places) * np.complex64(1j**-self._turns)
-        llrs = soft_demap(symbols, self._noise.take(places), scenario.modulation).ravel() * signs
-        packet = code.decode(llrs, scenario.decoder_iterations)
-        if packet is not None or not self._again:
-            return packet
-        second_try, gain = self._again
-        self._fit = self._fit or second_try.fit(self._equalised, gain)
-        return second_try.decode(self._fit, code, signs, range(self._turns, self._turns + 1))[0]
+    def report(self) -> dict[str, Any]:
+        return {"borne": self._borne}
+
+    def _search(self, labels: Array, equalised: Array, noise: Array, gain: Array) -> int:
+        scenario, places, second_try = self._scenario, self._places, self._second_try
+        turn = quarter_turns(self._points[labels], equalised / (noise + 1e-6)) * scenario.sampled
+        signs = self._signs.take(labels.take(places), axis=0).ravel()
+        symbols = equalised.take(places) * np.complex64(1j**-turn)
+        llrs = soft_demap(symbols, noise.take(places), scenario.modulation).ravel() * signs
+        fit = functools.cache(lambda again: again.fit(equalised, gain))
+
+        def bears(index: int) -> bool:
+            if not (code := _working_code(len(llrs), scenario.bits_per_symbol, self._rates[index])):
+                return not index or bears(index - 1)
+            packet = code.decode(llrs, scenario.decoder_iterations)
+            if packet is None and second_try:
+                packet, _ = second_try.decode(fit(second_try), code, signs, range(turn, turn + 1))
+            return packet == bytes(code.payload_bytes)
+
+        information = 1 - float(np.log2(1 + np.exp(-llrs.clip(-20, 20))).mean())
+        guess = np.searchsorted(self._rates, information - np.median(self._gaps[-9:]))
+        borne = _count_borne(bears, min(int(guess), len(self._rates) - 1), len(self._rates))
+        if 0 < borne < len(self._rates):
+            self._gaps.append(information - self._rates[borne - 1])
+        return borne
 
 
-def _record(scenario: Scenario) -> list[_Slot]:
-    graph, source = Flowgraph(scenario), BitSource(scenario)
+def _borne(scenario: Scenario, rates: Sequence[float], frames: range) -> list[int]:
+    if not frames:
+        return []
+    start = 0 if scenario.impaired else frames.start  # emulated radios go through their frames from the first
+    graph, source = Flowgraph(scenario.replace(frames=frames.stop - start), first_frame=start), BitSource(scenario)
     ((reception,),) = add_link(graph, add_source(graph, source), on_grid=not scenario.impaired).banks
-    ports: list[Output | None] = [source.output, reception.equalised, reception.noise]
-    captures = []
-    for port in filter(None, ports + [reception.gain] * reception.tries_again):
-        graph.connect(port, capture := Capture(port, scenario.frames))
-        captures.append(capture)
-    outcome = graph.run()
-    reports = [outcome.report(capture) for capture in captures]
-    length, slots = max(reports[0]["counts"]), []
-    places, second_try = spread_places(length * scenario.subbands), SecondTry(scenario)
-    for parts in zip(*(np.split(each["samples"], np.cumsum(each["counts"])[:-1]) for each in reports), strict=True):
-        for user in range(scenario.users * all(len(part) == length for part in parts)):  # a lost frame bears nothing
-            labels, equalised, noise, *gain = (np.ascontiguousarray(part[..., user]) for part in parts)
-            slots.append(_Slot(scenario, places, labels, equalised, noise))
-            if gain:
-                slots[-1].allow(second_try, *gain)
-    return slots
+    probe = _BorneRates(scenario, rates, reception.tries_again, frames.start)
+    assert reception.gain
+    graph.connect(source, probe.sent)
+    graph.connect(reception.equalised, probe.equalised)
+    graph.connect(reception.noise, probe.noise)
+    graph.connect(reception.gain, probe.gain)
+    return graph.run().report(probe)["borne"]
 
 
-def _best_rate(slots: list[_Slot], symbols: int, bits: int, rates: list[float], to_beat: float) -> tuple[float, float]:
-    """The most payload bits that the slots deliver, with the rate; or no more than ``to_beat``.
+def success_shares(borne: Sequence[int], count: int) -> Array:
+    """The share of slots that bear each of ``count`` rates, smoothed with a kernel that keeps their mean and variance.
 
-    No rate in a range delivers more than its highest would at the success of the rate below the range. The range
-    that promises most is split, until none promises more than has been found.
+    Goodput is flat near its peak, so the raw shares would choose a rate that suits the trial's chance.
     """
-    best, ranges = (0.0, rates[-1]), [(-math.inf, len(slots), rates)]
-    while ranges and -ranges[0][0] > max(best[0], to_beat):
-        _, most, within = heapq.heappop(ranges)
-        within = [rate for rate in within if rate * bits * symbols * most > max(best[0], to_beat)]
-        if not within:
-            continue
-        middle, borne = len(within) // 2, most
-        if code := working_code(symbols * bits, bits, within[middle]):
-            borne = sum(slot.bears(within[middle], code) for slot in slots)
-            best = max(best, (8.0 * code.payload_bytes * borne, within[middle]))
-        for count, part in ((most, within[:middle]), (borne, within[middle + 1 :])):
-            if part:
-                heapq.heappush(ranges, (-part[-1] * bits * symbols * count, count, part))
-    return best
+    borne, rates = np.array(borne), np.arange(count)
+    inner = borne[(borne > 0) & (borne < count)]
+    shares = np.full(count, np.sum(borne == count), float)
+    if len(inner):
+        quartiles, middle = np.percentile(inner, [25, 75]), np.median(inner)
+        spread = min(inner.std(), np.ptp(quartiles) / 1.35)
+        nearer = inner - np.clip(inner - middle, -2 * spread, 2 * spread) * (1 - math.sqrt(1 - _SMOOTHING**2))
+        shares += ndtr((nearer[:, None] - 0.5 - rates) / (_SMOOTHING * spread + 0.3)).sum(axis=0)
+    return shares / len(borne)
 
 
-def choose_on_slots(scenario: Scenario, modulations: Sequence[str], rates: list[float], symbols: int) -> Scenario:
-    """The scenario with the modulation and rate that deliver most in its ``frames``, of ``symbols`` for each user.
+def choose_on_slots(scenario: Scenario, modulations: Sequence[str], rates: Sequence[float]) -> Scenario:
+    """The scenario with the modulation and rate that deliver most in its ``frames``.
 
     From 64-QAM or the nearest below, modulations are tried upwards and then downwards while they gain.
     """
+    symbols = scenario.frame.lengths[Slot.DOWNLINK_DATA] * scenario.subbands
     ordered = sorted(set(modulations), key=BITS_PER_SYMBOL.__getitem__)
-    first = max(sum(BITS_PER_SYMBOL[modulation] <= 6 for modulation in ordered) - 1, 0)
-    best = (0.0, ordered[0], rates[0])
+    early = min(scenario.frames, max(_FEWEST_FRAMES, scenario.frames // 4))
+    tried: dict[str, list[int]] = {}
 
-    def gains(modulation: str) -> bool:
-        nonlocal best
+    def best(modulation: str) -> tuple[float, int, float]:
+        """The goodput, then what sends a tie to the sturdier modulation, then the rate."""
         bits = BITS_PER_SYMBOL[modulation]
-        if bits * rates[-1] * symbols * scenario.frames * scenario.users <= best[0]:
-            return False
-        delivered, rate = _best_rate(_record(scenario.replace(modulation=modulation)), symbols, bits, rates, best[0])
-        if delivered > best[0]:
-            best = (delivered, modulation, rate)
-        return delivered == best[0]
+        goodputs = bits * np.array(rates) * success_shares(tried[modulation], len(rates))
+        working = (n for n in np.argsort(-goodputs, kind="stable") if _working_code(symbols * bits, bits, rates[n]))
+        return next(((goodputs[n], -bits, rates[n]) for n in working), (-1.0, -bits, rates[-1]))
 
-    gains(ordered[first])
-    if best[2] > 0.5:  # below that, a denser constellation has nothing to add
-        all(map(gains, ordered[first + 1 :]))
-    if best[1] == ordered[first] or not best[0]:
-        all(map(gains, reversed(ordered[:first])))
-    return scenario.replace(modulation=best[1], code_rate=best[2])
+    def leads(modulation: str) -> bool:
+        if tried and BITS_PER_SYMBOL[modulation] * rates[-1] < max(map(best, tried))[0]:
+            return False
+        tried[modulation] = _borne(scenario.replace(modulation=modulation), rates, range(early))
+        return max(tried, key=best) == modulation
+
+    first = max(sum(BITS_PER_SYMBOL[modulation] <= 6 for modulation in ordered) - 1, 0)
+    leads(ordered[first])
+    if len(rates) == 1 or best(ordered[first])[2] > 0.5:  # below that, a denser constellation has nothing to add
+        all(map(leads, ordered[first + 1 :]))
+    if max(tried, key=best) == ordered[first]:
+        all(map(leads, reversed(ordered[:first])))
+    chosen = scenario.replace(modulation=max(tried, key=best))
+    tried[chosen.modulation] += _borne(chosen, rates, range(early, scenario.frames * (len(rates) > 1)))
+    return chosen.replace(code_rate=best(chosen.modulation)[2])

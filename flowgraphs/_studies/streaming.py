@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from dsp_blocks._core import Slot
 from dsp_blocks._scenario import Scenario
 
 ONE_WORKER = {"placement": "inline", "user_workers": "bank", "base_station_workers": 1, "symbol_rate": 0}
@@ -49,8 +48,3 @@ def contenders(scenario: Scenario) -> list[Contender]:
             found.append(Contender(f"one-{name}", alone.replace(pilot_positions=alone.pilot_rows[0])))
         found.append(Contender(str(name), alone))
     return found
-
-
-def slot_entries(scenario: Scenario) -> int:
-    """The data symbols of one user in one frame."""
-    return scenario.frame.lengths[Slot.DOWNLINK_DATA] * scenario.subbands

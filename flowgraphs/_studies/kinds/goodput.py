@@ -10,13 +10,12 @@ from dsp_blocks._scenario import BITS_PER_SYMBOL, Scenario, parameter
 from flowgraphs._links import check_memory
 from flowgraphs._studies.base import SECTIONS, Row, Study, bracket, interval
 from flowgraphs._studies.bounded import Bounds
-from flowgraphs._studies.streaming import ONE_WORKER, contenders, is_streamed, prepare_streamed, slot_entries
+from flowgraphs._studies.streaming import ONE_WORKER, contenders, is_streamed, prepare_streamed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _QAMS = tuple(name for name, bits in BITS_PER_SYMBOL.items() if bits)
-_MOST_TRIAL_SYMBOLS = 2**25  # that are kept while the code is chosen, at about 60 bytes each
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,8 +46,6 @@ class Goodput(Study):
             raise InputError("uplink: this study is of the downlink; use `pilotless run --uplink --code-rate R`")
         if is_streamed(scenario):
             scenario = prepare_streamed(scenario)
-            if self.trial_packets > (most := _MOST_TRIAL_SYMBOLS // slot_entries(scenario)):
-                raise InputError(f"trial_packets: so many slots of this size do not fit in 2 GiB; give at most {most}")
         else:
             scenario = super().prepare(scenario).replace(**ONE_WORKER)
             for kind in scenario.algorithms.estimators.values():
