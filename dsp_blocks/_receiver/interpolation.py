@@ -146,23 +146,24 @@ class InterpolatedPilot(Estimator):
         smooth = np.array([_smoothed(part.real, 0.5 / users) + 1j * _smoothed(part.imag, 0.5 / users) for part in own])
         error = np.clip(1 / users - np.square(np.abs(own - smooth)).mean(axis=1), 0, None)
         power = np.square(np.abs(smooth)).mean() + 1e-12
-        nearest = _nearest(subcarriers[user::users], len(subcarriers), width)
+        nearest = _nearest(user, users, len(subcarriers), width)
         gain = in_time.gain @ smooth[:, nearest].mean(axis=1) * phase * turn
 
         leak = np.zeros(tones.shape)  # the others' mean
         for other in set(range(users)) - {user}:
             excess = (np.square(np.abs(tones[:, other::users])) - 1) / users / (users - 1)
-            leak += excess[:, _nearest(subcarriers[other::users], len(subcarriers), width)].mean(axis=1)
+            leak += excess[:, _nearest(other, users, len(subcarriers), width)].mean(axis=1)
         variance = (2 * max(leak.mean(), 0) * users + 1) / users**2 / max(users - 1, 1)
         leak = np.repeat([_smoothed(row[::width], variance) for row in leak], width, axis=1)
         leak = np.maximum(in_time.leak @ _regressors(leak / power), 0) * power * (users - 1)
         return gain, 1 + leak + (power * in_time.error + np.square(in_time.gain) @ error)[:, None]
 
 
-def _nearest(tones: Array, subcarriers: int, width: int) -> Array:
-    """For each subcarrier, ``(2, subcarriers)``: twice its nearest tone within its subband, whose beam it shares, or
-    else the tones on either side."""
-    places = np.arange(subcarriers)
+@functools.lru_cache(maxsize=256)
+def _nearest(user: int, users: int, subcarriers: int, width: int) -> Array:
+    """For each subcarrier, ``(2, subcarriers)``: twice the user's nearest tone within its subband, whose beam it
+    shares, or else the tones on either side."""
+    places, tones = np.arange(subcarriers), np.arange(user, subcarriers, users)
     after = np.minimum(np.searchsorted(tones, places), len(tones) - 1)
     sides = np.array([np.maximum(after - 1, 0), after])
     distance = np.where(tones[sides] // width == places // width, np.abs(tones[sides] - places), subcarriers)

@@ -63,6 +63,49 @@ def _surprise(size: int, usual: float) -> Array:
     return (1.5 * np.log1p(np.square(2 * np.pi * np.fft.fftfreq(size) / usual))).astype(float32)
 
 
+@functools.lru_cache(maxsize=64)
+def _drifts(times: tuple[int, ...]) -> Array:
+    """What undoes each of twice as many steady drifts as there are times: ``(drifts, times)``."""
+    return phasors(-2 * np.pi * np.outer(np.fft.fftfreq(2 * (times[-1] + 1)), times))
+
+
+@kernel
+def _likeliest(spectra: Array, drifts: Array, noise: float32, by_drift: Array, by_slope: Array) -> tuple[int, int]:
+    """The drift and the bin at which the rows' ``spectra`` add up best, less the surprise of either.
+
+    A bin's energy bounds what it can add up to, so where there is a clear peak few bins are tried.
+    """
+    rows, bins = spectra.shape
+    bounds, parts = np.zeros(bins, float32), spectra.view(np.float32)
+    for row in range(rows):
+        for n in range(bins):
+            bounds[n] += parts[row, 2 * n] * parts[row, 2 * n] + parts[row, 2 * n + 1] * parts[row, 2 * n + 1]
+    start = 0
+    for n in range(bins):
+        bounds[n] = bounds[n] * float32(rows) - noise * by_slope[n]
+        start = n if bounds[n] > bounds[start] else start
+    real, imaginary = np.empty((rows, len(drifts)), float32), np.empty((rows, len(drifts)), float32)
+    for row in range(rows):
+        for drift in range(len(drifts)):
+            real[row, drift], imaginary[row, drift] = drifts[drift, row].real, drifts[drift, row].imag
+    most, found, sums = float32(-np.inf), (0, 0), np.empty((2, len(drifts)), float32)
+    for step in range(bins):
+        n = start + step - bins * (start + step >= bins)
+        if bounds[n] > most:
+            for drift in range(len(drifts)):
+                sums[0, drift] = sums[1, drift] = 0
+            for row in range(rows):
+                a, b = parts[row, 2 * n], parts[row, 2 * n + 1]
+                for drift in range(len(drifts)):
+                    sums[0, drift] += a * real[row, drift] - b * imaginary[row, drift]
+                    sums[1, drift] += a * imaginary[row, drift] + b * real[row, drift]
+            for drift in range(len(drifts)):
+                odds = sums[0, drift] ** 2 + sums[1, drift] ** 2 - noise * (by_drift[drift] + by_slope[n])
+                if odds > most:
+                    most, found = odds, (drift, n)
+    return found
+
+
 def _peak(power: Array, index: int) -> float:
     """The angle, within ±π, of a peak in a circular spectrum, by a parabola through its neighbours."""
     before, top, after = (float(power[(index + step) % len(power)]) for step in (-1, 0, 1))
@@ -104,14 +147,11 @@ def phase_of(grid: Array, times: Array, order: int) -> Phase:
     rows, subbands, width = grid.shape
     energy, subcarriers = float(np.vdot(grid, grid).real) / grid.size + 1e-30, subbands * width
     spectrum = scipy.fft.fft(grid.reshape(rows, -1), scipy.fft.next_fast_len(2 * subcarriers))
-    spaced = np.zeros((scipy.fft.next_fast_len(2 * int(times[-1] + 1)), spectrum.shape[1]), np.complex64)
-    spaced[times] = spectrum
-    spectrum = np.abs(scipy.fft.fft(spaced, axis=0, overwrite_x=True))
-    odds = np.square(spectrum)
-    odds -= float32(energy * grid.size) * _surprise(spectrum.shape[1], order * _USUAL_SLOPE)
-    odds -= float32(energy * grid.size) * _surprise(len(spectrum), order * _USUAL_DRIFT)[:, None]
-    row, column = divmod(int(odds.argmax()), spectrum.shape[1])
-    slope, by_row = _peak(spectrum[row], column), _peak(spectrum[:, column], row) * times
+    drifts = _drifts(tuple(times.tolist()))
+    surprises = _surprise(len(drifts), order * _USUAL_DRIFT), _surprise(spectrum.shape[1], order * _USUAL_SLOPE)
+    row, column = _likeliest(spectrum, drifts, float32(energy * grid.size), *surprises)
+    slope = _peak(np.abs(drifts[row] @ spectrum), column)
+    by_row = _peak(np.abs(drifts @ spectrum[:, column]), row) * times
     sums = (grid.reshape(rows, -1) * phasors(-slope * np.arange(subcarriers))).reshape(-1, width)
     sums = (sums @ np.ones(width, np.complex64)).reshape(rows, -1) * phasors(-by_row)[:, None]
     by_subband = _unwrapped(sums.sum(axis=0), energy * rows * width, _FEWEST_SUBBANDS)

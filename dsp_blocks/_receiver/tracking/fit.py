@@ -13,13 +13,14 @@ from dsp_blocks._modulation import bits_of, constellation, demap_symbols
 from dsp_blocks._numerics import kernel
 from dsp_blocks._receiver.estimator import kurtosis
 from dsp_blocks._receiver.tracking.acquisition import Phase, blind_phase, phase_of
-from dsp_blocks._receiver.tracking.likelihood import AMPLITUDE, NOISE, PHASE, information, to_gain_and_noise, to_scores
-from dsp_blocks._receiver.tracking.scoring import MOST_MODES, evaluate, modes_of, row_times, step_rows, step_weights
+from dsp_blocks._receiver.tracking.likelihood import AMPLITUDE, NOISE, PHASE, information, level_odds, to_gain_and_noise, to_scores
+from dsp_blocks._receiver.tracking.scoring import MODES, evaluate, modes_of, row_times, step_rows, step_weights
 from dsp_blocks._scenario import Scenario
 
-ROUNDS = {2: 4, 4: 6, 6: 10, 8: 12}  # by bits a symbol; more gain little
+_MOST_ROUNDS = {2: 5, 4: 7, 6: 10, 8: 12}  # by bits a symbol; more gain little
+_SETTLED = 5e-3  # a round that moves the fit less is the last
 _NO_PRIORS = np.empty((0, 2, 0), float32)
-_MOST_TRUST = float32(10)  # in a bit's ratio, so that a decoder's mistake can be overruled
+_MOST_TRUST = 10.0  # in a bit's ratio, so that a decoder's mistake can be overruled
 
 
 @kernel
@@ -45,10 +46,10 @@ def _bits_of_levels(modulation: str) -> Array:
     return (labels[:, None] >> np.arange(bits_of(modulation))[::-2]) & 1
 
 
-def _level_odds(zeros: Array, modulation: str) -> Array:
-    """``(levels, 2, n)``, from the probability that each bit is zero, ``(bits, n)``."""
-    either = np.stack([zeros, 1 - zeros]).reshape(2, -1, 2, zeros.shape[1])
-    return np.ascontiguousarray(math.prod(either[bits, n] for n, bits in enumerate(_bits_of_levels(modulation).T)))
+def _priors(ratios: Array, limit: float, modulation: str) -> Array:
+    priors = np.empty((len(_bits_of_levels(modulation)), 2, len(ratios)), float32)
+    level_odds(ratios, limit, _bits_of_levels(modulation), priors)
+    return priors
 
 
 class SlotForm(NamedTuple):
@@ -78,8 +79,8 @@ class SlotFit:
         self._unit = math.sqrt(sums[0].mean() / count) + 1e-18
         self._levels = 2 ** (bits // 2)
         self._take(samples)
-        self._weights = np.zeros((3, self._modes.values.shape[1], subbands), float32)
-        self._models, self._row_model = np.zeros((3, MOST_MODES, 3), float32), np.zeros(3, float32)
+        self._weights = np.zeros((3, MODES, subbands), float32)
+        self._models, self._row_model = np.zeros((3, MODES, 3), float32), np.zeros(3, float32)
 
         # The second and fourth moments tell the noise's share. It starts high, so that no wrong gain is locked on.
         power, fourth = sums[0] / count / self._unit**2 + 1e-9, sums[1] / count / self._unit**4
@@ -96,13 +97,13 @@ class SlotFit:
             grid = np.zeros((rows * width, subbands), np.complex64)
             grid[:count] = self._samples * sent.conj()
             phase = phase_of(grid.reshape(rows, width, -1).swapaxes(1, 2), self._times, 1)
-            ones = demap_symbols(sent, modulation).ravel() >> np.arange(bits)[::-1, None] & 1
-            priors = _level_odds((1 - ones).astype(float32), modulation)
+            ones = demap_symbols(sent, modulation).reshape(-1, 1) >> np.arange(bits)[::-1] & 1
+            priors = _priors((20 - 40 * ones).astype(float32), 20.0, modulation)
         elif any_phase:
             phase = blind_phase(self._samples, power, np.log(power / noise - 1), modulation, width, self._times)
         self._slope, self._weights[PHASE, 0] = phase.slope, phase.by_subband
         self._share_out(phase.by_row)
-        self._refine(ROUNDS[bits], priors)
+        self._refine(_MOST_ROUNDS[bits], priors)
 
     def result(self) -> tuple[Array, Array]:
         """The gain and the power of all else, in the shape and units of the samples."""
@@ -125,8 +126,7 @@ class SlotFit:
 
     def inform(self, ratios: Array) -> None:
         """Fit again with what a decoder says of each symbol's bits: log P(0)/P(1), ``(count · subbands, bits)``."""
-        odds = np.exp(np.clip(np.ascontiguousarray(ratios.T), -_MOST_TRUST, _MOST_TRUST))
-        self._refine(2, _level_odds(odds / (1 + odds), self._modulation))
+        self._refine(2, _priors(ratios, _MOST_TRUST, self._modulation))
 
     def move_on(self, samples: Array, dropped: int) -> None:
         """Fit later ``samples``: the present ones without the first ``dropped`` OFDM symbols, and then new ones."""
@@ -168,6 +168,8 @@ class SlotFit:
         table = information(self._levels)
         for _ in range(rounds):
             to_scores(self._samples.reshape(-1), self._levels, priors, self._evaluate())
-            step_weights(self._fields, self._modes, table, len(priors) > 0, self._models, self._weights)
+            moved = step_weights(self._fields, self._modes, table, len(priors) > 0, self._models, self._weights)
             if self._any_phase:
                 step_rows(self._fields[PHASE], self._width, self._polynomials, self._row_model, self._wander)
+            if moved < _SETTLED:
+                break

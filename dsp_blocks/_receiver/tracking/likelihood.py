@@ -12,7 +12,7 @@ from dsp_blocks._numerics import decay, inline, kernel
 
 AMPLITUDE, PHASE, NOISE = range(3)  # the fields a, φ and ν
 COUPLING = 3  # in the table of information: that between a and ν
-LOG_SNRS = np.linspace(-6, 12, 73)
+LOG_SNRS = np.linspace(-6, 12, 145)
 
 _TILE = 128  # samples worked on together
 _SHARPNESS, _VALUE, _NEAREST, _WEIGHT, _FIRST, _SECOND, _ROWS = 0, *range(1, 12, 2)  # but the first, a row an axis
@@ -98,6 +98,26 @@ def to_scores(samples: Array, levels: int, priors: Array, fields: Array) -> None
 
 
 @kernel
+def level_odds(ratios: Array, limit: float, bits_of_levels: Array, priors: Array) -> None:
+    """Fill ``priors`` for ``to_scores`` from the bits' ``ratios`` log P(0)/P(1), ``(n, bits)``, trusted up to a limit."""
+    halves = np.empty((ratios.shape[1], len(ratios)), float32)
+    for n in range(len(ratios)):
+        for bit in range(ratios.shape[1]):
+            halves[bit, n] = ratios[n, bit]
+    for bit in range(len(halves)):
+        for n in range(len(ratios)):  # P(0) − ½
+            halves[bit, n] = float32(0.5) - _ONE / (_ONE + _exp(min(max(halves[bit, n], -float32(limit)), float32(limit))))
+    for level in range(len(priors)):
+        for axis in range(2):
+            for n in range(len(ratios)):
+                priors[level, axis, n] = 1
+            for depth in range(bits_of_levels.shape[1]):
+                sign = float32(1 - 2 * bits_of_levels[level, depth])
+                for n in range(len(ratios)):
+                    priors[level, axis, n] *= float32(0.5) + sign * halves[2 * depth + axis, n]
+
+
+@kernel
 def to_gain_and_noise(fields: Array, unit: float32, gain: Array, noise: Array) -> None:
     """The complex gain and the noise power that ``fields`` ``(3, n)`` stand for, where amplitudes count in ``unit``."""
     parts, amplitude, phase, level = gain.view(np.float32), fields[AMPLITUDE], fields[PHASE], fields[NOISE]
@@ -109,7 +129,7 @@ def to_gain_and_noise(fields: Array, unit: float32, gain: Array, noise: Array) -
 
 @functools.cache
 def information(levels: int) -> Array:
-    """The Fisher information in one sample, ``(4, len(LOG_SNRS))``, by quadrature along one axis."""
+    """The Fisher information in one sample, ``(len(LOG_SNRS), 4)``, by quadrature along one axis."""
     points = np.arange(1 - levels, levels, 2.0)
     nodes, weights = np.polynomial.hermite.hermgauss(24)
     sharpness = np.exp(LOG_SNRS)[:, None, None] / (2 * np.mean(points**2))
@@ -123,4 +143,4 @@ def information(levels: int) -> Array:
 
     amplitude, noise = 2 * (value * first - square), square - 0.5
     phase = np.maximum(mean(4 * first**2) * mean(value**2) - 1, 1e-6)
-    return 2 * np.array([mean(amplitude**2), phase, mean(noise**2), mean(amplitude * noise)], float32)
+    return 2 * np.stack([mean(amplitude**2), phase, mean(noise**2), mean(amplitude * noise)], axis=1, dtype=float32)

@@ -18,7 +18,7 @@ from dsp_blocks._numerics import kernel
 from dsp_blocks._receiver.tracking.likelihood import AMPLITUDE, COUPLING, LOG_SNRS, NOISE, PHASE
 from dsp_blocks._receiver.tracking.smoother import smooth_series
 
-MOST_MODES = 5
+MODES, _NOISE_MODES = 5, 3
 _MOST_STRETCHES = 7
 _LONGEST_STEP = np.array([0.5, 0.3, 1.0], float32)  # of each field in one round
 _LOWEST, _SPACING = float32(LOG_SNRS[0]), float32(LOG_SNRS[1] - LOG_SNRS[0])
@@ -27,7 +27,8 @@ _LOWEST, _SPACING = float32(LOG_SNRS[0]), float32(LOG_SNRS[1] - LOG_SNRS[0])
 class Modes(NamedTuple):
     """The modes of a slot. It is cut into a few stretches of time, in each of which the SNR counts as steady."""
 
-    values: Array  # (count, modes): orthogonal, each of unit mean square, the constant first
+    count: int  # a short slot has fewer than MODES, and zeros for the rest
+    values: Array  # (samples, modes): orthogonal, each of unit mean square, the constant first
     means: Array  # (stretches, modes)
     products: Array  # (stretches, modes, modes), summed over the stretch
 
@@ -42,12 +43,13 @@ def modes_of(count: int, width: int, gaps: tuple[int, ...]) -> Modes:
     """The modes for ``count`` samples of a subband, of which ``width`` share an OFDM symbol. See ``row_times``."""
     rows, place = math.ceil(count / width), np.arange(count) % width
     row = np.repeat(row_times(rows, gaps), width)[:count]
-    degree = min(MOST_MODES - 2, (rows + 1) // 3)
+    degree = min(MODES - 2, (rows + 1) // 3)
     columns = [(row / rows - 0.5) ** power for power in range(degree + 1)] + [place] * bool(place.any())
     q, r = np.linalg.qr(np.transpose(columns))
-    values = np.ascontiguousarray(q * np.sign(np.diag(r)) * math.sqrt(count), float32)
+    values = np.zeros((count, MODES), float32)
+    values[:, : len(columns)] = q * np.sign(np.diag(r)) * math.sqrt(count)
     stretches = np.array_split(values, min(rows, _MOST_STRETCHES))
-    return Modes(values, np.array([part.mean(axis=0) for part in stretches]), np.array([p.T @ p for p in stretches]))
+    return Modes(len(columns), values, np.array([part.mean(axis=0) for part in stretches]), np.array([p.T @ p for p in stretches]))
 
 
 @kernel
@@ -55,98 +57,106 @@ def evaluate(modes: Array, weights: Array, slope: float, by_row: Array, width: i
     """Fill ``fields`` ``(3, count, subbands)``. The phase also has a ``slope`` a subcarrier, and a part ``by_row``."""
     for field in range(3):
         for step in range(len(modes)):
-            target, first, rise = fields[field, step], float32(0), float32(0)
+            first, rise = float32(0), float32(0)
             if field == PHASE:
                 first, rise = float32(by_row[step // width] + slope * (step % width)), float32(slope * width)
-            for n in range(len(target)):
-                target[n] = first + rise * float32(np.int32(n)) + weights[field, 0, n]
-            for mode in range(1, modes.shape[1]):
-                size, source = modes[step, mode], weights[field, mode]
-                for n in range(len(target)):
-                    target[n] += size * source[n]
-
-
-@kernel
-def _add_scaled(target: Array, size: float32, source: Array) -> None:
-    for n in range(len(target)):
-        target[n] += size * source[n]
+            a, b, c, d = modes[step, 1], modes[step, 2], modes[step, 3], modes[step, 4]
+            for n in range(fields.shape[2]):
+                level = first + rise * float32(np.int32(n)) + weights[field, 0, n] + a * weights[field, 1, n]
+                fields[field, step, n] = level + b * weights[field, 2, n] + c * weights[field, 3, n] + d * weights[field, 4, n]
 
 
 @kernel
 def _information(modes: Modes, weights: Array, table: Array) -> Array:
     """That in one sample, ``(4, stretches, subbands)``."""
     known = np.empty((4, len(modes.means), weights.shape[2]), float32)
-    log_snr, last = np.empty(weights.shape[2], float32), float32(table.shape[1] - 1.001)
+    places, last = np.empty(weights.shape[2], float32), float32(table.shape[0] - 1.001)
     for stretch in range(len(modes.means)):
-        for n in range(len(log_snr)):
-            log_snr[n] = 0
-        for mode in range(weights.shape[1]):
-            _add_scaled(log_snr, float32(2) * modes.means[stretch, mode], weights[AMPLITUDE, mode])
-            _add_scaled(log_snr, -modes.means[stretch, mode], weights[NOISE, mode])
-        for n in range(len(log_snr)):
-            place = min((log_snr[n] - _LOWEST) / _SPACING, last) if log_snr[n] > _LOWEST else float32(0)
-            low = np.uint32(place)
-            for row in range(np.uint32(4)):
-                below = table[row, low]
-                known[row, stretch, n] = below + (place - float32(low)) * (table[row, low + np.uint32(1)] - below)
+        for n in range(len(places)):
+            places[n] = -_LOWEST / _SPACING
+        for mode in range(MODES):
+            size = modes.means[stretch, mode] / _SPACING
+            for n in range(len(places)):
+                places[n] += size * (float32(2) * weights[AMPLITUDE, mode, n] - weights[NOISE, mode, n])
+        for n in range(len(places)):
+            nearest = np.uint32(min(places[n] + float32(0.5), last) if places[n] > 0 else float32(0))
+            for row in range(4):
+                known[row, stretch, n] = table[nearest, row]
     return known
 
 
 @kernel
-def step_weights(scores: Array, modes: Modes, table: Array, informed: bool, models: Array, weights: Array) -> None:
-    """Move the weights by the samples' ``scores`` ``(3, count, subbands)``, one mode after another.
+def _sum_scores(scores: Array, modes: Modes, informed: bool, known: Array) -> Array:
+    """The scores of the weights, ``(3, modes, subbands)``.
 
-    ``models`` ``(3, modes, 3)`` holds each series' model for the smoother. If the symbols were ``informed`` by
-    priors, they hold more information than the ``table`` says.
+    Far from the fit, scores are larger than the information promises, and full steps would overshoot. So they are
+    for symbols that are ``informed`` by priors. What is ``known`` is then raised to match.
     """
-    _, count, subbands = weights.shape
-    known = _information(modes, weights, table)
-    sums = np.zeros((3, count, subbands), float32)
-    value, variance, share = np.empty(subbands, float32), np.empty(subbands, float32), np.empty(subbands, float32)
+    subbands = scores.shape[2]
+    sums, excess = np.zeros((3, MODES, subbands), float32), np.empty((2, subbands), float32)
     for field in range(3):
         for n in range(subbands):
-            value[n] = variance[n] = 0
+            excess[0, n] = excess[1, n] = 0
         for step in range(scores.shape[1]):
-            score = scores[field, step]
             for n in range(subbands):
-                value[n] += score[n] * score[n]
-            for mode in range(count):
-                _add_scaled(sums[field, mode], modes.values[step, mode], score)
-        # Far from the fit, scores are larger than the information promises, and full steps would overshoot.
+                excess[0, n] += scores[field, step, n] * scores[field, step, n]
+            for mode in range(modes.count):
+                size = modes.values[step, mode]
+                for n in range(subbands):
+                    sums[field, mode, n] += size * scores[field, step, n]
         for stretch in range(len(modes.means)):
-            _add_scaled(variance, modes.products[stretch, 0, 0], known[field, stretch])
+            size = modes.products[stretch, 0, 0]
+            for n in range(subbands):
+                excess[1, n] += size * known[field, stretch, n]
         usual = float32(0)
         for n in range(subbands):
-            value[n] /= variance[n]
-            usual += min(value[n], float32(30)) / float32(subbands)
+            excess[0, n] /= excess[1, n]
+            usual += min(excess[0, n], float32(30))
+        usual = usual / float32(subbands) if informed else float32(1)
         for stretch in range(len(modes.means)):
             for n in range(subbands):
-                known[field, stretch, n] *= max(value[n] / float32(1.5), usual if informed else float32(1))
+                known[field, stretch, n] *= max(excess[0, n] * float32(1 / 1.5), usual)
+    return sums
+
+
+@kernel
+def step_weights(scores: Array, modes: Modes, table: Array, informed: bool, models: Array, weights: Array) -> float:
+    """Move the weights by the samples' ``scores`` ``(3, count, subbands)``, one mode after another.
+
+    ``models`` ``(3, modes, 3)`` holds each series' model for the smoother. Returns how far the fit has moved: the mean
+    over the samples of each field's squared change times its information.
+    """
+    subbands, known, moved = weights.shape[2], _information(modes, weights, table), float32(0)
+    sums, products = _sum_scores(scores, modes, informed, known), modes.products
+    value, variance = np.empty(subbands, float32), np.empty(subbands, float32)
     for field in range(3):
+        count, longest = min(modes.count, _NOISE_MODES) if field == NOISE else modes.count, _LONGEST_STEP[field]
         for mode in range(count):
-            weight, longest = weights[field, mode], _LONGEST_STEP[field]
             for n in range(subbands):
                 variance[n] = 0
-            for stretch in range(len(modes.means)):
-                _add_scaled(variance, modes.products[stretch, mode, mode], known[field, stretch])
+            for stretch in range(len(products)):
+                size = products[stretch, mode, mode]
+                for n in range(subbands):
+                    variance[n] += size * known[field, stretch, n]
             for n in range(subbands):
                 variance[n] = float32(1) / variance[n]
-                value[n] = weight[n] + sums[field, mode, n] * variance[n]
+                value[n] = weights[field, mode, n] + sums[field, mode, n] * variance[n]
             smooth_series(value, variance, mode > 0, models[field, mode])
             for n in range(subbands):
-                value[n] = min(max(value[n] - weight[n], -longest), longest)
-                weight[n] += value[n]
+                value[n] = min(max(value[n] - weights[field, mode, n], -longest), longest)
+                weights[field, mode, n] += value[n]
+                moved += value[n] * value[n] / variance[n]
             # What this step has explained is not for the later modes, or for the noise, to explain again.
-            for stretch in range(len(modes.means)):
-                for n in range(subbands):
-                    share[n] = known[field, stretch, n] * value[n]
+            for stretch in range(len(products)):
                 for later in range(mode + 1, count):
-                    _add_scaled(sums[field, later], -modes.products[stretch, mode, later], share)
-                if field == AMPLITUDE:
+                    size = products[stretch, mode, later]
                     for n in range(subbands):
-                        share[n] = known[COUPLING, stretch, n] * value[n]
-                    for other in range(count):
-                        _add_scaled(sums[NOISE, other], -modes.products[stretch, mode, other], share)
+                        sums[field, later, n] -= size * known[field, stretch, n] * value[n]
+                for other in range(_NOISE_MODES if field == AMPLITUDE else 0):
+                    size = products[stretch, mode, other]
+                    for n in range(subbands):
+                        sums[NOISE, other, n] -= size * known[COUPLING, stretch, n] * value[n]
+    return moved / (scores.shape[1] * subbands)
 
 
 @kernel
