@@ -8,4 +8,4 @@ from .scoring import (
     median_evm as median_evm,
 )
 from .tracking_error import TrackingErrorProbe as TrackingErrorProbe
-from .truth import FittedTruth as FittedTruth, GridTruth as GridTruth
+from .truth import GridTruth as GridTruth, RadioTruth as RadioTruth

@@ -15,9 +15,9 @@ from dsp_blocks._mimo import (
 )
 from dsp_blocks._ofdm import CombInserter
 from flowgraphs._links.media import Medium, SymbolAir
-from flowgraphs._links.reception import Reception
+from flowgraphs._links.reception import Reception, Truth
 from flowgraphs._links.routing import AIR, BASE_STATION, base_station_worker, join, sending_group, split
-from flowgraphs._links.users import Truth, add_fitted_truth, add_truth, add_users
+from flowgraphs._links.users import add_users
 from flowgraphs._links.waveforms import waveform_of
 from flowgraphs._runtime import Flowgraph, Outcome
 
@@ -125,5 +125,5 @@ def add_link(
     truth = None
     if with_truth or not scenario.sampled or any(kind.needs_truth for kind in scenario.algorithms.estimators.values()):
         weights = join(graph, base_station.weights, AIR, 2 if scenario.sites > 1 else 0)
-        truth = add_truth(graph, medium.truth, weights) if medium.truth else add_fitted_truth(graph, downlink, symbols)
+        truth = medium.truth(weights, symbols, downlink)
     return Link(medium, base_station, add_users(graph, downlink, truth), truth)

@@ -3,19 +3,18 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-from dsp_blocks._channels import Fading
 from dsp_blocks._core import Frame, Output
+from dsp_blocks._probes import GridTruth, RadioTruth, TrueGain
 from flowgraphs._links.edges import ArrayEdge, UserEdge
-from flowgraphs._links.routing import AIR, BASE_STATION, join
+from flowgraphs._links.reception import Truth
+from flowgraphs._links.routing import AIR, BASE_STATION, add_comb_remover, join
 from flowgraphs._runtime import Flowgraph, Outcome
 from hw._emulation import EmulatedLink, Loopback
 from hw._radio import Air
 
 
 class Medium(ABC):
-    """Wires the uplink first, and then the downlink. ``truth`` is the true channel, where it can be known."""
-
-    truth: Fading | None = None
+    """Wires the uplink first, and then the downlink."""
 
     @abstractmethod
     def uplink(self, sent: Output) -> Output:
@@ -24,6 +23,10 @@ class Medium(ABC):
     @abstractmethod
     def downlink(self, shares: list[Output]) -> tuple[Output, Output]:
         """From what each worker precodes: what the users hear, and a stream that has any uplink data."""
+
+    @abstractmethod
+    def truth(self, weights: Output, sent: Output, received: Output) -> Truth:
+        """What a genie is told, given the base station's weights, and all users' data symbols at either end."""
 
     def figures(self, outcome: Outcome, learned: dict[str, Any]) -> dict[str, Any]:
         """What the radios counted and learned, if there are any. ``learned`` is the channel estimator's report."""
@@ -39,7 +42,7 @@ class SymbolAir(Medium):
             frame = Frame((*frame.lengths[:3], 0, graph.scenario.downlink_symbols))
         self._up = graph.add(Air(ends.users, ends.base_station, frame), AIR, "Uplink air")
         self._down = graph.add(Air(ends.base_station, ends.users, frame), AIR, "Downlink air")
-        self._graph, self.truth = graph, ends.fading
+        self._graph, self._fading = graph, ends.fading
 
     def uplink(self, sent: Output) -> Output:
         self._graph.connect(sent, self._up)
@@ -48,6 +51,15 @@ class SymbolAir(Medium):
     def downlink(self, shares: list[Output]) -> tuple[Output, Output]:
         self._graph.connect(join(self._graph, shares, AIR, int(self._graph.scenario.sites > 1)), self._down)
         return self._down.output, self._up.output
+
+    def truth(self, weights: Output, sent: Output, received: Output) -> Truth:
+        graph = self._graph
+        if not graph.scenario.sampled:
+            graph.connect(weights, probe := graph.add(TrueGain(graph.scenario, self._fading), AIR))
+            return Truth(probe.output)
+        grid = graph.add(GridTruth(graph.scenario, self._fading), AIR)
+        graph.connect(weights, grid.weights)
+        return Truth(grid.output, grid.noise)
 
 
 class SampledAir(Medium):
@@ -61,7 +73,7 @@ class SampledAir(Medium):
             ArrayEdge(graph, link.array, AIR, synchroniser, beacon),
             UserEdge(graph, link.users, AIR),
         )
-        self._has_data = graph.scenario.uplink
+        self._graph, self._has_data = graph, graph.scenario.uplink
 
     def uplink(self, sent: Output) -> Output:
         self._pilots = self._array.pilots(self._users.send(sent, self._link.output))
@@ -71,6 +83,15 @@ class SampledAir(Medium):
         self._array.send(shares)
         data = self._array.data(BASE_STATION) if self._has_data else self._pilots
         return self._users.downlink(self._array.sent), data
+
+    def truth(self, weights: Output, sent: Output, received: Output) -> Truth:
+        graph, probe = self._graph, self._graph.add(RadioTruth(self._graph.scenario, self._link), AIR)
+        graph.connect(add_comb_remover(graph, received, range(graph.scenario.users), None)[0], probe.received)
+        graph.connect(sent, probe.sent)
+        graph.connect(self._link.output, probe.frame)
+        graph.connect(self._array.synchroniser.transmit_factors, probe.factors)
+        graph.connect(weights, probe.weights)
+        return Truth(probe.output, probe.noise)
 
     def figures(self, outcome: Outcome, learned: dict[str, Any]) -> dict[str, Any]:
         array, users = outcome.report(self._array.listener), outcome.report(self._users.synchroniser)

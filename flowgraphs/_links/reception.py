@@ -1,6 +1,7 @@
 """What a flowgraph offers those who decode, score or watch a receiver."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from dsp_blocks._coding import PacketDecoder
 from dsp_blocks._core import Output, Slot
@@ -22,3 +23,10 @@ class Reception:
     decoder: PacketDecoder | None = None
     removed_phase: Output | None = None  # a gain whose phase was taken out of the samples before the receiver
     tries_again: bool = False  # whether a packet that fails is worth the second try of ``track``
+
+
+class Truth(NamedTuple):
+    """Once a frame, the true gain; and on OFDM the power of the noise and interference."""
+
+    gain: Output
+    noise: Output | None = None

@@ -1,6 +1,7 @@
 """The workers' names, and streams cut apart and joined between them."""
 
 from dsp_blocks._core import Join, Output, Slot, Split
+from dsp_blocks._ofdm import CombRemover
 from dsp_blocks._scenario import Scenario
 from flowgraphs._runtime import Flowgraph
 
@@ -36,3 +37,11 @@ def join(graph: Flowgraph, parts: list[Output], group: str, axis: int = 0) -> Ou
     for part, port in zip(parts, joiner.inputs, strict=True):
         graph.connect(part, port)
     return joiner.output
+
+
+def add_comb_remover(graph: Flowgraph, heard: Output, users: range, group: str | None) -> tuple[Output, Output]:
+    """What some users heard, for the receivers that need no pilots, and for those that do."""
+    if not graph.scenario.pilot_rows:
+        return heard, heard
+    graph.connect(heard, remover := graph.add(CombRemover(graph.scenario, users), group))
+    return remover.output, remover.with_pilots

@@ -1,48 +1,11 @@
 """The users' wiring: a receiver for each estimator, and what it must be told."""
 
-from typing import NamedTuple
-
-from dsp_blocks._channels import Fading
 from dsp_blocks._core import InputError, Output, Slot, even_parts
-from dsp_blocks._ofdm import CombRemover
-from dsp_blocks._probes import FittedTruth, GridTruth, TrueGain
 from dsp_blocks._receiver import Estimator, PhaseRemover, Receiver, Track
-from flowgraphs._links.reception import Reception
-from flowgraphs._links.routing import AIR, USERS, split
+from flowgraphs._links.reception import Reception, Truth
+from flowgraphs._links.routing import USERS, add_comb_remover, split
 from flowgraphs._links.waveforms import waveform_of
 from flowgraphs._runtime import Flowgraph
-
-
-class Truth(NamedTuple):
-    """Once a frame, the true gain; and on OFDM the power of the noise and interference."""
-
-    gain: Output
-    noise: Output | None = None
-
-
-def add_truth(graph: Flowgraph, fading: Fading, weights: Output) -> Truth:
-    """From the channel itself, and the base station's ``weights``."""
-    if not graph.scenario.sampled:
-        graph.connect(weights, probe := graph.add(TrueGain(graph.scenario, fading), AIR))
-        return Truth(probe.output)
-    graph.connect(weights, grid := graph.add(GridTruth(graph.scenario, fading), AIR))
-    return Truth(grid.output, grid.noise)
-
-
-def add_fitted_truth(graph: Flowgraph, downlink: Output, sent: Output) -> Truth:
-    """From what all users hear behind their radios, and the data symbols ``sent`` to them."""
-    probe = FittedTruth(graph.scenario)
-    graph.connect(_add_comb_remover(graph, downlink, range(graph.scenario.users), None)[0], probe)
-    graph.connect(sent, probe.sent)
-    return Truth(probe.output, probe.noise)
-
-
-def _add_comb_remover(graph: Flowgraph, heard: Output, users: range, group: str | None) -> tuple[Output, Output]:
-    """What goes to the receivers that need no pilots, and to those that do."""
-    if not graph.scenario.pilot_rows:
-        return heard, heard
-    graph.connect(heard, remover := graph.add(CombRemover(graph.scenario, users), group))
-    return remover.output, remover.with_pilots
 
 
 def add_users(
@@ -65,7 +28,7 @@ def add_users(
 def _add_bank(graph: Flowgraph, heard: Output, truth: Truth | None, users: range, group: str) -> list[Reception]:
     scenario, waveform = graph.scenario, waveform_of(graph.scenario)
     kinds = {name: waveform.estimator(kind) for name, kind in scenario.algorithms.estimators.items()}
-    data, with_pilots = _add_comb_remover(graph, heard, users, group)
+    data, with_pilots = add_comb_remover(graph, heard, users, group)
 
     def add_receiver(kind: type[Estimator], name: str) -> Receiver:
         return graph.add(Receiver(scenario, kind, users), group, name)

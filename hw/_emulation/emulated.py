@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsp_blocks._core import Output, RunError, Slot, Source, Span
+from dsp_blocks._core import Array, Output, RunError, Slot, Source, Span
 from dsp_blocks._ofdm import JOINING_FRAMES
 from dsp_blocks._scenario import Scenario
 from hw._emulation.ether import Ether
@@ -51,6 +51,13 @@ class EmulatedLink(Source):
             out = self.output.buffer(1)
             out[:] = self.array.frame
             self.output.send(out, span)
+
+    def downlink_channel(self, frame: int, row: int) -> Array:
+        """What the array's samples meet in an OFDM symbol of a frame's downlink, ``(subcarriers, users, antennas)``."""
+        layout = self.array.layout
+        middle = layout.downlink(frame) + row * layout.symbol + layout.prefix + layout.fft_size / 2
+        times = np.array([self.array.start(frame) + middle])
+        return self._ether.downlink_response(times, layout.frequencies / layout.fft_size)[0]
 
     def _begin(self) -> None:
         frame = self.array.frame + 1

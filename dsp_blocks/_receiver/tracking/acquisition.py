@@ -139,8 +139,8 @@ class Phase(NamedTuple):
     by_row: Array
 
 
-def phase_of(grid: Array, times: Array, order: int) -> Phase:
-    """From ``(rows, subbands, width)`` values, at whole ``times``, that point along ``order`` times the phase.
+def _phase_of(grid: Array, times: Array) -> Phase:
+    """From ``(rows, subbands, width)`` values, at whole ``times``, that point along four times the phase.
 
     The peak of their spectrum gives slope and drift. What bends away from that plane is followed along either axis.
     """
@@ -148,7 +148,7 @@ def phase_of(grid: Array, times: Array, order: int) -> Phase:
     energy, subcarriers = float(np.vdot(grid, grid).real) / grid.size + 1e-30, subbands * width
     spectrum = scipy.fft.fft(grid.reshape(rows, -1), scipy.fft.next_fast_len(2 * subcarriers))
     drifts = _drifts(tuple(times.tolist()))
-    surprises = _surprise(len(drifts), order * _USUAL_DRIFT), _surprise(spectrum.shape[1], order * _USUAL_SLOPE)
+    surprises = _surprise(len(drifts), 4 * _USUAL_DRIFT), _surprise(spectrum.shape[1], 4 * _USUAL_SLOPE)
     row, column = _likeliest(spectrum, drifts, float32(energy * grid.size), *surprises)
     slope = _peak(np.abs(drifts[row] @ spectrum), column)
     by_row = _peak(np.abs(drifts @ spectrum[:, column]), row) * times
@@ -156,7 +156,7 @@ def phase_of(grid: Array, times: Array, order: int) -> Phase:
     sums = (sums @ np.ones(width, np.complex64)).reshape(rows, -1) * phasors(-by_row)[:, None]
     by_subband = _unwrapped(sums.sum(axis=0), energy * rows * width, _FEWEST_SUBBANDS)
     by_row += _unwrapped(sums @ phasors(-by_subband), energy * subcarriers, _FEWEST_ROWS)
-    return Phase(slope / order, by_subband / order, by_row / order)
+    return Phase(slope / 4, by_subband / 4, by_row / 4)
 
 
 def blind_phase(samples: Array, power: Array, log_snr: Array, modulation: str, width: int, times: Array) -> Phase:
@@ -166,4 +166,4 @@ def blind_phase(samples: Array, power: Array, log_snr: Array, modulation: str, w
     """
     grid = np.zeros((math.ceil(len(samples) / width), len(power), width), np.complex64)
     _fourth_powers(samples, power.astype(float32), log_snr, _harmonics(modulation), grid)
-    return phase_of(grid, times, 4)
+    return _phase_of(grid, times)

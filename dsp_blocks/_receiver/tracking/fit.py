@@ -9,11 +9,19 @@ import numpy as np
 from numpy import float32
 
 from dsp_blocks._core import Array
-from dsp_blocks._modulation import bits_of, constellation, demap_symbols
+from dsp_blocks._modulation import bits_of, constellation
 from dsp_blocks._numerics import kernel
 from dsp_blocks._receiver.estimator import kurtosis
-from dsp_blocks._receiver.tracking.acquisition import Phase, blind_phase, phase_of
-from dsp_blocks._receiver.tracking.likelihood import AMPLITUDE, NOISE, PHASE, information, level_odds, to_gain_and_noise, to_scores
+from dsp_blocks._receiver.tracking.acquisition import Phase, blind_phase
+from dsp_blocks._receiver.tracking.likelihood import (
+    AMPLITUDE,
+    NOISE,
+    PHASE,
+    information,
+    level_odds,
+    to_gain_and_noise,
+    to_scores,
+)
 from dsp_blocks._receiver.tracking.scoring import MODES, evaluate, modes_of, row_times, step_rows, step_weights
 from dsp_blocks._scenario import Scenario
 
@@ -46,12 +54,6 @@ def _bits_of_levels(modulation: str) -> Array:
     return (labels[:, None] >> np.arange(bits_of(modulation))[::-2]) & 1
 
 
-def _priors(ratios: Array, limit: float, modulation: str) -> Array:
-    priors = np.empty((len(_bits_of_levels(modulation)), 2, len(ratios)), float32)
-    level_odds(ratios, limit, _bits_of_levels(modulation), priors)
-    return priors
-
-
 class SlotForm(NamedTuple):
     """All that a fit is told."""
 
@@ -68,10 +70,10 @@ class SlotForm(NamedTuple):
 class SlotFit:
     """The gain and noise in one user's ``samples`` ``(count, subbands)`` of a QAM, at any scale.
 
-    If the symbols that were ``sent`` are given, it is a fit to those. Samples that are not finite count as silence.
+    Samples that are not finite count as silence.
     """
 
-    def __init__(self, samples: Array, form: SlotForm, sent: Array | None = None) -> None:
+    def __init__(self, samples: Array, form: SlotForm) -> None:
         modulation, width, any_phase, self._gaps = form
         self._modulation, self._width, self._any_phase = modulation, width, any_phase
         bits, (count, subbands), sums = bits_of(modulation), samples.shape, np.zeros((2, samples.shape[1]))
@@ -91,19 +93,12 @@ class SlotFit:
         self._weights[AMPLITUDE, 0] = np.log(power - noise) / 2
         self._weights[NOISE, 0] = np.log(noise + power / (2 * count))
 
-        rows, priors = math.ceil(count / width), _NO_PRIORS
-        phase = Phase(0.0, np.zeros(subbands), np.zeros(rows))
-        if sent is not None:
-            grid = np.zeros((rows * width, subbands), np.complex64)
-            grid[:count] = self._samples * sent.conj()
-            phase = phase_of(grid.reshape(rows, width, -1).swapaxes(1, 2), self._times, 1)
-            ones = demap_symbols(sent, modulation).reshape(-1, 1) >> np.arange(bits)[::-1] & 1
-            priors = _priors((20 - 40 * ones).astype(float32), 20.0, modulation)
-        elif any_phase:
+        phase = Phase(0.0, np.zeros(subbands), np.zeros(len(self._times)))
+        if any_phase:
             phase = blind_phase(self._samples, power, np.log(power / noise - 1), modulation, width, self._times)
         self._slope, self._weights[PHASE, 0] = phase.slope, phase.by_subband
         self._share_out(phase.by_row)
-        self._refine(_MOST_ROUNDS[bits], priors)
+        self._refine(_MOST_ROUNDS[bits])
 
     def result(self) -> tuple[Array, Array]:
         """The gain and the power of all else, in the shape and units of the samples."""
@@ -126,7 +121,9 @@ class SlotFit:
 
     def inform(self, ratios: Array) -> None:
         """Fit again with what a decoder says of each symbol's bits: log P(0)/P(1), ``(count · subbands, bits)``."""
-        self._refine(2, _priors(ratios, _MOST_TRUST, self._modulation))
+        priors = np.empty((self._levels, 2, len(ratios)), float32)
+        level_odds(ratios, _MOST_TRUST, _bits_of_levels(self._modulation), priors)
+        self._refine(2, priors)
 
     def move_on(self, samples: Array, dropped: int) -> None:
         """Fit later ``samples``: the present ones without the first ``dropped`` OFDM symbols, and then new ones."""

@@ -99,14 +99,16 @@ def to_scores(samples: Array, levels: int, priors: Array, fields: Array) -> None
 
 @kernel
 def level_odds(ratios: Array, limit: float, bits_of_levels: Array, priors: Array) -> None:
-    """Fill ``priors`` for ``to_scores`` from the bits' ``ratios`` log P(0)/P(1), ``(n, bits)``, trusted up to a limit."""
+    """Fill ``priors`` for ``to_scores`` from the bits' ``ratios`` log P(0)/P(1), ``(n, bits)``, up to a limit."""
     halves = np.empty((ratios.shape[1], len(ratios)), float32)
     for n in range(len(ratios)):
         for bit in range(ratios.shape[1]):
             halves[bit, n] = ratios[n, bit]
     for bit in range(len(halves)):
         for n in range(len(ratios)):  # P(0) − ½
-            halves[bit, n] = float32(0.5) - _ONE / (_ONE + _exp(min(max(halves[bit, n], -float32(limit)), float32(limit))))
+            halves[bit, n] = float32(0.5) - _ONE / (
+                _ONE + _exp(min(max(halves[bit, n], -float32(limit)), float32(limit)))
+            )
     for level in range(len(priors)):
         for axis in range(2):
             for n in range(len(ratios)):

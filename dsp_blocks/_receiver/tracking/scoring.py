@@ -49,7 +49,12 @@ def modes_of(count: int, width: int, gaps: tuple[int, ...]) -> Modes:
     values = np.zeros((count, MODES), float32)
     values[:, : len(columns)] = q * np.sign(np.diag(r)) * math.sqrt(count)
     stretches = np.array_split(values, min(rows, _MOST_STRETCHES))
-    return Modes(len(columns), values, np.array([part.mean(axis=0) for part in stretches]), np.array([p.T @ p for p in stretches]))
+    return Modes(
+        len(columns),
+        values,
+        np.array([part.mean(axis=0) for part in stretches]),
+        np.array([p.T @ p for p in stretches]),
+    )
 
 
 @kernel
@@ -63,7 +68,9 @@ def evaluate(modes: Array, weights: Array, slope: float, by_row: Array, width: i
             a, b, c, d = modes[step, 1], modes[step, 2], modes[step, 3], modes[step, 4]
             for n in range(fields.shape[2]):
                 level = first + rise * float32(np.int32(n)) + weights[field, 0, n] + a * weights[field, 1, n]
-                fields[field, step, n] = level + b * weights[field, 2, n] + c * weights[field, 3, n] + d * weights[field, 4, n]
+                fields[field, step, n] = (
+                    level + b * weights[field, 2, n] + c * weights[field, 3, n] + d * weights[field, 4, n]
+                )
 
 
 @kernel

@@ -17,7 +17,9 @@ SMOOTH, WHITE, LENGTH = range(3)
 _OTHERS = [(1, 1, 2), (1, 1, 1 / 2), (3, 1, 2), (1 / 3, 1, 1 / 2), (1e-3, 1e-3, 1), (30, 1, 1), (1, 30, 1)]
 _FACTORS = np.array([*itertools.product((1, 1 / 3, 3), (1, 1 / 3, 3), (1,)), *_OTHERS], float32).T.copy()
 _BANK = _FACTORS.shape[1]
-_A, _B, _D, _LEVEL, _SLOPE, _P00, _P01, _P11, _COST, _PRODUCT, _ROWS = range(3, 14)  # the transition is [[a, b], [−b, d]]
+_A, _B, _D, _LEVEL, _SLOPE, _P00, _P01, _P11, _COST, _PRODUCT, _ROWS = range(
+    3, 14
+)  # the transition is [[a, b], [−b, d]]
 _ONE, _SHORTEST, _LONGEST = float32(1), float32(2), float32(64)
 
 
