@@ -61,21 +61,15 @@ class Neighbours:
 
 
 class LocalOutbox:
-    """An ``Outbox`` for a peer in this process: the same batches, with nothing packed or copied."""
+    """An ``Outbox`` for a peer in this process: nothing is packed or copied, and each chunk leaves at once."""
 
-    def __init__(self, mailbox: Mailbox, line: Socket, eager: bool) -> None:
-        self._mailbox, self._line, self._eager = mailbox, line, eager
+    def __init__(self, mailbox: Mailbox, line: Socket) -> None:
+        self._mailbox, self._line = mailbox, line
         self.pieces: list[tuple[int, Chunk | int]] = []
-        self._streams: set[int] = set()
 
-    def chunk(self, stream: int, chunk: Chunk) -> None:
-        if stream in self._streams:
-            self.flush()
+    def chunk(self, stream: int, urgent: bool, chunk: Chunk) -> None:
         self.pieces.append((stream, chunk))
-        if self._eager:
-            self.flush()
-        else:
-            self._streams.add(stream)
+        self.flush()
 
     def end(self, stream: int, frame: int) -> None:
         self.pieces.append((stream, frame))
@@ -83,5 +77,4 @@ class LocalOutbox:
     def flush(self) -> None:
         self._mailbox.items.append(self.pieces)
         self.pieces = []
-        self._streams.clear()
         self._mailbox.wake(self._line)

@@ -41,16 +41,15 @@ _PER_FRAME_BYTES = 2**28  # a per-frame chunk may have this size, or a row for e
 
 
 class Outbox(Sender):
-    """Gathers records for one peer until ``flush``. If ``eager``, each chunk leaves at once."""
+    """Gathers records for one peer until ``flush``. An ``urgent`` chunk leaves at once."""
 
-    def __init__(self, socket: Socket, number: int, eager: bool) -> None:
+    def __init__(self, socket: Socket, number: int) -> None:
         super().__init__(socket, number)
-        self._eager = eager
         self.pieces: list[Any] = []
         self._parts: list[Array] = []
         self._streams: set[int] = set()
 
-    def chunk(self, stream: int, chunk: Chunk) -> None:
+    def chunk(self, stream: int, urgent: bool, chunk: Chunk) -> None:
         if stream in self._streams:
             self.flush()
         self.pieces.append(
@@ -60,7 +59,7 @@ class Outbox(Sender):
             self.pieces.append(chunk.samples)
         else:
             self._parts.append(chunk.samples)
-        if self._eager:
+        if urgent:
             self.flush()
         else:
             self._streams.add(stream)

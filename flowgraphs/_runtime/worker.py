@@ -35,11 +35,10 @@ class Worker:
         self._alarm.connect(own_address)
         self._inbox = Inbox(self._socket, plan, has_mailbox=bool(neighbours))
         self._conductor = Sender(sockets.connect(None), plan.number)
-        paced = plan.schedule.symbol_rate > 0  # then latency counts for more than the number of messages
         self._outboxes: dict[str, Outbox | LocalOutbox] = {}
         for name, number in {name: number for _, _, name, number in plan.outgoing}.items():
             line, mailbox = sockets.connect(name), mailboxes.get(number)
-            self._outboxes[name] = LocalOutbox(mailbox, line, paced) if mailbox else Outbox(line, plan.number, paced)
+            self._outboxes[name] = LocalOutbox(mailbox, line) if mailbox else Outbox(line, plan.number)
         self._finished: list[int] = []  # frames that the conductor has yet to hear of
         self._aborted: RunError | None = None
         self._lead_ns, self._lead_at_ns = math.inf, 0  # of this clock over the conductor's
@@ -72,8 +71,10 @@ class Worker:
 
     def _make_group(self, start: Start) -> Group:
         group = Group(self._plan, self._plan.schedule.frames_in_flight, self._finished.append, start.one_clock)
+        paced = self._plan.schedule.symbol_rate > 0  # then latency counts for more than the number of messages
         for output, stream, name, _ in self._plan.outgoing:  # ahead of the blocks here, so that the peer starts sooner
-            output.listeners.insert(0, partial(self._outboxes[name].chunk, stream))
+            urgent = paced or output in self._plan.feeds.values()  # or the peer would wait for the work done here
+            output.listeners.insert(0, partial(self._outboxes[name].chunk, stream, urgent))
             group.end_listeners[output].insert(0, partial(self._outboxes[name].end, stream))
         if self._neighbours:
             for node in group.nodes:

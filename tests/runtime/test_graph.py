@@ -299,3 +299,13 @@ def test_an_output_reuses_its_latest_buffers_that_nobody_reads(frames):
         owners |= dict.fromkeys(taken, frame)
         output._end_frame(3)
     assert len(owners) <= 3 * 2
+
+
+@pytest.mark.parametrize("placement", ["threads", "processes"])
+def test_a_peer_gets_a_chunk_before_its_sender_works_on_it(placement, tmp_path):
+    graph, seen = Flowgraph(scenario(placement=placement, frames=1, chunk=SYMBOLS)), tmp_path / "seen"
+    source = graph.add(Counter(), "here")
+    graph.connect(source, Doubler(event=lambda: wait_for(seen.exists, 30)), sink := Keeper())
+    graph.connect(source, graph.add(Doubler(event=seen.touch), "there"))
+    graph.keep("here")
+    assert graph.run().report(sink)["rows"].tolist() == expected_rows([0])

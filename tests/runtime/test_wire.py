@@ -102,7 +102,7 @@ def test_a_part_of_the_wrong_size_is_refused(parts):
 
 def test_a_repeated_message_is_refused_and_numbers_wrap():
     with Wire() as ours:
-        outbox = Outbox(ours.line, 0, eager=False)
+        outbox = Outbox(ours.line, 0)
         for frame in range(2**16 + 2):
             outbox.end(0, frame)
             outbox.flush()
