@@ -11,6 +11,7 @@ SPEED = (
     "latency",
     "ldpc",
     "gain_draws",
+    "network_drop",
     "channels",
     "scope",
     "narrow_cpus",

@@ -9,7 +9,10 @@ from dsp_blocks._mimo.mmse import Mmse
 from dsp_blocks._mimo.regularised import regularised_beams
 from dsp_blocks._scenario import Scenario
 
-_MOST_DRAWS, _MOST_ENTRIES, _FEWEST_DRAWS = 2**15, 2**20, 512
+
+def norm_draws(sites: int, antennas: int) -> int:
+    """How many draws give the beams' mean norms. Few antennas need more, since less averages out."""
+    return min(max(2**20 // (sites * antennas), 2048 if antennas <= 16 else 512), 2**15)
 
 
 class LpMmse(Mmse):
@@ -33,11 +36,10 @@ class LpMmse(Mmse):
     def _scales(self) -> Array:
         training, users, antennas = self.estimation.training, self.scenario.users, self.scenario.antennas
         blocks = int(np.clip(2**17 // (users * antennas) | 8, 8, 1000))
-        draws = np.clip(_MOST_ENTRIES // (training.sites * antennas), _FEWEST_DRAWS, _MOST_DRAWS)
         rough = self.statistics.variance**-0.5  # keeps the squares of a distant user's beam within single precision
         rough = (rough / self.scenario.uplink_power).clip(1, 1e30).astype(np.float32)
         beams, energy = np.empty((users, antennas, blocks), np.complex64), np.zeros(users)
-        for batch in range(batches := -(-int(draws) // blocks)):
+        for batch in range(batches := -(-norm_draws(training.sites, antennas) // blocks)):
             estimate = self.estimation.checked_estimate(training.draw_pilots(blocks, "beam norms", batch), True)
             regularised_beams(estimate, self._loading(), rough, False, beams.transpose(2, 0, 1))
             parts = beams.reshape(users, -1).view(np.float32)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dsp_blocks._coding import TransportCode, spread_places, working_code
+from dsp_blocks._coding import spread_places, working_code
 from dsp_blocks._core import Array, Block, Chunk, Input, Slot
 from dsp_blocks._scenario import Scenario
 
@@ -16,9 +16,12 @@ class RateProbe(Block):
 
     Random bits are what a scrambler makes of the word of zeros, which belongs to every code. So the ratios, with the
     sent bits' signs taken off, can be decoded at any rate. A slot is supposed to bear all rates below its highest.
+    With ``tries``, each user is decoded only at those of the rates that are listed for it.
     """
 
-    def __init__(self, scenario: Scenario, rates: Sequence[float]) -> None:
+    def __init__(
+        self, scenario: Scenario, rates: Sequence[float], tries: Sequence[Sequence[float]] | None = None
+    ) -> None:
         shape, bits = (scenario.subbands, scenario.users), scenario.bits_per_symbol
         self.input = Input(*shape, bits, dtype=np.float32)
         self.sent = Input(*shape, dtype=np.uint8)
@@ -31,21 +34,28 @@ class RateProbe(Block):
             if code := working_code(len(self._places) * bits, bits, rate):
                 self._codes.append(code)
                 self._rates.append(rate)
-        self._delivered = np.zeros(len(self._codes), np.int64)
+        self._tries = [[n for n, rate in enumerate(self._rates) if rate in own] for own in tries or [rates] * shape[1]]
+        self._borne: list[list[int]] = []
 
     def work(self, llrs: Chunk, sent: Chunk) -> None:
         end = llrs.offset + llrs.count
         np.multiply(llrs.samples, self._signs.take(sent.samples, axis=0), self._llrs[llrs.offset : end])
         if end == len(self._llrs):
-            for user in np.moveaxis(self._llrs.reshape(len(self._places), *self.input.shape[1:]), 1, 0):
-                self._delivered[: self._rates_borne(user[self._places].ravel())] += 1
+            users = np.moveaxis(self._llrs.reshape(len(self._places), *self.input.shape[1:]), 1, 0)
+            self._borne.append([self._rates_borne(*each) for each in zip(users, self._tries, strict=True)])
 
-    def _rates_borne(self, llrs: Array) -> int:
-        def fails(code: TransportCode) -> bool:
-            return code.decode(llrs, self._iterations) != bytes(code.payload_bytes)
+    def _rates_borne(self, slot: Array, tries: list[int]) -> int:
+        if not tries:
+            return 0
+        llrs = slot[self._places].ravel()
 
-        return bisect.bisect_left(self._codes, True, key=fails)
+        def fails(place: int) -> bool:
+            return self._codes[place].decode(llrs, self._iterations) != bytes(self._codes[place].payload_bytes)
+
+        return tries[passed - 1] + 1 if (passed := bisect.bisect_left(tries, True, key=fails)) else 0
 
     def report(self) -> dict[str, Any]:
-        """The payload ``bytes`` that would have been delivered at each of the ``rates`` that make a working code."""
-        return {"rates": self._rates, "bytes": self._delivered * [code.payload_bytes for code in self._codes]}
+        """The ``rates`` that make a working code, the bytes of their ``payloads``, and how many of them were ``borne``
+        by each frame and user."""
+        payloads = [code.payload_bytes for code in self._codes]
+        return {"rates": self._rates, "payloads": payloads, "borne": np.array(self._borne, int)}

@@ -13,6 +13,7 @@ from flowgraphs._plots.style import colour
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_BOUND = "Capacity bound, bit/symbol before pilot overhead"
 _LINKS = 3  # drawn for each user
 
 
@@ -58,12 +59,12 @@ def draw_map(axes: "Axes", described: Mapping[str, Any]) -> None:
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize=8, frameon=False, columnspacing=0.8)
 
 
-def draw_rates(axes: "Axes", rates: Mapping[str, ArrayLike]) -> None:
+def draw_rates(axes: "Axes", rates: Mapping[str, ArrayLike], heading: str = _BOUND) -> None:
     """The distribution over users of each estimator's rate."""
     widths = np.linspace(3.2, 1, len(rates))  # so that curves which coincide both show
     for (name, values), width in zip(rates.items(), widths, strict=True):
         axes.ecdf(values, linewidth=width, color=colour(name), label=name.replace("$", r"\$"))
-    axes.set(xlabel="Capacity bound, bit/symbol before pilot overhead", ylabel="Share of users", ylim=(0, 1))
+    axes.set(xlabel=heading, ylabel="Share of users", ylim=(0, 1))
     axes.set_xlim(left=0)
     axes.grid(alpha=0.3)
     axes.legend(loc="lower right", fontsize=9, frameon=False)

@@ -13,19 +13,27 @@ from flowgraphs._links import add_link, add_soft_demapper, add_source, waveform_
 from flowgraphs._runtime import Flowgraph
 
 RATES = [steps / 200 for steps in range(round(200 * LOWEST_RATE), round(200 * HIGHEST_RATE) + 1)]
-_FIRST_TRIAL_FRAME = 2**24  # past any that is measured on: the best of many on the same draws would be too good
+FIRST_TRIAL_FRAME = 2**24  # past any that is measured on: the best of many on the same draws would be too good
+
+
+def probe_rates(
+    scenario: Scenario, rates: Sequence[float], first_frame: int, tries: Sequence[Sequence[float]] | None = None
+) -> dict[str, Any]:
+    """Stream the link uncoded, and give the report of a ``RateProbe`` on its one receiver."""
+    graph = Flowgraph(scenario, first_frame=first_frame)
+    source, probe = BitSource(scenario), RateProbe(scenario, rates, tries)
+    ((reception,),) = add_link(graph, add_source(graph, source)).banks
+    graph.connect(add_soft_demapper(graph, reception), probe)
+    graph.connect(source, probe.sent)
+    return graph.run().report(probe)
 
 
 def _trial(scenario: Scenario, rates: Sequence[float]) -> list[tuple[float, float]]:
     """The goodput at each rate that holds a packet, with that rate."""
-    graph = Flowgraph(scenario, first_frame=_FIRST_TRIAL_FRAME)
-    source, probe = BitSource(scenario), RateProbe(scenario, rates)
-    ((reception,),) = add_link(graph, add_source(graph, source)).banks
-    graph.connect(add_soft_demapper(graph, reception), probe)
-    graph.connect(source, probe.sent)
-    report = graph.run().report(probe)
+    report = probe_rates(scenario, rates, FIRST_TRIAL_FRAME)
     symbols = scenario.frames * scenario.users * waveform_of(scenario).spent(Slot.DOWNLINK_DATA)
-    return [(8 * size / symbols, rate) for size, rate in zip(report["bytes"], report["rates"], strict=True)]
+    codes = enumerate(zip(report["payloads"], report["rates"], strict=True))
+    return [(8 * size * (report["borne"] > place).sum() / symbols, rate) for place, (size, rate) in codes]
 
 
 def choose_code(scenario: Scenario, modulations: Sequence[str], packets: int) -> Scenario:

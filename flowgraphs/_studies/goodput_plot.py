@@ -48,5 +48,6 @@ def _bars(axes: Axes, rows: list[Row]) -> None:
         axes.plot([place, place], [row["goodput_low"], row["goodput_high"]], "k_-", linewidth=1)
         if row["bound"] is not None:
             axes.plot([place - 0.4, place + 0.4], [row["bound"]] * 2, "--", color="grey", label="its bound")
-    labels = [as_text("{estimator}\n{modulation}\nrate {code_rate:.3g}".format(**row)) for row in rows]
+    forms = ["{estimator}" + "\n{modulation}\nrate {code_rate:.3g}" * bool(row["code_rate"]) for row in rows]
+    labels = [as_text(form.format(**row)) for form, row in zip(forms, rows, strict=True)]
     axes.set_xticks(range(len(rows)), labels)

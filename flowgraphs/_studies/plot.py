@@ -86,10 +86,10 @@ def draw_distribution(kind: type[Drawn], result: dict[str, Any]) -> Figure:
     return titled(figure, kind, result)
 
 
-def draw_network_rates(kind: type[Drawn], result: dict[str, Any]) -> Figure:
-    """The rate study of one network."""
+def draw_network_rates(kind: type[Drawn], result: dict[str, Any], rates: dict[str, Any], *heading: str) -> Figure:
+    """The map of one network, beside the distribution of its users' rates."""
     figure, axes = _beside_map(result)
-    draw_rates(axes, result["rate"])
+    draw_rates(axes, rates, *heading)
     return titled(figure, kind, result)
 
 

@@ -9,7 +9,7 @@ from dsp_blocks._core import InputError
 from dsp_blocks._scenario import BITS_PER_SYMBOL, Scenario, parameter
 from flowgraphs._links import check_memory
 from flowgraphs._studies.base import SECTIONS, Row, Study, bracket, interval
-from flowgraphs._studies.bounded import Bounds
+from flowgraphs._studies.bounded import Bounds, BoundStudy
 from flowgraphs._studies.streaming import ONE_WORKER, contenders, is_streamed, prepare_streamed
 
 if TYPE_CHECKING:
@@ -25,7 +25,8 @@ class Goodput(Study):
     Both are bits a downlink symbol for each user, after any downlink pilots. A trial chooses among --modulations, and
     the code rate unless --code-rate is given; the goodput is then measured on fresh frames. Users decide after the
     whole slot, as the bound supposes. On ofdm or a moving channel there is no bound: each estimator is set beside the
-    genie, on the same frames. Without impairments, ofdm is worked out on the grid, with no transforms.
+    genie, on the same frames. Without impairments, ofdm is worked out on the grid, with no transforms. In a network
+    each user gets a modulation and a rate of its own.
     """
 
     modulations: tuple[str, ...] = parameter(",".join(_QAMS), str, "Those to choose among.", choices=_QAMS, many=True)
@@ -44,7 +45,7 @@ class Goodput(Study):
 
         if scenario.uplink:
             raise InputError("uplink: this study is of the downlink; use `pilotless run --uplink --code-rate R`")
-        if is_streamed(scenario):
+        if is_streamed(scenario) and not scenario.networked:
             scenario = prepare_streamed(scenario)
         else:
             scenario = super().prepare(scenario).replace(**ONE_WORKER)
@@ -68,14 +69,17 @@ class Goodput(Study):
     def measure(self, scenario: Scenario, part: int) -> Any:
         from flowgraphs._studies.best_code import choose_code, measure_code
         from flowgraphs._studies.slot_scores import best_goodput
+        from flowgraphs._studies.user_codes import goodput_by_user
 
         if is_streamed(scenario):
             name, alone = contenders(scenario)[part]
             return {name: best_goodput(alone, self.modulations, self.trial_packets, self.packets)}
         if part == len(scenario.estimator):
             return self._bounds(scenario)
-        coded = choose_code(scenario.replace(estimator=scenario.estimator[part]), self.modulations, self.trial_packets)
-        return {str(scenario.estimator[part]): measure_code(coded, self.packets)}
+        name, alone = str(scenario.estimator[part]), scenario.replace(estimator=scenario.estimator[part])
+        if scenario.networked:
+            return {name: goodput_by_user(alone, self.modulations, self.trial_packets, self.packets)}
+        return {name: measure_code(choose_code(alone, self.modulations, self.trial_packets), self.packets)}
 
     def _bounds(self, scenario: Scenario) -> dict[str, list[float]]:
         """Each bound from all draws, then from each section. An estimator of samples may need a QAM, and has none."""
@@ -94,8 +98,14 @@ class Goodput(Study):
     def summarise(self, scenario: Scenario, parts: list[Any]) -> tuple[list[Row], dict[str, Any]]:
         from scipy.stats import binomtest
 
+        from flowgraphs._studies.user_codes import user_figures
+
         rows, (*parts, bounds) = [], [*parts, {}] if is_streamed(scenario) else parts
         runs = {name: run for part in parts for name, run in part.items()}
+        if scenario.networked:
+            figures = {name: user_figures(run) for name, run in runs.items()}
+            rows = [{"estimator": name} | row | _bound(bounds, name) for name, (row, _) in figures.items()]
+            return rows, {"users": {name: users for name, (_, users) in figures.items()}} | BoundStudy.mapped(scenario)
         genie = next((runs[name] for name, kind in scenario.algorithms.estimators.items() if kind.needs_truth), None)
         for name, run in runs.items():
             delivered = binomtest(run["packets"] - run["failed"], run["packets"])
@@ -104,7 +114,7 @@ class Goodput(Study):
                 {"estimator": name, "modulation": run["modulation"], "code_rate": run["code_rate"]}
                 | {"block_error_rate": run["failed"] / run["packets"]}
                 | bracket("goodput", *(share * run["ceiling"] for share in shares))
-                | (interval("bound", bounds[name][0], bounds[name][1:]) if name in bounds else bracket("bound", None))
+                | _bound(bounds, name)
             )
             if len(run.get("delivered", ())) >= SECTIONS:
                 rows[-1] |= _by_sections(rows[-1], run, genie)
@@ -113,8 +123,16 @@ class Goodput(Study):
     @classmethod
     def draw(cls, result: dict[str, Any]) -> "Figure":
         from flowgraphs._studies.goodput_plot import draw_goodput
+        from flowgraphs._studies.plot import draw_network_rates
 
+        if "network" in result:
+            goodputs = {name: users["goodput"] for name, users in result["users"].items()}
+            return draw_network_rates(cls, result, goodputs, "Goodput, bit/symbol")
         return draw_goodput(cls, result)
+
+
+def _bound(bounds: dict[str, list[float]], name: str) -> Row:
+    return interval("bound", bounds[name][0], bounds[name][1:]) if name in bounds else bracket("bound", None)
 
 
 def _by_sections(row: Row, run: dict[str, Any], genie: dict[str, Any] | None) -> Row:

@@ -55,7 +55,7 @@ class Rate(BoundStudy):
     def draw(cls, result: dict[str, Any]) -> "Figure":
         from flowgraphs._studies.plot import draw_network_rates
 
-        return draw_network_rates(cls, result) if "network" in result else super().draw(result)
+        return draw_network_rates(cls, result, result["rate"]) if "network" in result else super().draw(result)
 
 
 STUDY = Rate
