@@ -156,7 +156,7 @@ class RadioParameters(ParameterGroup):
         for name, harsh in HARSH.items():
             self._default(name, chosen.get(name, 0 * harsh))
         impaired = [name for name in ("impairments", *HARSH) if getattr(self, name) not in (0, "none")]
-        self._default("waveform", "ofdm" if impaired or wideband else "symbols")
+        self._default("waveform", "ofdm" if impaired or (wideband and self.modulation != "gaussian") else "symbols")
         self._default("prefix", max(16, fft_size(self.subbands * self.subband_width) // 8))
         if self.calibration.lower() in ("auto", "off"):
             object.__setattr__(self, "calibration", self.calibration.lower())

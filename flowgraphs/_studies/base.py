@@ -57,7 +57,8 @@ class Study(ABC):
         from dsp_blocks._channels import channel_model
 
         if not channel_model(scenario).block_fading:
-            raise InputError("doppler: this study assumes block fading; leave it out, or use the study goodput or nmse")
+            cause = "doppler" if scenario.doppler else "speed_kmh" if scenario.speed_kmh else "channel"
+            raise InputError(f"{cause}: this study assumes that nothing moves; use the study goodput or nmse")
         given = scenario.given
         plain = Scenario()
         for field in dataclasses.fields(RadioParameters):
@@ -65,6 +66,8 @@ class Study(ABC):
                 raise InputError(
                     f"{field.name}: this study assumes an ideal radio; leave it out, or use the study goodput"
                 )
+        if scenario.sampled:  # a 3GPP model or a trace chose OFDM, and its snapshots need none
+            scenario = scenario.replace(waveform="symbols")
         if "estimator" in given or scenario.downlink_symbols <= scenario.users:
             return scenario
         return scenario.replace(estimator=(scenario.estimator[0], "pilot", *scenario.estimator[1:]))

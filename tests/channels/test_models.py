@@ -10,6 +10,7 @@ import dsp_blocks as dsp
 from dsp_blocks._channels import Fading, channel_model
 from dsp_blocks._channels.rays import phasor, tables
 from dsp_blocks._ofdm import Layout
+from flowgraphs import study
 from hw import Loopback
 
 LINK = {"antennas": 6, "users": 3, "user_angles": (-50, 5, 20), "subbands": 11, "frequency": 3.5e9}
@@ -217,3 +218,15 @@ def test_a_stored_3gpp_scenario_opens_as_it_was():
     scenario = dsp.Scenario(channel="CDL_C", impairments="typical", speed_kmh=30)
     stored = dsp.Scenario.from_dict(scenario.to_dict())
     assert stored == scenario and not stored.notes and stored.sample_rate == 11.52e6
+
+
+@pytest.mark.parametrize("modulation", ["gaussian", "16qam"])
+def test_a_study_of_snapshots_finds_rayleighs_rates_on_tdl_a(modulation):
+    """At any one frequency, its taps add up to white Rayleigh fading."""
+    rows = [
+        study(
+            "rate", dsp.Scenario(antennas=6, users=3, channel=each, modulation=modulation, estimator="mean"), draws=500
+        )["rows"]
+        for each in ("tdl-a", "rayleigh")
+    ]
+    assert rows[0] == rows[1]

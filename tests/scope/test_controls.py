@@ -138,3 +138,17 @@ def test_bad_flags_get_one_line(flag, capsys, tmp_path):
         assert main([*FLAGS, "--scope-port=0", flag.format(busy=busy.getsockname()[1], folder=tmp_path)]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert line.startswith("pilotless: scope")
+
+
+def test_the_page_sets_a_3gpp_channel_moving_and_its_speed_replaces_doppler():
+    with watching(SMALL.replace(antennas=14, doppler=1e-5, symbol_rate=0)) as page:
+        began = page.live()["setup"]["began"]
+        assert page.change(speed_kmh="-1").startswith("speed_kmh:")
+        assert page.change(channel="cdl-d", speed_kmh="45") is None
+        assert page.live(after=began)["marks"][0][1] == "cdl-d, 45 km/h"
+    after = page.result["scenario"]
+    assert (after["speed_kmh"], after["doppler"], after["waveform"]) == (45, 0, "symbols")
+    assert (
+        run(Scenario.from_dict(after).replace(frames=page.result["frames"]["received"]))["estimators"]
+        == page.result["estimators"]
+    )
