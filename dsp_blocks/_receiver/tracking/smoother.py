@@ -17,9 +17,9 @@ SMOOTH, WHITE, LENGTH = range(3)
 _OTHERS = [(1, 1, 2), (1, 1, 1 / 2), (3, 1, 2), (1 / 3, 1, 1 / 2), (1e-3, 1e-3, 1), (30, 1, 1), (1, 30, 1)]
 _FACTORS = np.array([*itertools.product((1, 1 / 3, 3), (1, 1 / 3, 3), (1,)), *_OTHERS], float32).T.copy()
 _BANK = _FACTORS.shape[1]
-_A, _B, _D, _LEVEL, _SLOPE, _P00, _P01, _P11, _COST, _PRODUCT, _ROWS = range(
-    3, 14
-)  # the transition is [[a, b], [−b, d]]
+_A, _B, _D = range(3, 6)  # the transition is [[a, b], [−b, d]]
+_LEVEL, _SLOPE, _P00, _P01, _P11, _COST, _PRODUCT, _STEP = range(6, 14)
+_ROWS = _STEP + 3
 _ONE, _SHORTEST, _LONGEST = float32(1), float32(2), float32(64)
 
 
@@ -30,7 +30,7 @@ def _filter(values: Array, variances: Array, bank: Array, steps: Array, lanes: i
     With known shapes the compiler sees that rows do not overlap. A known count of ``lanes`` it would unroll, and
     then not vectorise.
     """
-    bank, steps = bank.reshape(_ROWS, _BANK), steps.reshape(-1, 3, _BANK)
+    bank, flat, steps = bank.reshape(_ROWS, _BANK), bank.reshape(-1), steps.reshape(-1, 3 * _BANK)
     for place in range(len(values)):
         value, variance, precision = values[place], variances[place], _ONE / variances[place]
         for n in range(lanes):
@@ -39,7 +39,7 @@ def _filter(values: Array, variances: Array, bank: Array, steps: Array, lanes: i
             bank[_COST, n] += innovation * innovation * weight
             bank[_PRODUCT, n] *= (p00 + noise) * precision
             k0, k1 = p00 * weight, p01 * weight
-            steps[place, 0, n], steps[place, 1, n], steps[place, 2, n] = innovation * weight, k0, k1
+            bank[_STEP, n], bank[_STEP + 1, n], bank[_STEP + 2, n] = innovation * weight, k0, k1
             level, slope = bank[_LEVEL, n] + k0 * innovation, bank[_SLOPE, n] + k1 * innovation
             smooth, a, b, d = bank[SMOOTH, n], bank[_A, n], bank[_B, n], bank[_D, n]
             p00, p01, p11 = k0 * noise - smooth, k1 * noise, bank[_P11, n] - k1 * p01 - smooth
@@ -47,6 +47,8 @@ def _filter(values: Array, variances: Array, bank: Array, steps: Array, lanes: i
             upper, lower = a * p00 + b * p01, a * p01 + b * p11
             bank[_P00, n], bank[_P01, n] = abs(smooth + a * upper + b * lower), d * lower - b * upper
             bank[_P11, n] = smooth + b * (b * p00 - d * p01) + d * (d * p11 - b * p01)
+        for n in range(3 * lanes):
+            steps[place, n] = flat[_STEP * _BANK + n]
         if place % 4 == 3 or place == len(values) - 1:
             for n in range(lanes):
                 bank[_COST, n] += log(bank[_PRODUCT, n])
@@ -59,7 +61,7 @@ def smooth_series(value: Array, variance: Array, about_zero: bool, model: Array)
 
     With ``about_zero`` the series' mean is shrunk too, so that one lost in the noise is left out.
     """
-    lanes = _BANK + 3 - len(model)
+    lanes = _BANK + 3 - len(model)  # all, as a number that the compiler does not know
     count, smooth, white, length = len(value), model[SMOOTH], model[WHITE], model[LENGTH]
     bank, steps = np.empty((_ROWS, _BANK), float32), np.empty((count, 3, _BANK), float32)
     centred, noise = np.empty(count, float32), np.empty(count, float32)
