@@ -147,7 +147,9 @@ def _by_sections(row: Row, run: dict[str, Any], genie: dict[str, Any] | None) ->
     figures = bracket("goodput", row["goodput"], low, high)
     if genie and genie is not run and (best := genie["ceiling"] * (1 - genie["failed"] / genie["packets"])):
         ratio = row["goodput"] / best
-        figures |= interval("of_genie", ratio, (own - ratio * sections(genie)) / best)  # to first order in both
+        *_, high = interval("of_genie", ratio, (own - ratio * sections(genie)) / best).values()  # to first order
+        half = max(high - ratio, 3 / run["packets"] * run["ceiling"] / best)  # if no packet has told the two apart
+        figures |= bracket("of_genie", ratio, max(ratio - half, 0.0), ratio + half)
     return figures
 
 
