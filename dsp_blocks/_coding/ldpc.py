@@ -16,6 +16,7 @@ MAX_INFORMATION_BITS = {1: 8448, 2: 3840}
 MAX_CODED_BITS = 1 << 24
 _INFORMATION_COLUMNS = {1: 22, 2: 10}
 _CORE_ROWS = 4
+_SPREAD, _LOW_BITS = np.uint64(0x8040201008040201), np.uint64(0x0101010101010101)
 _PUNCTURED_COLUMNS = 2
 _AMPLE_ITERATIONS = 100
 # Table 5.3.2-1: each lifting size, with the index of its set of shift values.
@@ -87,6 +88,7 @@ class LdpcCode:
         systematic = np.arange(_PUNCTURED_COLUMNS * lifting, information_bits)
         circular_buffer = np.r_[systematic, self._parity_start : (table[-1, 1] + 1) * lifting]
         selected = np.resize(circular_buffer, coded_bits)
+        self._selected = selected.reshape(bits_per_symbol, -1).astype(np.uint32)
         self._positions = selected.reshape(bits_per_symbol, -1).T.ravel().astype(np.uint32)
 
         # A row past the core only adds one parity column, so rows whose column is never sent are dropped.
@@ -97,7 +99,7 @@ class LdpcCode:
         self._graph = (row_starts, columns, shifts, lifting)
         # In the sum of the core rows all parity cancels, but for one shift of the first parity column.
         one, two, three = shifts[columns == _INFORMATION_COLUMNS[base_graph]][:3]
-        self._core_shift = int(one ^ two ^ three)
+        self._encoder = (*self._graph, self._parity_start, int(one ^ two ^ three))
 
     @functools.cached_property
     def decodable(self) -> bool:
@@ -114,8 +116,12 @@ class LdpcCode:
         if words.max(initial=0) > 1 or (bits.dtype != np.uint8 and not np.array_equal(words.ravel(), bits.ravel())):
             raise InputError("bits: found a value other than 0 and 1; unpack bytes with numpy.unpackbits")
         coded = np.empty((len(words), self.coded_bits), np.uint8)
-        _encode_words(words, self._positions, *self._graph, self._parity_start, self._core_shift, coded)
+        _encode_words(np.packbits(words, axis=1), self._positions[None], *self._encoder, coded)
         return coded.reshape(*bits.shape[:-1], self.coded_bits)
+
+    def _fill_labels(self, octets: Array, labels: Array) -> None:
+        """``encode`` for bits that are packed in rows of bytes, into each symbol's label. Nothing is checked."""
+        _encode_words(octets, self._selected, *self._encoder, labels)
 
     def decode(self, llrs: ArrayLike, iterations: int = 20, stop_early: bool = True) -> tuple[Array, Array]:
         """Decode ``(..., n)`` ratios log P(0)/P(1) by layered min-sum. They are clipped at ±20, and NaN counts as 0.
@@ -164,9 +170,24 @@ def _add_rotated(target: Array, source: Array, shift: int, lifting: int) -> None
     _add(target[lifting - shift :], source, shift)
 
 
+@borrowing
+def _shift_in(labels: Array, full: Array, positions: Array) -> None:
+    """Append ``full[positions]`` to the labels. Positions that are in one run, as most are, take no look-up."""
+    first, count, stray = positions[0], len(labels), np.uint32(0)
+    for index in range(count):
+        stray |= np.uint32(positions[index] ^ np.uint32(first + index))
+    if stray:
+        for index in range(count):
+            labels[index] = 2 * labels[index] + full[positions[index]]
+    else:
+        run = full[first:]
+        for index in range(count):
+            labels[index] = np.uint8(labels[index] + labels[index]) | run[index]
+
+
 @kernel
 def _encode_words(
-    bits: Array,
+    octets: Array,
     positions: Array,
     row_starts: Array,
     columns: Array,
@@ -176,11 +197,14 @@ def _encode_words(
     core_shift: int,
     coded: Array,
 ) -> None:
-    full = np.empty((columns[-1] + 1) * lifting, np.uint8)
-    for word in range(len(bits)):
-        for index in range(len(full)):
-            full[index] = 0
-        _add(full, bits[word], bits.shape[1])
+    """Each entry of a row of ``coded`` gathers the bits at one column of ``positions``, the first one highest."""
+    eights = np.empty((columns[-1] + 1) * lifting // 8 + 1, np.uint64)
+    full = eights.view(np.uint8)
+    for word in range(len(octets)):
+        for index in range(len(eights)):
+            eights[index] = 0
+        for index in range(octets.shape[1]):  # the product puts bit 7 − n into the top of byte n
+            eights[index] = (np.uint64(octets[word, index]) * _SPREAD >> np.uint64(7)) & _LOW_BITS
         for edge in range(row_starts[_CORE_ROWS]):
             start = columns[edge] * lifting
             if start < parity_start:
@@ -193,5 +217,8 @@ def _encode_words(
                     _add_rotated(
                         full[columns[last] * lifting :], full[columns[edge] * lifting :], shifts[edge], lifting
                     )
-        for index in range(len(positions)):
-            coded[word, index] = full[positions[index]]
+        out = coded[word]
+        for index in range(len(out)):
+            out[index] = 0
+        for bit in range(len(positions)):
+            _shift_in(out, full, positions[bit])

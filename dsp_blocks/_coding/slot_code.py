@@ -78,11 +78,15 @@ class SlotCode:
         self._iterations = scenario.decoder_iterations
         self._places = spread_places(count)
         self._scrambling = [gold_sequence(count * self.bits, (user + 1) << 15) for user in self.users]
+        self._masks = [
+            np.packbits(each.reshape(-1, self.bits), axis=1)[:, 0] >> (8 - self.bits) for each in self._scrambling
+        ]
+        self._labels, self._ordered = np.zeros(count, np.uint8), np.zeros((count, self.bits), np.float32)
 
     def encode(self, packet: bytes, port: int, labels: Array) -> None:
         """Write the packet of ``users[port]`` into ``labels[:, :, port]``, uint8 ``(symbols, subbands, users)``."""
-        scrambled = self.transport.encode(packet) ^ self._scrambling[port]
-        _spread(scrambled.reshape(-1, self.bits), self._places, port, labels.reshape(-1, len(self.users)))
+        self.transport._fill_labels(packet, self._labels)
+        _spread(self._labels, self._masks[port], self._places, port, labels.reshape(-1, len(self.users)))
 
     def signs(self, port: int) -> Array:
         """What scrambling multiplies the ratio of each coded bit of ``users[port]`` by."""
@@ -94,19 +98,16 @@ class SlotCode:
         ``turns`` supposes that the symbols were multiplied by ``1j ** turns``. On a square QAM that only swaps the
         bits of the two axes and flips their signs, so nothing needs to be demapped again.
         """
-        ordered = np.empty((len(self._places), self.bits), np.float32)
+        ordered = self._ordered
         scrambling = self._scrambling[port].reshape(ordered.shape)
         _collect(llrs.reshape(-1, len(self.users), self.bits), self._places, port, turns, scrambling, ordered)
         return self.transport.decode(ordered.reshape(-1), self._iterations)
 
 
 @kernel
-def _spread(bits: Array, places: Array, port: int, labels: Array) -> None:
+def _spread(coded: Array, masks: Array, places: Array, port: int, labels: Array) -> None:
     for n in range(len(places)):
-        label = 0
-        for bit in range(bits.shape[1]):
-            label = 2 * label + bits[n, bit]
-        labels[places[n], port] = label
+        labels[places[n], port] = coded[n] ^ masks[n]
 
 
 @kernel

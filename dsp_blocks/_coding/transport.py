@@ -39,7 +39,7 @@ class TransportCode:
             )
         if bits_per_symbol < 1 or coded_bits % bits_per_symbol:
             raise InputError(f"bits_per_symbol: {bits_per_symbol} does not divide {coded_bits} coded bits; change one")
-        self.payload_bytes, self.coded_bits = payload_bytes, coded_bits
+        self.payload_bytes, self.coded_bits, self._bits = payload_bytes, coded_bits, bits_per_symbol
         self._polynomial = CRC16 if 8 * payload_bytes <= _SHORT_PAYLOAD_BITS else CRC24A
         graph = choose_base_graph(8 * payload_bytes, rate)
         symbols, longer = divmod(coded_bits // bits_per_symbol, count)
@@ -70,17 +70,26 @@ class TransportCode:
 
     def encode(self, packet: bytes) -> Array:
         """The coded bits of one packet, uint8 ``(coded_bits,)``."""
+        pairs = zip(self.blocks, self._parts(packet), strict=True)
+        return np.concatenate([block.encode(np.unpackbits(part)) for block, part in pairs])
+
+    def _fill_labels(self, packet: bytes, labels: Array) -> None:
+        """``encode`` into one contiguous uint8 for each symbol of up to 8 bits, with its first bit highest."""
+        start = 0
+        for block, part in zip(self.blocks, self._parts(packet), strict=True):
+            block._fill_labels(part[None], labels[None, start : (start := start + block.coded_bits // self._bits)])
+
+    def _parts(self, packet: bytes) -> list[Array]:
+        """The bytes of each code block, with the CRCs."""
         packet = bytes(packet)
         if len(packet) != self.payload_bytes:
             raise InputError(f"packet: it has {len(packet)} bytes; this code takes exactly {self.payload_bytes}")
         packet += crc(packet, self._polynomial)
-        size, coded = len(packet) // len(self.blocks), []
-        for index, block in enumerate(self.blocks):
-            part = packet[index * size : (index + 1) * size]
-            if len(self.blocks) > 1:
-                part += crc(part, CRC24B)
-            coded.append(block.encode(np.unpackbits(np.frombuffer(part, np.uint8))))
-        return np.concatenate(coded)
+        size = len(packet) // len(self.blocks)
+        parts = [packet[start : start + size] for start in range(0, len(packet), size)]
+        return [
+            np.frombuffer(bytearray(part + crc(part, CRC24B) if len(parts) > 1 else part), np.uint8) for part in parts
+        ]
 
     def decode(self, llrs: ArrayLike, iterations: int = 20) -> bytes | None:
         """The packet behind ``(coded_bits,)`` ratios log P(0)/P(1); None unless all parity checks and CRCs hold."""

@@ -10,6 +10,7 @@ from .beamforming import (
 from .channel_estimator import ChannelEstimator as ChannelEstimator, estimate_channel as estimate_channel
 from .estimation import ChannelEstimation as ChannelEstimation, channel_estimation as channel_estimation
 from .moments import GainMoments as GainMoments, IsotropicFading as IsotropicFading
+from .pilot_gate import PilotGate as PilotGate
 from .pilots import PilotInserter as PilotInserter, PilotSource as PilotSource, orthogonal_pilots as orthogonal_pilots
 from .precoding import Precoder as Precoder, precode as precode
 from .rule import PrecodingRule as PrecodingRule

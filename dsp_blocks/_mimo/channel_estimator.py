@@ -24,6 +24,25 @@ def _despread(despreader: Array, received: Array, out: Array) -> None:
         product(despreader, received[:, subband], out[subband])
 
 
+@kernel
+def _add_energies(parts: Array, energies: Array) -> None:
+    for subband in range(len(parts)):
+        for user in range(len(energies)):
+            total = np.float32(0)
+            for n in range(parts.shape[2]):
+                total += parts[subband, user, n] * parts[subband, user, n]
+            energies[user] += total
+
+
+@kernel
+def _scale(parts: Array, factors: Array) -> None:
+    for subband in range(len(parts)):
+        for user in range(len(factors)):
+            factor = factors[user]
+            for n in range(parts.shape[2]):
+                parts[subband, user, n] *= factor
+
+
 def _despreader(scenario: Scenario, factor: Array | None = None) -> Array:
     """``(users, pilot_symbols)``: it gives h in noise, times any ``factor`` for each user."""
     pilots = uplink_pilots(scenario).conj() * (1.0 if factor is None else factor)
@@ -66,13 +85,14 @@ class _LargeScale:
 
     def learn(self, observed: Array) -> Array:
         """Take in a frame, and say which users are present in it."""
-        parts, entries = observed.view(np.float32), observed[:, 0].size
-        excess = np.einsum("skm,skm->sk", parts, parts).sum(axis=0, dtype=float) / entries - self._noise
+        energies, entries = np.zeros_like(self.mean), observed[:, 0].size
+        _add_energies(observed.view(np.float32), energies)
+        excess = energies / entries - self._noise
         present = excess > _SIGNIFICANT * self._noise / math.sqrt(entries)
         self._counts[excess > _RESTART * self.mean] = 0  # what came before was not this user
         self.heard += present
         self._counts += present
-        self.mean += present * (excess - self.mean) / np.clip(self._counts, 1, _MEMORY)
+        self.mean += present * (excess - self.mean) / np.minimum(np.maximum(self._counts, 1), _MEMORY)
         return present
 
 
@@ -133,5 +153,4 @@ class ChannelEstimator(Block):
             self.statistics.send(self._statistics, uplink)
         if (factor := estimation.shrinkage()) is None:
             observed[:], factor = estimation.checked_estimate(observed), np.ones(1)
-        parts = observed.view(np.float32)
-        parts *= (factor * present).astype(np.float32)[:, None]
+        _scale(observed.view(np.float32), (factor * present).astype(np.float32))

@@ -8,7 +8,6 @@ from .ranging import (
     JOINING_FRAMES as JOINING_FRAMES,
     MOST_UNANSWERED as MOST_UNANSWERED,
     ArraySynchroniser as ArraySynchroniser,
-    PilotGate as PilotGate,
 )
 from .reciprocity import (
     asymmetry as asymmetry,

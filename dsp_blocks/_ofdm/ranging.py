@@ -1,14 +1,11 @@
 """What the array learns before the pilots: each antenna's noise, and which users are there and how far away."""
 
-import dataclasses
 import math
 from typing import Any
 
 import numpy as np
 
-from dsp_blocks._core import Array, Block, Chunk, Input, Output, Slot, aligned_zeros
-from dsp_blocks._mimo import orthogonal_pilots
-from dsp_blocks._numerics import kernel
+from dsp_blocks._core import Array, Block, Chunk, Input, Output, aligned_zeros
 from dsp_blocks._ofdm.layout import Layout
 from dsp_blocks._ofdm.noise import Average, NoiseFloor, mean_powers, middle
 from dsp_blocks._ofdm.timing import Correlator, DelayMeter
@@ -17,6 +14,7 @@ from dsp_blocks._scenario import Scenario
 JOINING_FRAMES = 3  # from a user's first timing advance to its first pilots, as both ends reckon
 MOST_UNANSWERED = 4  # turns to range, before a user counts as gone
 _MOST_CORRECTION = 4  # in amplitude: a weak transmitter is not driven harder than this, at the others' cost
+_SETTLED, _NOISE_EVERY = 8, 4  # after so many quiet symbols, one in so many is enough
 _STALE = 0.03  # the change in an antenna's noise amplitude for which the factors are worked out again
 _KEPT_FACTORS = 4  # sets of them: frames that are still under way use the older ones
 
@@ -24,7 +22,7 @@ _KEPT_FACTORS = 4  # sets of them: frames that are still under way use the older
 class ArraySynchroniser(Block):
     """The samples before the pilots in, with the ``frame`` on the air and the calibration's ``ratios``.
 
-    ``frame`` is its number, and whether it is idle. Once a frame, out come:
+    ``frame`` is its number, whether it is idle, and a count that changes with the ratios. Once a frame, out come:
 
     - ``receive_factors`` for the demodulator, which give every antenna unit noise;
     - ``transmit_factors`` for the modulator, which make each transmit chain look like its receive chain;
@@ -38,7 +36,7 @@ class ArraySynchroniser(Block):
         self._layout = layout = Layout(scenario)
         antennas, users = scenario.antennas, scenario.users
         self.input = Input(layout.symbol, antennas, per_frame=True)
-        self.frame = Input(2, dtype=np.int64, per_frame=True)
+        self.frame = Input(3, dtype=np.int64, per_frame=True)
         self.ratios = Input(layout.subcarriers, antennas, per_frame=True)
         self.receive_factors = Output(layout.subcarriers, antennas, per_frame=True)
         self.transmit_factors = Output(layout.subcarriers, antennas, per_frame=True)
@@ -46,24 +44,26 @@ class ArraySynchroniser(Block):
         self.message = Output(3, dtype=np.float64, per_frame=True)
 
         self._noise, self._whitening = NoiseFloor(), np.ones(antennas, np.float32)
-        self._ratios = np.zeros((layout.subcarriers, antennas), np.complex64)
+        self._revision = -1
         self._factors, self._newest = aligned_zeros((_KEPT_FACTORS, 2, 1, layout.subcarriers, antennas)), 0
         self._levels = np.zeros((2, layout.subcarriers, antennas), np.float32)
         self._corrects = scenario.calibration != "off"
-        self._fft, self._window, self._grid = layout.analyser(), layout.window(), aligned_zeros(self._ratios.shape)
+        self._fft, self._window, self._grid = layout.analyser(), layout.window(), aligned_zeros(self.ratios.shape)
         # Pilots are alike in all subbands and would peak, so the users scramble the uplink.
         self._descrambling = layout.in_stream_order(self._window * layout.sequence("uplink").conj()[:, None])
         sequence = layout.sequence("ranging")[:, None]
-        self._despreading, self._ranging_factors = self._window * sequence.conj(), aligned_zeros(self._ratios.shape)
+        self._despreading, self._ranging_factors = self._window * sequence.conj(), aligned_zeros(self.ratios.shape)
         self._first = layout.ranging - layout.symbol // 2  # of the samples in which a ranging symbol is looked for
         self._correlator = Correlator(layout.modulate(sequence[None]), layout.pilots - self._first, antennas)
         self._delays, self._advances = DelayMeter(layout, 1, antennas), [Average(8) for _ in range(users)]
         self._unanswered, self._sends_from = [MOST_UNANSWERED] * users, [0] * users
 
     def work(self, preamble: Chunk, frame: Chunk, ratios: Chunk) -> None:
-        number, idle = frame.samples[0].tolist()
+        number, idle, revision = frame.samples[0].tolist()
         message, absent = self.message.buffer(1), self.absent.buffer(1)
-        message[0] = self.hear(preamble.samples.reshape(-1, len(self._whitening)), number, idle, ratios.samples[0])
+        message[0] = self.hear(
+            preamble.samples.reshape(-1, len(self._whitening)), number, idle, ratios.samples[0], revision
+        )
         absent[0] = self.absent_in(number)
         receive, transmit = self.factors
         self.receive_factors.send(receive, preamble)
@@ -84,16 +84,18 @@ class ArraySynchroniser(Block):
         states = zip(self._unanswered, self._sends_from, strict=True)
         return [unanswered >= MOST_UNANSWERED or frame < first for unanswered, first in states]
 
-    def hear(self, samples: Array, frame: int, idle: bool, ratios: Array) -> tuple[int, int, float]:
+    def hear(self, samples: Array, frame: int, idle: bool, ratios: Array, revision: int) -> tuple[int, int, float]:
         """Learn from a frame's samples up to its pilots, if there are any, and return its message."""
-        whitening, user = self._whitening, frame // self._layout.beacon_every % len(self._advances)
-        if len(samples):
+        turn, whitening = frame // self._layout.beacon_every, self._whitening
+        user = turn % len(self._advances)
+        if len(samples) and (self._noise.count < _SETTLED or turn % _NOISE_EVERY == 0):
             self._fft(samples, self._grid, None, self._window)
             self._noise.learn(self._grid)
             whitening = (np.maximum(self._noise.value, middle(self._noise.value) / 4) ** -0.5).astype(np.float32)
-        if np.abs(whitening / self._whitening - 1).max() > _STALE or not _same(ratios, self._ratios):
-            self._whitening, self._ratios[:] = whitening, ratios
-            self._make_factors()
+            whitening = whitening if np.abs(whitening / self._whitening - 1).max() > _STALE else self._whitening
+        if whitening is not self._whitening or revision != self._revision:
+            self._whitening, self._revision = whitening, revision
+            self._make_factors(ratios)
         if idle or not len(samples):
             return frame, user, math.inf if idle else math.nan
         self._unanswered[user] += 1
@@ -107,7 +109,7 @@ class ArraySynchroniser(Block):
         self._unanswered[user] = 0
         return frame, user, self._advances[user].value
 
-    def _make_factors(self) -> None:
+    def _make_factors(self, ratios: Array) -> None:
         """The transmit factors have unit mean power on each subcarrier, but for the radio's scale."""
         self._newest = (self._newest + 1) % _KEPT_FACTORS
         (receive,), (transmit,) = self.factors
@@ -118,7 +120,7 @@ class ArraySynchroniser(Block):
             transmit[:] = scale
             return
         wanted, limited = self._levels
-        np.abs(np.divide(self._whitening, self._ratios, transmit), wanted)
+        np.abs(np.divide(self._whitening, ratios, transmit), wanted)
         limited[:] = wanted
         np.minimum(wanted, _MOST_CORRECTION * np.median(limited, 1, overwrite_input=True, keepdims=True), out=limited)
         rms = np.sqrt(np.vecdot(limited, limited) / len(self._whitening))[:, None]
@@ -148,43 +150,3 @@ class ArraySynchroniser(Block):
         self._fft(samples[start:], self._grid, None, self._ranging_factors)
         arrival = self._delays.measure(self._grid)
         return arrival and start + arrival.delay - self._layout.ranging
-
-
-@kernel
-def _same(first: Array, second: Array) -> bool:
-    these, those, differing = first.reshape(-1).view(np.uint64), second.reshape(-1).view(np.uint64), np.uint64(0)
-    for n in range(len(these)):
-        differing |= these[n] ^ those[n]
-    return bool(differing == 0)
-
-
-class PilotGate(Block):
-    """Takes the pilots of ``absent`` users out of the uplink ``(subbands, antennas)``, and passes on the rest.
-
-    What leaks into such a pilot resembles the other users' channels, and zero-forcing would null them.
-    """
-
-    def __init__(self, scenario: Scenario) -> None:
-        self.input = Input(scenario.subbands, scenario.antennas)
-        self.absent = Input(scenario.users, dtype=np.uint8, per_frame=True)
-        self.output = Output(scenario.subbands, scenario.antennas)
-        self._pilots = orthogonal_pilots(scenario.pilot_symbols, scenario.users)
-        self._heard = aligned_zeros((scenario.pilot_symbols, *self.input.shape))
-        self._chunks = list(scenario.frame.chunks(Slot.UPLINK_PILOTS, scenario.chunk))
-
-    def work(self, uplink: Chunk, absent: Chunk) -> None:
-        if uplink.slot != Slot.UPLINK_PILOTS or 1 not in absent.samples.tobytes():
-            self.output.send(uplink.samples, uplink)
-            return
-        self._heard[uplink.offset : uplink.offset + uplink.count] = uplink.samples
-        if uplink.offset + uplink.count == len(self._heard):
-            out = self.without(absent.samples[0] == 1, self._heard, self.output.buffer(len(self._heard)))
-            for offset, count in self._chunks:
-                self.output.send(out[offset : offset + count], dataclasses.replace(uplink, offset=offset))
-
-    def without(self, absent: Array, heard: Array, out: Array) -> Array:
-        """Put into ``out`` a whole slot of pilots, less those of the users that are marked."""
-        pilots, length = self._pilots[:, absent], len(heard)
-        keep = np.eye(length, dtype=np.complex64) - pilots @ pilots.conj().T / length
-        np.matmul(keep, heard.reshape(length, -1), out.reshape(length, -1))
-        return out

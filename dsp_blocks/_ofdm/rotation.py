@@ -2,11 +2,35 @@
 
 import numpy as np
 
-from dsp_blocks._core import Block, Chunk, Input, Output
-from dsp_blocks._ofdm.layout import phasors
+from dsp_blocks._core import Array, Block, Chunk, Input, Output
+from dsp_blocks._numerics import kernel
 from dsp_blocks._ofdm.phase import track_phase
 
 _BACK = np.array([1, -1j, -1, 1j], np.complex64)
+
+
+@kernel
+def _align(estimate: Array, out: Array) -> None:
+    """Turn back the mean phase step from subband to subband. Both arrays have real and imaginary parts in turn."""
+    subbands, users, parts = estimate.shape
+    for user in range(users):
+        real = imaginary = 0.0
+        for subband in range(1, subbands):
+            below, here = estimate[subband - 1, user], estimate[subband, user]
+            along = across = np.float32(0)
+            for n in range(parts // 2):
+                along += here[2 * n] * below[2 * n] + here[2 * n + 1] * below[2 * n + 1]
+                across += here[2 * n + 1] * below[2 * n] - here[2 * n] * below[2 * n + 1]
+            real, imaginary = real + along, imaginary + across
+        size = np.sqrt(real * real + imaginary * imaginary)
+        step, phasor = complex(real / size, -imaginary / size) if size > 0 else 1 + 0j, 1 + 0j
+        for subband in range(subbands):
+            here, turned = estimate[subband, user], out[subband, user]
+            cosine, sine = np.float32(phasor.real), np.float32(phasor.imag)
+            for n in range(parts // 2):
+                a, b = here[2 * n], here[2 * n + 1]
+                turned[2 * n], turned[2 * n + 1] = a * cosine - b * sine, a * sine + b * cosine
+            phasor *= step
 
 
 class DelayAligner(Block):
@@ -21,10 +45,9 @@ class DelayAligner(Block):
         self.output = Output(subbands, users, antennas, per_frame=True)
 
     def work(self, estimate: Chunk) -> None:
-        channel = estimate.samples[0]
-        slopes = np.angle(np.vecdot(channel[:-1], channel[1:]).sum(axis=0))
-        factors = phasors(-np.outer(np.arange(len(channel)), slopes))[..., None]
-        self.output.send(np.multiply(estimate.samples, factors, self.output.buffer(1)), estimate)
+        out = self.output.buffer(1)
+        _align(estimate.samples[0].view(np.float32), out[0].view(np.float32))
+        self.output.send(out, estimate)
 
 
 class UplinkPhaseTracker(Block):

@@ -6,11 +6,47 @@ from typing import Any
 import numpy as np
 
 from dsp_blocks._coding import SlotCode
-from dsp_blocks._core import Block, Chunk, Input, Slot
+from dsp_blocks._core import Array, Block, Chunk, Input, Slot
 from dsp_blocks._modulation import constellation
+from dsp_blocks._numerics import kernel
 from dsp_blocks._scenario import Scenario
 
 _ABSENT = 1e12  # a combiner expects more noise than this of a user whose pilots it did not hear
+_TURNS = np.array([1, 1j, -1, -1j], np.complex64)
+
+
+@kernel
+def _add_noise(noise: Array, totals: Array) -> None:
+    """Each port's sum, and its least."""
+    for port in range(noise.shape[1]):
+        total, least = totals[0, port], totals[1, port]
+        for n in range(len(noise)):
+            total, least = total + noise[n, port], min(least, noise[n, port])
+        totals[0, port], totals[1, port] = total, least
+
+
+@kernel
+def _compare(heard: Array, labels: Array, port: int, points: Array, sums: Array) -> tuple[float, float, float]:
+    """``Σ|z − s|²``, ``Σ|s|²``, and the mean over the subbands of ``Σ|e|² / ((n − 1) |c|²)``."""
+    count, subbands = labels.shape[:2]
+    for subband in range(subbands):
+        sums[0, subband] = sums[1, subband] = sums[2, subband] = sums[3, subband] = 0
+    for time in range(count):
+        for subband in range(subbands):
+            sent = points[labels[time, subband, port]]
+            miss = heard[time, subband, port] - sent
+            sums[0, subband] += miss.real * miss.real + miss.imag * miss.imag
+            sums[1, subband] += sent.real * sent.real + sent.imag * sent.imag
+            sums[2, subband] += miss.real * sent.real + miss.imag * sent.imag
+            sums[3, subband] += miss.imag * sent.real - miss.real * sent.imag
+    errors = energies = disturbance = 0.0
+    for subband in range(subbands):
+        error, energy = sums[0, subband], sums[1, subband]
+        real, imaginary = sums[2, subband] / energy, sums[3, subband] / energy  # of c − 1
+        residue = max(error - energy * (real * real + imaginary * imaginary), 0.0)
+        disturbance += residue / ((1 + real) * (1 + real) + imaginary * imaginary + 1e-30)
+        errors, energies = errors + error, energies + energy
+    return errors, energies, disturbance / (subbands * (count - 1)) if count > 1 else 0.0
 
 
 class LinkMeter(Block):
@@ -34,33 +70,31 @@ class LinkMeter(Block):
         self.valid = Input(len(code.users), dtype=np.uint8, per_frame=True)
         self.turns = Input(len(code.users), dtype=np.uint8, per_frame=True)
         self._points = constellation(scenario.modulation)
-        self._symbols, self._noise = np.zeros(code.shape, np.complex64), np.zeros(code.shape, np.float32)
+        self._symbols, self._noise = np.zeros(code.shape, np.complex64), np.zeros((2, len(code.users)))
         self._labels = np.zeros(code.shape, np.uint8)
+        self._sums = np.zeros((4, code.shape[1]))
         self._slots, self._passed = np.zeros((2, len(code.users)), np.int64)
         self._error, self._energy, self._disturbance, self._expected = np.zeros((4, len(code.users)))
 
     def work(self, symbols: Chunk, noise: Chunk, packets: Chunk, valid: Chunk, turns: Chunk) -> None:
         end = symbols.offset + symbols.count
-        self._symbols[symbols.offset : end], self._noise[symbols.offset : end] = symbols.samples, noise.samples
+        if symbols.offset == 0:
+            self._noise[0], self._noise[1] = 0, np.inf
+        self._symbols[symbols.offset : end] = symbols.samples
+        _add_noise(noise.samples.reshape(-1, noise.samples.shape[2]), self._noise)
         if end < len(self._symbols):
             return
-        present = self._noise.min(axis=(0, 1)) < _ABSENT
+        present = self._noise[1] < _ABSENT
         self._slots += present
-        self._expected += np.where(present, self._noise.mean(axis=(0, 1), dtype=float), 0)
+        self._expected += np.where(present, self._noise[0] / self._symbols[..., 0].size, 0)
         for port in np.flatnonzero(valid.samples[0] * present).tolist():
             self._code.encode(packets.samples[0, port].tobytes(), port, self._labels)
-            self._compare(port, self._points[self._labels[..., port]] * 1j ** int(turns.samples[0, port]))
-
-    def _compare(self, port: int, sent: np.ndarray) -> None:
-        heard = self._symbols[..., port].astype(complex)
-        energy = np.sum(np.abs(sent) ** 2, axis=0)
-        gain = np.sum(heard * sent.conj(), axis=0) / energy
-        residue = np.sum(np.abs(heard - gain * sent) ** 2, axis=0)
-        self._passed[port] += 1
-        self._error[port] += np.sum(np.abs(heard - sent) ** 2)
-        self._energy[port] += energy.sum()
-        if len(sent) > 1:
-            self._disturbance[port] += np.mean(residue / (np.abs(gain) ** 2 + 1e-30)) / (len(sent) - 1)
+            points = self._points * _TURNS[turns.samples[0, port]]
+            error, energy, disturbance = _compare(self._symbols, self._labels, port, points, self._sums)
+            self._passed[port] += 1
+            self._error[port] += error
+            self._energy[port] += energy
+            self._disturbance[port] += disturbance
 
     def report(self) -> dict[str, Any]:
         """For each of the ``users``: the three figures (None without a packet), ``packets`` and ``crc_failures``."""

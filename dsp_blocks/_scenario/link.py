@@ -85,8 +85,10 @@ class StreamParameters(ParameterGroup):
 
     subbands: int = parameter(AUTO, int, "Coherence blocks side by side in frequency (64).", low=1, high=65_536)
     frames: int = parameter(AUTO, int, "Frames to stream (200, or 20 in a network).", low=1, high=2**40)
-    chunk: int = parameter(25, int, "Most symbols in one message; 1 is symbol by symbol.", low=1, high=2**31)
-    placement: str = parameter("threads", str, "Where blocks run.", choices=("inline", "threads", "processes"))
+    chunk: int = parameter(AUTO, int, "Most symbols in one message (25); 1 is symbol by symbol.", low=1, high=2**31)
+    placement: str = parameter(
+        AUTO, str, "Where blocks run (threads; a station: inline).", choices=("inline", "threads", "processes")
+    )
     user_workers: str = parameter("bank", str, "One worker for all users, or one for each.", choices=("bank", "each"))
     base_station_workers: int = parameter(
         1, int, "Workers that share the base station's subbands, or a network's sites.", low=1, high=64
@@ -97,6 +99,8 @@ class StreamParameters(ParameterGroup):
 
     def _settle(self: Any) -> None:
         self._default("frames", 200)
+        self._default("chunk", 25)
+        self._default("placement", "threads")
         count, shared = (self.sites, "sites") if self.sites > 1 else (self.subbands, "subbands")
         if self.base_station_workers > count:
             raise InputError(

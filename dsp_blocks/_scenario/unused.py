@@ -27,7 +27,7 @@ def unused_notes(scenario: Any) -> Iterator[str]:
     if not scenario.pilot_rows:
         ignored["pilot_positions"] = "without the estimator pilot" if scenario.sampled else "on bare symbols"
     if not scenario.sampled:
-        ignored["backoff_db"] = "on bare symbols"
+        ignored["backoff_db"] = ignored["beacon_every"] = "on bare symbols"
         if not (scenario.speed_kmh or isinstance(scenario.channel, Own)):  # one's own may read any parameter
             ignored["frequency"] = "on bare symbols without speed_kmh"
             if not scenario.algorithms.channel.wideband:

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from dsp_blocks._core import Output, Slot
+from dsp_blocks._mimo import PilotGate
 from dsp_blocks._ofdm import (
     ArraySynchroniser,
     BeaconSender,
     OfdmDemodulator,
     OfdmModulator,
-    PilotGate,
 )
 from flowgraphs._links.routing import BASE_STATION, USERS
 from flowgraphs._runtime import Flowgraph

@@ -19,7 +19,7 @@ class ArrayEnd(End):
 
     The beacon and the downlink are one burst, which leaves early by the radio's loop delay. Its parts may be given in
     any order. An ``idle`` frame has the beacon alone: its samples were lost, or the ``calibrator`` takes its downlink.
-    ``ratios`` are the calibration's, ``(1, subcarriers, antennas)`` in a stream's order.
+    ``ratios`` are the calibration's, ``(1, subcarriers, antennas)`` in a stream's order; ``revision`` counts them.
     """
 
     def __init__(self, scenario: Scenario, radio: Radio, name: str = UNNAMED) -> None:
@@ -28,7 +28,7 @@ class ArrayEnd(End):
         self.ratios = np.ones((1, self.layout.subcarriers, scenario.antennas), np.complex64)
         self._sounds = False
         self._applied: Calibration | None = None
-        self._origin = self._early = self._next_row = self._back = 0
+        self.revision = self._origin = self._early = self._next_row = self._back = 0
         self._waiting: dict[int, Array] = {}  # parts that came before their turn, by row
 
     def open(self) -> None:
@@ -61,6 +61,7 @@ class ArrayEnd(End):
         self._waiting.clear()
         if (calibration := self.calibrator.calibration) is not self._applied and calibration is not None:
             self._applied, self.ratios = calibration, layout.in_stream_order(calibration.at(layout.frequencies))[None]
+            self.revision += 1
 
     def hear_preamble(self, out: Array) -> Array:
         """The part of ``out`` that holds the OFDM symbols before the pilots: none if they are lost or unused."""
@@ -112,7 +113,9 @@ class Beaconing:
         """Make the message of the frame that has begun. It ``reads`` the samples before the pilots, or goes without."""
         end, out = self._end, self._samples[: self._end.layout.pilots // self._end.layout.symbol]
         heard = end.hear_preamble(out) if reads else out[:0]
-        self._message[:] = self.synchroniser.hear(heard.reshape(-1, end.ports), end.frame, end.idle, end.ratios[0])
+        self._message[:] = self.synchroniser.hear(
+            heard.reshape(-1, end.ports), end.frame, end.idle, end.ratios[0], end.revision
+        )
 
     def send(self) -> None:
         """Begin the frame's burst, if it has a beacon."""

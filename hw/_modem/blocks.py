@@ -99,7 +99,7 @@ class PilotListener(UplinkListener):
 
     def __init__(self, end: ArrayEnd, after: Sequence[Output], chunk: int) -> None:
         super().__init__(end, Slot.UPLINK_PILOTS, after, chunk)
-        self.frame = Output(2, dtype=np.int64, per_frame=True)
+        self.frame = Output(3, dtype=np.int64, per_frame=True)
         self.ratios = Output(*end.ratios.shape[1:], per_frame=True)
         self.preamble = Output(*self.output.shape, per_frame=True)
 
@@ -109,7 +109,7 @@ class PilotListener(UplinkListener):
     def _listen(self, trigger: Chunk) -> None:
         end, frame = self._end, self.frame.buffer(1)
         preamble = end.hear_preamble(self.preamble.buffer(end.layout.pilots // end.layout.symbol))
-        frame[0], span = (end.frame, end.idle), _just_heard(trigger, Slot.UPLINK_PILOTS, 0)
+        frame[0], span = (end.frame, end.idle, end.revision), _just_heard(trigger, Slot.UPLINK_PILOTS, 0)
         self.frame.send(frame, span)
         self.ratios.send(end.ratios, span)
         self.preamble.send(preamble, span)

@@ -1,6 +1,7 @@
 """SigMF recordings as people bring them: a pair of files, an archive, or a collection."""
 
 import contextlib
+import io
 import json
 import math
 import tarfile
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 from sigmf.error import SigMFError
 from sigmf.sigmffile import dtype_info, fromarchive, get_dataset_filename_from_metadata
 
-from dsp_blocks._core import InputError
+from dsp_blocks._core import InputError, RunError
 from dsp_blocks._files import read_text
 from dsp_blocks._scenario import Parameter
 from hw._adapters.sigmf.journal import NAMESPACE, VERSION, recording_files
@@ -52,9 +53,28 @@ class Recording:
             raise InputError(f"radio: the recordings of {path} differ in sample rate; collect equal ones")
         if not all(part.is_complex_data for part in self._parts):
             raise InputError(f"radio: {path} holds real samples; give a complex recording, such as cf32_le")
+        first, *others = self._parts
+        self._is_plain = not others and first.data_file is not None and fields["core:datatype"] == "cf32_le"
+        self._file: io.BufferedReader | None = None
 
     def read(self, start: int, count: int) -> NDArray[np.complex64]:
         return np.hstack([part.read_samples(start, count).reshape(count, -1) for part in self._parts])
+
+    def read_into(self, out: NDArray[Any], start: int) -> None:
+        """``read`` with no buffer of its own, if the file holds the samples as ``out`` does."""
+        part = self._parts[0]
+        if not (self._is_plain and out.dtype == "<c8" and out.flags.c_contiguous):
+            out[:] = self.read(start, len(out))
+            return
+        self._file = self._file or open(part.data_file, "rb")  # noqa: SIM115
+        self._file.seek(part.data_offset + start * self.channels * out.itemsize)
+        if self._file.readinto(out.data) != out.nbytes:
+            raise RunError(f"radio: {part.data_file} has become shorter; leave it alone while it is replayed")
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
+            self._file = None
 
 
 def _open(path: Path) -> list[sigmf.SigMFFile]:

@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from dsp_blocks._core import InputError
+from dsp_blocks._core import InputError, RunError
 from hw._adapters.sigmf.journal import read_journal, recording_files
 from hw._adapters.sigmf.reader import Recording
 from hw._radio import EndOfSamples, Recorded, check_shape
@@ -24,6 +24,7 @@ class Replay(Recorded):
     def __init__(self, path: str | Path, channels: int, sample_rate: float) -> None:
         super().__init__((channels,), sample_rate)
         self._path = path
+        self._recording: Recording | None = None
 
     def open(self) -> None:
         self._recording = recording = Recording(self._path)
@@ -47,6 +48,10 @@ class Replay(Recorded):
         self._counts = deque(entry for entry in entries if entry.counters)
         self._at = self._bursts = self._clock = 0
 
+    def close(self) -> None:
+        if self._recording:
+            self._recording.close()
+
     def now(self) -> int:
         while self._readings and self._readings[0][0] < self._at:
             self._readings.popleft()
@@ -67,13 +72,15 @@ class Replay(Recorded):
 
     def receive(self, out: NDArray[Any], time: int) -> bool:
         check_shape(self, out)
+        if not self._recording:
+            raise RunError("radio: it is not open")
         if time + len(out) > self._recording.length:
             raise EndOfSamples(f"radio: {self._path} ends after {self._recording.length} samples")
         self._at = time + len(out)
         early = min(max(-time, 0), len(out))
         out[:early] = 0
         if early < len(out):
-            out[early:] = self._recording.read(time + early, len(out) - early)
+            self._recording.read_into(out[early:], time + early)
         self._update_counters()
         while self._losses and self._losses[0][1] <= time:
             self._losses.popleft()
