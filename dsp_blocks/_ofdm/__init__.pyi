@@ -18,6 +18,5 @@ from .reciprocity import (
 from .rotation import (
     DelayAligner as DelayAligner,
     Derotator as Derotator,
-    UplinkPhaseTracker as UplinkPhaseTracker,
 )
 from .timing import FrameTimes as FrameTimes, correlation_power as correlation_power

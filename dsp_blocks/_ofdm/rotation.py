@@ -4,7 +4,6 @@ import numpy as np
 
 from dsp_blocks._core import Array, Block, Chunk, Input, Output
 from dsp_blocks._numerics import kernel
-from dsp_blocks._ofdm.phase import track_phase
 
 _BACK = np.array([1, -1j, -1, 1j], np.complex64)
 
@@ -48,35 +47,6 @@ class DelayAligner(Block):
         out = self.output.buffer(1)
         _align(estimate.samples[0].view(np.float32), out[0].view(np.float32))
         self.output.send(out, estimate)
-
-
-class UplinkPhaseTracker(Block):
-    """Follows each user's phase in a ``Combiner``'s symbols as it drifts from the pilots'. It sends after the slot."""
-
-    def __init__(self, subbands: int, users: int, length: int, modulation: str, width: int) -> None:
-        self.input = Input(subbands, users)
-        self.noise = Input(subbands, users, dtype=np.float32)
-        self.output = Output(subbands, users)
-        self._length, self._modulation, self._width = length, modulation, width
-        self._waiting: list[Chunk] = []
-
-    def work(self, combined: Chunk, noise: Chunk) -> None:
-        self._waiting.append(combined)
-        if combined.offset + combined.count < self._length:
-            return
-        symbols, width = self.output.buffer(self._length), self._width
-        np.concatenate([chunk.samples for chunk in self._waiting], out=symbols)
-        for user, scale in enumerate(noise.samples[0].T ** 0.5):
-            drifting = symbols[..., user] / scale
-            tracked = track_phase(drifting, self._modulation, width)
-            # Next to the pilots the phase is still theirs, so any quarter-turn there is the tracker's.
-            turns = round(np.angle(np.vdot(drifting[:width], tracked[:width])) / (np.pi / 2))
-            symbols[..., user] = tracked * scale * _BACK[turns % 4]
-        for chunk in self._waiting:
-            self.output.send(symbols[chunk.offset : chunk.offset + chunk.count], chunk)
-
-    def end_frame(self, frame: int) -> None:
-        self._waiting.clear()
 
 
 class Derotator(Block):

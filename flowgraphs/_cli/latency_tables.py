@@ -23,40 +23,45 @@ def _cells(latency_us: dict[str, float | None]) -> list[str]:
 
 
 def _rate(result: dict[str, Any]) -> str:
+    if "sample_rate" in result:
+        return f"{result['sample_rate'] / 1e6:.4g} Msample/s, with frames of {1000 * result['frame_seconds']:.3g} ms"
     return f"{result['symbol_rate']:,.10g} symbols a second ({result['bandwidth_hz'] / 1e6:.3g} MHz)"
 
 
 def print_latency(result: dict[str, Any]) -> None:
     """The trials of a search, if there was one; then latency by block and end to end, and the counts."""
-    out = console()
+    out, sampled = console(), "turnaround_us" in result
     out.print(
         "{array}, {users} users, {subbands} subbands at {rate}, chunks of {chunk}, placement {placement}\n".format(
             **result["scenario"], rate=_rate(result), array=antennas_in_words(result["scenario"])
         )
     )
     if "search" in result:
-        trials = _table("Search", "symbols/s", "MHz", "p99 in µs", "dropped", "past deadline", "held")
+        pace = ("Msample/s", "frame in ms") if sampled else ("symbols/s", "MHz")
+        trials = _table("Search", *pace, "p99 in µs", "dropped", "past deadline", "held")
         for trial in result["search"]:
             trials.add_row(
-                f"{trial['symbol_rate']:,.10g}",
-                f"{trial['bandwidth_hz'] / 1e6:.3g}",
+                f"{trial['sample_rate'] / 1e6:.4g}" if sampled else f"{trial['symbol_rate']:,.10g}",
+                f"{1000 * trial['frame_seconds'] if sampled else trial['bandwidth_hz'] / 1e6:.3g}",
                 number(trial["latency_us"]["p99"], ",.0f"),
                 str(trial["frames"]["late"]),
                 str(trial["deadline"]["missed_frames"]),
                 "no" if trial["failures"] else "yes",
             )
         out.print(trials, "")
-    table = _table("Time since due, in µs", "block", "group", *_POINTS.values(), "load", "queue", words=2)
+    title = f"Time since {'a chunk was read or coded' if sampled else 'due'}, in µs"
+    table = _table(title, "block", "group", *_POINTS.values(), "load", "queue", words=2)
     for block in result["blocks"]:
         table.add_row(
             block["name"], block["group"], *_cells(block["latency_us"]), f"{block['busy']:.1%}", str(block["queue"])
         )
     table.add_section()
-    table.add_row("End to end", "", *_cells(result["latency_us"]), style="bold")
+    table.add_row("Turnaround" if sampled else "End to end", "", *_cells(result["latency_us"]), style="bold")
     out.print(table, "")
+    if sampled:
+        out.print("The turnaround is from the last uplink pilot sample to the first precoded sample, with no emulator.")
     if result["fill_us"]:
-        ofdm = result["scenario"]["waveform"] == "ofdm"
-        remark = "ofdm decides after the slot" if ofdm else "--chunk 1 with --decide running has none"
+        remark = "--chunk 1 with --decide running has none"
         out.print(f"Up to {result['fill_us']:,.0f} µs of that is the wait for later symbols; {remark}.")
     out.print(
         "Frames: {sent} sent, {received} received, {late} late and dropped, {lost} lost".format(**result["frames"])

@@ -8,19 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from dsp_blocks._core import Array, InputError, Slot, leaving_result
+from dsp_blocks._core import Array, InputError, leaving_result
 from dsp_blocks._receiver import Estimator
 from dsp_blocks._scenario import Parameter, Scenario
-from flowgraphs._jobs.latency_probe import merged_delays
-from flowgraphs._jobs.scored import ScoredLink
-from flowgraphs._runtime import WARM_UP_FRAMES, Outcome
+from flowgraphs._jobs.latency_trials import Progress, Trials, trials_of
+from flowgraphs._runtime import WARM_UP_FRAMES
 
-DEFAULT_SYMBOL_RATE = 5_000.0
 _MOST_FRAMES = 10**6
 _TIMELINE_POINTS = 400
 _STEP, _STEPS_DOWN, _STEPS_UP, _HALVINGS = 1.25, 12, 4, 3
-
-Progress = Callable[[int], object] | None
+_SEARCHED = (
+    "symbol_rate",
+    "bandwidth_hz",
+    "sample_rate",
+    "frame_seconds",
+    "frames",
+    "deadline",
+    "latency_us",
+    "failures",
+)
 
 
 @dataclass(frozen=True)
@@ -47,16 +53,16 @@ def measure_latency(
 ) -> dict[str, Any]:
     """Stream the link at the scenario's ``symbol_rate`` (5,000 if unset); returns ``pilotless latency --json``.
 
-    A frame misses its deadline if any decision comes later than ``deadline_us`` (one frame) after it was due.
+    On OFDM it is the base station's turnaround that is timed, by default at the scenario's ``sample_rate``. Otherwise
+    a frame misses its deadline if any decision comes later than ``deadline_us`` (one frame) after it was due.
     ``failures`` lists the limits that were broken, so a test asserts that it is empty. ``max_late`` counts frames that
     were dropped, lost or past the deadline, and for ``max_p99_us`` a dropped or lost frame is infinitely late.
     ``RunError`` and ``KeyboardInterrupt`` leave with the ``result`` so far.
     """
     limits = _Limits(deadline_us, max_p99_us, max_late)
     _check_frames(scenario)
-    scenario = scenario.with_estimators(own_estimators)
-    paced = scenario if scenario.symbol_rate else scenario.replace(symbol_rate=DEFAULT_SYMBOL_RATE)
-    return _trial(paced, limits, progress)
+    trials = trials_of(scenario.with_estimators(own_estimators))
+    return _trial(trials, scenario.symbol_rate or trials.usual_rate, limits, progress)
 
 
 def find_rate(
@@ -76,20 +82,16 @@ def find_rate(
     limits = _Limits(deadline_us, max_p99_us, 0 if max_late is None and max_p99_us is None else max_late)
     _check_frames(scenario)
     scenario = scenario.with_estimators(own_estimators)
-    trials: list[dict[str, Any]] = []
+    trials, results = trials_of(scenario), []
 
     def holds(symbol_rate: float) -> bool:
-        rounded = min(float(f"{symbol_rate:.4g}"), 1e9)
-        trials.append(_trial(scenario.replace(symbol_rate=rounded), limits, progress))
-        return not trials[-1]["failures"]
+        results.append(_trial(trials, min(float(f"{symbol_rate:.4g}"), 1e9), limits, progress))
+        return not results[-1]["failures"]
 
-    link = ScoredLink(scenario.replace(symbol_rate=0))
-    flat_out = (link.graph.run(progress).frames_per_second or 1) * scenario.coherence_symbols
     longest_us = min(limits.max_p99_us or math.inf, (limits.max_late is not None and limits.deadline_us) or math.inf)
-    search_rates(holds, flat_out, lowest=1e6 * _symbols_waited_for(scenario) / longest_us)
-    best = max((trial for trial in trials if not trial["failures"]), key=lambda t: t["symbol_rate"], default=trials[-1])
-    keys = ("symbol_rate", "bandwidth_hz", "frames", "deadline", "latency_us", "failures")
-    return best | {"search": [{key: trial[key] for key in keys} for trial in trials]}
+    search_rates(holds, trials.flat_out(progress), lowest=1e6 * trials.waited_for / longest_us)
+    best = max((each for each in results if not each["failures"]), key=lambda r: r["symbol_rate"], default=results[-1])
+    return best | {"search": [{key: each[key] for key in _SEARCHED if key in each} for each in results]}
 
 
 def search_rates(holds: Callable[[float], bool], start: float, lowest: float) -> None:
@@ -121,46 +123,27 @@ def _check_frames(scenario: Scenario) -> None:
         )
 
 
-def _symbols_waited_for(scenario: Scenario) -> int:
-    """How many more symbols must arrive before the first of a downlink slot can be decided."""
-    length = scenario.frame.lengths[Slot.DOWNLINK_DATA]
-    return (length if scenario.decide == "slot" else min(scenario.chunk, length)) - 1
+def _trial(trials: Trials, symbol_rate: float, limits: _Limits, progress: Progress) -> dict[str, Any]:
+    with leaving_result(lambda: _result(trials, limits)):
+        trials.run(symbol_rate, progress)
+        return _result(trials, limits)
 
 
-def _trial(scenario: Scenario, limits: _Limits, progress: Progress) -> dict[str, Any]:
-    link = ScoredLink(scenario)
-    for probe in link.latency_probes:
-        probe.by_frame = True
-    link.graph.measure()
-    with leaving_result(lambda: _result(link, link.graph.outcome, limits)):
-        return _result(link, link.graph.run(progress), limits)
-
-
-def _result(link: ScoredLink, outcome: Outcome, limits: _Limits) -> dict[str, Any]:
-    scenario, scored, figures = link.graph.scenario, link.result(outcome), outcome.figures()
-    reports = [outcome.report(probe) for probe in link.latency_probes]
-    worst_us = np.zeros(max(outcome.frames_sent, WARM_UP_FRAMES))  # 0 for a frame that brought no decision
-    for report in filter(None, reports):
-        np.maximum.at(worst_us, report["worst"][:, 0], report["worst"][:, 1] / 1000)
-    worst_us = worst_us[WARM_UP_FRAMES:]
-    deadline_us = limits.deadline_us or 1e6 * scenario.coherence_symbols / scenario.symbol_rate
-    edges, counts = merged_delays(reports).distribution()
+def _result(trials: Trials, limits: _Limits) -> dict[str, Any]:
+    measures, figures = trials.measures(), trials.graph.outcome.figures()
+    deadline_us, (edges, counts) = limits.deadline_us or measures.deadline_us, measures.delays.distribution()
+    missed = (measures.worst_us > deadline_us) | measures.late
     result = {
         "version": 1,
-        "scenario": scored["scenario"],
-        "symbol_rate": scenario.symbol_rate,
-        "bandwidth_hz": scenario.symbol_rate * scenario.subbands,
-        "frames": scored["frames"],
-        "latency_us": scored["latency_us"],
-        "fill_us": 1e6 * _symbols_waited_for(scenario) / scenario.symbol_rate,
-        "deadline": {"us": deadline_us, "missed_frames": int(np.count_nonzero(worst_us > deadline_us))},
+        **measures.figures,
+        "deadline": {"us": deadline_us, "missed_frames": int(np.count_nonzero(missed))},
         "blocks": [
             {"name": block["name"], "group": block["group"]} | figures[block["name"]]
-            for block in link.graph.shape()["blocks"]
+            for block in trials.graph.shape()["blocks"]
             if block["name"] in figures
         ],
         "distribution": {"latency_us": edges.tolist(), "chunks": counts.tolist()},
-        "timeline": _timeline(worst_us),
+        "timeline": _timeline(measures.worst_us),
     }
     return result | {"failures": broken_limits(result, limits.max_p99_us, limits.max_late)}
 
@@ -189,9 +172,10 @@ def broken_limits(result: dict[str, Any], max_p99_us: float | None, max_late: in
         edges, counts = (np.array(result["distribution"][key]) for key in ("latency_us", "chunks"))
         arrived = max(0, frames["sent"] - WARM_UP_FRAMES - absent)
         in_time = counts[edges <= max_p99_us].sum() / max(1, counts.sum()) * arrived / max(1, arrived + absent)
+        timed = "turnarounds were" if "turnaround_us" in result else "chunks were decided"
         if in_time < 0.99 - 1e-12:
             failures.append(
-                f"max_p99_us: {in_time:.2%} of the chunks were decided within {max_p99_us:g} µs, not 99%"
+                f"max_p99_us: {in_time:.2%} of the {timed} within {max_p99_us:g} µs, not 99%"
                 + (f", as {absent} frames were dropped or lost" if absent else "")
             )
     return failures

@@ -5,6 +5,7 @@ from .link import (
     add_link as add_link,
     add_uplink as add_uplink,
 )
+from .media import SampledAir as SampledAir
 from .memory import check_memory as check_memory
 from .payload import (
     add_decoder as add_decoder,

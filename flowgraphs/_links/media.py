@@ -69,20 +69,20 @@ class SampledAir(Medium):
         self._link = link = graph.add(EmulatedLink(graph.scenario), AIR)
         synchroniser, beacon = link.beaconing.synchroniser, link.beaconing.sender
         graph.group(AIR, synchroniser, beacon)  # the link also runs them, in frames that carry no data
-        self._array, self._users = (
+        self.array, self._users = (
             ArrayEdge(graph, link.array, AIR, synchroniser, beacon),
             UserEdge(graph, link.users, AIR),
         )
         self._graph, self._has_data = graph, graph.scenario.uplink
 
     def uplink(self, sent: Output) -> Output:
-        self._pilots = self._array.pilots(self._users.send(sent, self._link.output))
+        self._pilots = self.array.pilots(self._users.send(sent, self._link.output))
         return self._pilots
 
     def downlink(self, shares: list[Output]) -> tuple[Output, Output]:
-        self._array.send(shares)
-        data = self._array.data(BASE_STATION) if self._has_data else self._pilots
-        return self._users.downlink(self._array.sent), data
+        self.array.send(shares)
+        data = self.array.data(BASE_STATION) if self._has_data else self._pilots
+        return self._users.downlink(self.array.sent), data
 
     def truth(self, weights: Output, sent: Output, received: Output) -> Truth:
         graph, probe = self._graph, self._graph.add(RadioTruth(self._graph.scenario, self._link), AIR)
@@ -94,7 +94,7 @@ class SampledAir(Medium):
         return Truth(probe.output, probe.noise)
 
     def figures(self, outcome: Outcome, learned: dict[str, Any]) -> dict[str, Any]:
-        array, users = outcome.report(self._array.listener), outcome.report(self._users.synchroniser)
+        array, users = outcome.report(self.array.listener), outcome.report(self._users.synchroniser)
         if not (array and users):
             return {}
-        return {"radio": {"base_station": array | outcome.report(self._array.synchroniser) | learned} | users}
+        return {"radio": {"base_station": array | outcome.report(self.array.synchroniser) | learned} | users}

@@ -2,8 +2,8 @@
 
 from dsp_blocks._core import Output, Slot
 from dsp_blocks._mimo import Combiner
-from dsp_blocks._ofdm import DelayAligner, Layout, OfdmDealer, UplinkPhaseTracker
-from dsp_blocks._receiver import Estimator
+from dsp_blocks._ofdm import DelayAligner, Layout, OfdmDealer
+from dsp_blocks._receiver import Estimator, UplinkPhaseTracker
 from dsp_blocks._scenario import Scenario
 from flowgraphs._links.media import Medium, SampledAir, SymbolAir
 from flowgraphs._runtime import Flowgraph
@@ -77,9 +77,7 @@ class Ofdm(Waveform):
         return aligner.output
 
     def combined(self, graph: Flowgraph, combiner: Combiner) -> Output:
-        link, length = self.scenario, self.scenario.frame.lengths[Slot.UPLINK_DATA]
-        tracker = UplinkPhaseTracker(link.subbands, link.users, length, link.modulation, link.subband_width)
-        graph.connect(combiner, tracker)
+        graph.connect(combiner, tracker := UplinkPhaseTracker(self.scenario))
         graph.connect(combiner.noise, tracker.noise)
         return tracker.output
 

@@ -15,13 +15,19 @@ def draw_latency(result: dict[str, Any]) -> Figure:
     """The tail of the latency, its course over the run, and where it builds up from block to block."""
     figure = Figure(figsize=(12, 6.5), layout="constrained")
     axes = figure.subplot_mosaic([["tail", "blocks"], ["course", "blocks"]])
+    sampled = "turnaround_us" in result
+    pace = f"{result['sample_rate'] / 1e6:.4g} Msample/s" if sampled else f"{result['symbol_rate']:,.0f} symbols/s"
     figure.suptitle(
-        "{antennas}×{users}, {subbands} subbands at {symbol_rate:,.0f} symbols/s ({megahertz:.3g} MHz), "
-        "chunks of {chunk}, {placement}".format(**result["scenario"], megahertz=result["bandwidth_hz"] / 1e6)
+        "{antennas}×{users}, {subbands} subbands at {pace} ({megahertz:.3g} MHz), chunks of {chunk}, "
+        "{placement}".format(**result["scenario"], pace=pace, megahertz=result["bandwidth_hz"] / 1e6)
     )
     _draw_tail(axes["tail"], result)
     _draw_course(axes["course"], result)
     _draw_blocks(axes["blocks"], result["blocks"])
+    if sampled:
+        axes["tail"].set(title="Turnaround", xlabel="Time since the last pilot sample, µs", ylabel="Share of frames")
+        axes["course"].set(ylabel="Turnaround, µs")
+        axes["blocks"].set(xlabel="Time since a chunk was read or coded, µs")
     for panel in axes.values():
         panel.grid(alpha=0.25)
     return figure

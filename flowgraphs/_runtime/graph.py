@@ -87,6 +87,35 @@ class Flowgraph:
                 raise InputError(f"{self._describe(input_)} is connected already; an input takes one stream")
             self._feeds[input_] = output
 
+    def block(self, name: str) -> Block:
+        """The block of that name, as the scope and ``shape`` show it."""
+        for block, its_name in self._names.items():
+            if its_name == name:
+                return block
+        raise InputError(f"name: there is no block {name!r}; choose from {', '.join(self._names.values())}")
+
+    def replace(self, name: str, block: AnyBlock) -> AnyBlock:
+        """Put a new block in the place, group and connections of the one so named. It needs the same ports."""
+        old = self.block(name)
+        if block in self._names:
+            raise InputError(f"this {type(block).__name__} is in the flowgraph already; make a new one")
+        forms = [
+            {key: f"{type(port).__name__.lower()} {port}" for key, port in each._ports(Port).items()}
+            for each in (old, block)
+            if isinstance(each, Block)
+        ]
+        for key, form in forms[0].items():
+            if forms[-1].get(key) != form:
+                raise InputError(f"{type(block).__name__} cannot replace {name}; give it the {form}, as {key}")
+        order, new = list(self._names), self.add(block, self._groups.pop(old, None))._ports(Port)
+        swapped: dict[Any, Any] = {port: new[key] for key, port in old._ports(Port).items()}
+        names = {block if each is old else each: self._names[each] for each in order}
+        self._names.clear()  # the outcome shares it
+        self._names |= names
+        self._feeds = {swapped.get(to, to): swapped.get(source, source) for to, source in self._feeds.items()}
+        self._measured = {block if each is old else each for each in self._measured}
+        return block
+
     def run(self, progress: Callable[[int], object] | None = None) -> Outcome:
         """Stream the scenario's frames; ``progress`` is told how many are over after each.
 

@@ -41,23 +41,24 @@ class BaseStationProgram(Station):
         record: PathName | None = None,
     ) -> None:
         given, symbol = scenario.given, scenario.subbands * scenario.subband_width * scenario.antennas
-        super().__init__(scenario, max(1, _CHUNK_ENTRIES // symbol))
+        super().__init__(scenario, max(1, _CHUNK_ENTRIES // symbol), scenario.base_station_workers)
         scenario, graph = self.scenario, self.graph
         if out is not None and not scenario.uplink:
             raise InputError("out: the base station gets no data without the uplink; set uplink at both ends")
         label = radio if isinstance(radio, str) else UNNAMED
         self._end = end = ArrayEnd(scenario, self._sampled_radio(radio, None, record), label)
-        self._synchroniser = graph.add(ArraySynchroniser(scenario), BASE_STATION)
-        edge = ArrayEdge(graph, end, RADIO, self._synchroniser, graph.add(BeaconSender(scenario), "beacon"))
+        synchroniser = graph.add(ArraySynchroniser(scenario), BASE_STATION)
+        edge = ArrayEdge(graph, end, RADIO, synchroniser, graph.add(BeaconSender(scenario), "beacon"))
         pilots = edge.pilots(self._add_timekeeper(Timekeeper))
         files = [send] if isinstance(send, str | os.PathLike) else send
         ports = add_base_station(graph, pilots, self._add_payload(Slot.DOWNLINK_DATA, files))
         edge.send(ports.downlink)
-        self._estimator = ports.estimators[0]
         graph.keep(BASE_STATION)
         if scenario.uplink:
             ports.uplink = edge.data("uplink")
             self._add_reception(add_combiner(graph, ports, f"uplink {scenario.combiner}", "uplink"), out)
+            if scenario.decide == "running":
+                self._notes.append("decide is slot for the uplink, whose phase is fitted to the whole slot")
         self._count_frames(edge.last)
         if "chunk" in given and not end.radio.continues_bursts:
             self._notes.append("this radio takes whole bursts, so the downlink leaves only after its last chunk")
@@ -67,7 +68,8 @@ class BaseStationProgram(Station):
         return self._notes + self._end.calibrator.notes
 
     def _learned(self) -> dict[str, Any]:
-        return super()._learned() | self._synchroniser.report() | self._estimator.report()
+        synchroniser, estimator = map(self.graph.block, ("ArraySynchroniser", "ChannelEstimator"))
+        return super()._learned() | synchroniser.report() | estimator.report()
 
     def _finish(self) -> None:
         """Closing would cut off the last downlink, so listen until it has left."""

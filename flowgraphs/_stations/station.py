@@ -26,16 +26,16 @@ ENDLESS = int(PARAMETERS["frames"].high)
 RADIO, CODING, DECODING = "radio", "coding", "decoding"
 
 
-def station_scenario(scenario: Scenario, chunk: int) -> Scenario:
+def station_scenario(scenario: Scenario, chunk: int, workers: int) -> Scenario:
     """The scenario as one end runs it: OFDM at the radio's pace, in chunks of whole OFDM symbols.
 
     Where the scenario has its defaults, the estimator is ``em``, the frames never end, a ``chunk`` has so many OFDM
-    symbols, and all runs on one thread unless there are several workers.
+    symbols, and all runs on one thread unless there are several ``workers``.
     """
     given, width = scenario.given, scenario.subband_width
     if "waveform" in given and not scenario.sampled:
         raise InputError("waveform: bare symbols cannot pass through a radio; choose ofdm, or leave it out")
-    placement = "threads" if scenario.base_station_workers > 1 else "inline"
+    placement = "threads" if workers > 1 else "inline"
     wanted = {"estimator": "em", "frames": ENDLESS, "placement": placement}
     defaults = {name: value for name, value in wanted.items() if name not in given}
     chunk = math.ceil(scenario.chunk / width) if "chunk" in given else chunk
@@ -53,8 +53,8 @@ class Station(ABC):
     _end: End
     _clock: Timekeeper
 
-    def __init__(self, scenario: Scenario, chunk: int) -> None:
-        asked, self.scenario = scenario, station_scenario(scenario, chunk)
+    def __init__(self, scenario: Scenario, chunk: int, workers: int = 1) -> None:
+        asked, self.scenario = scenario, station_scenario(scenario, chunk, workers)
         check_memory(scenario := self.scenario)
         self.graph = Flowgraph(scenario.replace(frames=ENDLESS), frames_in_flight=2)
         self.frame_seconds = Layout(scenario).mean_period / scenario.sample_rate
@@ -64,7 +64,7 @@ class Station(ABC):
         self._stays = self._stopped = False
         self._notes: list[str] = []
         if "chunk" in asked.given and asked.chunk != scenario.chunk:
-            self._notes.append(f"chunk is raised to {scenario.chunk}, which makes whole OFDM symbols")
+            self._notes.append(f"chunk is {scenario.chunk}, not {asked.chunk}: a radio takes whole OFDM symbols")
 
     @property
     def notes(self) -> list[str]:

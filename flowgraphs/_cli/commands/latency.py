@@ -25,7 +25,8 @@ def command(scenario: Scenario, search: bool, plot: str | None, as_json: bool, *
     """Pace the link and measure its latency.
 
     The link runs at --symbol-rate, or else at 5,000 symbols a second. Each chunk is timed from when its first symbol
-    was due until it is decided.
+    was due until it is decided. With --waveform ofdm the base station runs alone, at --sample-rate, and is timed from
+    each frame's last pilot sample to its first precoded sample.
     """
     check_memory(scenario)
     if search and scenario.symbol_rate:
