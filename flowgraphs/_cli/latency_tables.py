@@ -28,6 +28,26 @@ def _rate(result: dict[str, Any]) -> str:
     return f"{result['symbol_rate']:,.10g} symbols a second ({result['bandwidth_hz'] / 1e6:.3g} MHz)"
 
 
+def _print_delays(result: dict[str, Any]) -> None:
+    table = _table("Time since due, in µs", "block", "group", *_POINTS.values(), "load", "queue", words=2)
+    for block in result["blocks"]:
+        table.add_row(
+            block["name"], block["group"], *_cells(block["latency_us"]), f"{block['busy']:.1%}", str(block["queue"])
+        )
+    table.add_section()
+    table.add_row("End to end", "", *_cells(result["latency_us"]), style="bold")
+    console().print(table, "")
+
+
+def _print_turnaround(result: dict[str, Any]) -> None:
+    loads = _table("The base station alone; Radio in also waits for samples", "block", "group", "load", "queue", words=2)
+    for block in result["blocks"]:
+        loads.add_row(block["name"], block["group"], f"{block['busy']:.1%}", str(block["queue"]))
+    table = _table("Turnaround, in µs", "from", "to", *_POINTS.values(), words=2)
+    table.add_row("last pilot sample", "first precoded sample", *_cells(result["turnaround_us"]), style="bold")
+    console().print(loads, "", table, "")
+
+
 def print_latency(result: dict[str, Any]) -> None:
     """The trials of a search, if there was one; then latency by block and end to end, and the counts."""
     out, sampled = console(), "turnaround_us" in result
@@ -49,17 +69,7 @@ def print_latency(result: dict[str, Any]) -> None:
                 "no" if trial["failures"] else "yes",
             )
         out.print(trials, "")
-    title = f"Time since {'a chunk was read or coded' if sampled else 'due'}, in µs"
-    table = _table(title, "block", "group", *_POINTS.values(), "load", "queue", words=2)
-    for block in result["blocks"]:
-        table.add_row(
-            block["name"], block["group"], *_cells(block["latency_us"]), f"{block['busy']:.1%}", str(block["queue"])
-        )
-    table.add_section()
-    table.add_row("Turnaround" if sampled else "End to end", "", *_cells(result["latency_us"]), style="bold")
-    out.print(table, "")
-    if sampled:
-        out.print("The turnaround is from the last uplink pilot sample to the first precoded sample, with no emulator.")
+    (_print_turnaround if sampled else _print_delays)(result)
     if result["fill_us"]:
         remark = "--chunk 1 with --decide running has none"
         out.print(f"Up to {result['fill_us']:,.0f} µs of that is the wait for later symbols; {remark}.")

@@ -23,11 +23,10 @@ def draw_latency(result: dict[str, Any]) -> Figure:
     )
     _draw_tail(axes["tail"], result)
     _draw_course(axes["course"], result)
-    _draw_blocks(axes["blocks"], result["blocks"])
+    (_draw_loads if sampled else _draw_blocks)(axes["blocks"], result["blocks"])
     if sampled:
         axes["tail"].set(title="Turnaround", xlabel="Time since the last pilot sample, µs", ylabel="Share of frames")
         axes["course"].set(ylabel="Turnaround, µs")
-        axes["blocks"].set(xlabel="Time since a chunk was read or coded, µs")
     for panel in axes.values():
         panel.grid(alpha=0.25)
     return figure
@@ -69,6 +68,13 @@ def _draw_course(axes: Axes, result: dict[str, Any]) -> None:
     axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     axes.legend(loc="best")
+
+
+def _draw_loads(axes: Axes, blocks: list[dict[str, Any]]) -> None:
+    shown = [block for block in blocks if not block["name"].startswith("Radio in")][:_MOST_BLOCKS]  # those only wait
+    axes.barh([block["name"] for block in shown], [100 * block["busy"] for block in shown], color=_LINE)
+    axes.invert_yaxis()
+    axes.set(xlabel="Share of the time, %", title="Load by block")
 
 
 def _draw_blocks(axes: Axes, blocks: list[dict[str, Any]]) -> None:

@@ -49,9 +49,9 @@ class BaseStationProgram(Station):
         self._end = end = ArrayEnd(scenario, self._sampled_radio(radio, None, record), label)
         synchroniser = graph.add(ArraySynchroniser(scenario), BASE_STATION)
         edge = ArrayEdge(graph, end, RADIO, synchroniser, graph.add(BeaconSender(scenario), "beacon"))
-        pilots = edge.pilots(self._add_timekeeper(Timekeeper))
         files = [send] if isinstance(send, str | os.PathLike) else send
-        ports = add_base_station(graph, pilots, self._add_payload(Slot.DOWNLINK_DATA, files))
+        symbols = self._add_payload(Slot.DOWNLINK_DATA, files)
+        ports = add_base_station(graph, edge.pilots(self._add_timekeeper(Timekeeper)), symbols)
         edge.send(ports.downlink)
         graph.keep(BASE_STATION)
         if scenario.uplink:

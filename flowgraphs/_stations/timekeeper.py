@@ -13,10 +13,11 @@ class Timekeeper(Source):
 
     If a frame's downlink is already due by then, it could only be late, and so could those after it. The flowgraph
     is then moved on to the next frame that has not begun on the air. In ``frames``, each is ``heard``, ``lost`` or
-    ``skipped``.
+    ``skipped``. It runs with the first chunk of the downlink, so a source that was added earlier codes its packets
+    before the pilots are waited for.
     """
 
-    slots = (Slot.UPLINK_PILOTS,)
+    slots = (Slot.DOWNLINK_DATA,)
 
     def __init__(self, end: End, over: Callable[[], bool]) -> None:
         self.output = Output(1, dtype=np.int64, per_frame=True)
@@ -67,6 +68,7 @@ class UserTimekeeper(Timekeeper):
     """A user's. A frame may also be spent ``searching``, until the first one after a lock is heard, or be ``silent``:
     the base station sent nothing, or nothing that is strong enough."""
 
+    slots = (Slot.UPLINK_PILOTS,)
     _end: UserEnd
 
     def __init__(self, end: UserEnd, over: Callable[[], bool]) -> None:
