@@ -33,6 +33,7 @@ from ._mimo import (
     ChannelEstimation as ChannelEstimation,
     ChannelEstimator as ChannelEstimator,
     Combiner as Combiner,
+    PilotGate as PilotGate,
     PilotInserter as PilotInserter,
     PilotSource as PilotSource,
     Precoder as Precoder,
@@ -56,13 +57,21 @@ from ._modulation import (
     map_symbols as map_symbols,
     soft_demap as soft_demap,
 )
-from ._ofdm import track_phase as track_phase
+from ._ofdm import (
+    ArraySynchroniser as ArraySynchroniser,
+    BeaconSender as BeaconSender,
+    DelayAligner as DelayAligner,
+    OfdmDemodulator as OfdmDemodulator,
+    OfdmModulator as OfdmModulator,
+    track_phase as track_phase,
+)
 from ._probes import Capture as Capture, ErrorProbe as ErrorProbe, GainProbe as GainProbe, TrueGain as TrueGain
 from ._receiver import (
     Estimator as Estimator,
     Observation as Observation,
     Receiver as Receiver,
     UnaidedEm as UnaidedEm,
+    UplinkPhaseTracker as UplinkPhaseTracker,
     fit_constellation as fit_constellation,
 )
 from ._scenario import Scenario as Scenario

@@ -40,7 +40,9 @@ def _print_delays(result: dict[str, Any]) -> None:
 
 
 def _print_turnaround(result: dict[str, Any]) -> None:
-    loads = _table("The base station alone; Radio in also waits for samples", "block", "group", "load", "queue", words=2)
+    loads = _table(
+        "The base station alone; Radio in also waits for samples", "block", "group", "load", "queue", words=2
+    )
     for block in result["blocks"]:
         loads.add_row(block["name"], block["group"], f"{block['busy']:.1%}", str(block["queue"]))
     table = _table("Turnaround, in µs", "from", "to", *_POINTS.values(), words=2)
