@@ -1,6 +1,6 @@
 """The LDPC decoder against Sionna's belief propagation: speed on one core, and the SNR needed for 10% block errors.
 
-``python -m benchmarks.ldpc --thorough`` takes some minutes: it compares the encoders at every lifting size, and
+``python -m benchmarks.ldpc --thorough`` takes about ten minutes: it compares the encoders at every lifting size, and
 measures the SNR on more codes and more words.
 """
 
@@ -22,15 +22,9 @@ from dsp_blocks._core.arrays import Array
 
 ITERATIONS = 20
 CODES = ((1024, 2048), (2000, 2400))
-MORE_CODES = (  # k, n and words. Sionna's layered schedule takes five times as long as its flooding
-    (400, 2000, 200),
-    (1000, 3000, 200),
-    (200, 400, 1000),
-    (1024, 2048, 400),
-    (8448, 16896, 50),
-    (2000, 2400, 400),
-    (8448, 9504, 100),
-)
+# k, n and words. Sionna's layered schedule slows with the graph's rows, so two codes are left to its flooding.
+MORE_CODES = ((400, 2000, 200), (200, 400, 500), (1024, 2048, 200), (2000, 2400, 300), (8448, 9504, 100))
+LARGE_CODES = ((1000, 3000, 300), (8448, 16896, 100))
 Decoder = Callable[[Array], Array]
 
 
@@ -123,12 +117,12 @@ def speed(code: LdpcCode, with_sionna: bool, cpu: str = "") -> None:
         show(f"  over Sionna at its fastest ({1 / best:.3f} Mbit/s)", best / own, target=100)
 
 
-def gap(code: LdpcCode, words: int, halvings: int) -> None:
+def gap(code: LdpcCode, words: int, halvings: int, schedules: tuple[str, ...] = ("layered", "flooding")) -> None:
     """Against Sionna's exact rule on the same layered schedule, and on its default, flooding."""
     noisy = NoisyWords(code, words)
     own = noisy.threshold(ours(code), -8, 12, 9)
     print(f"  {label(code)}: 10% block errors at {own:.2f} dB ({words} words)")
-    for schedule in ("layered", "flooding"):
+    for schedule in schedules:
         theirs = noisy.threshold(sionna(code, cn_schedule=schedule), own - 0.4, own + 0.4, halvings)
         verdict = "met" if own - theirs <= 0.3 else "MISSED"
         print(f"    Sionna, {schedule}: {theirs:.2f} dB, {own - theirs:+.2f} dB   target +0.3: {verdict}", flush=True)
@@ -142,6 +136,8 @@ def main(thorough: bool = False) -> None:
             print(f"  base graph {graph}: bit-exact at {sum(same)} of {len(same)} lifting sizes", flush=True)
         for bits, coded, words in MORE_CODES:
             gap(LdpcCode(bits, coded), words, 2)
+        for bits, coded, words in LARGE_CODES:
+            gap(LdpcCode(bits, coded), words, 2, ("flooding",))
         return
     for sizes in CODES:
         speed(LdpcCode(*sizes), with_sionna)

@@ -7,15 +7,16 @@ from dsp_blocks._scenario import PARAMETERS, StreamParameters
 from flowgraphs import run
 
 SMALL = {"antennas": 8, "users": 2, "subbands": 9, "frames": 2, "placement": "inline", "estimator": "mean,blind"}
-SMALL |= {"snr_down": 6, "beta_db": (0, -4)}
+SMALL |= {"snr_down": 6, "beta_db": (0, -4), "precoder": "rzf"}
 SETTINGS = {
     "symbols": {},
     "coded": {"channel": "rician", "code_rate": 0.6, "uplink": True},
     "ofdm": {"impairments": "typical", "channel": "rayleigh"},
-    "cdl": {"channel": "cdl-c", "speed_kmh": 30},
+    "cdl": {"channel": "cdl-c", "speed_kmh": 30, "estimator": "em"},
     "grid": {"channel": "tdl-a", "waveform": "symbols"},
-    "network": {"deployment": "cell-free", "sites": 4, "snr_down": None, "beta_db": None},
+    "network": {"deployment": "cell-free", "sites": 4, "snr_down": None, "beta_db": None, "precoder": None},
 }
+OTHER_ALGORITHM = {"estimator": "genie", "channel_estimator": "ls"}
 HOW_IT_RUNS = set(StreamParameters.__dataclass_fields__) - {"subbands", "frames"}
 # These shape the frame or tune a radio, which shows in the figures only with motion or uplink data.
 WITHOUT_EFFECT = {"ofdm": {"frequency", "guard_symbols"}, "cdl": {"guard_symbols"}, "grid": {"prefix"}}
@@ -23,8 +24,8 @@ WITHOUT_EFFECT = {"ofdm": {"frequency", "guard_symbols"}, "cdl": {"guard_symbols
 
 def other_value(name, scenario):
     declared, value = PARAMETERS[name], getattr(scenario, name)
-    if name == "estimator":
-        return "genie"
+    if name in OTHER_ALGORITHM:
+        return OTHER_ALGORITHM[name]
     choices = declared.choices or (declared.seam.built_in if declared.seam else ())
     if declared.kind is bool:
         return not value
