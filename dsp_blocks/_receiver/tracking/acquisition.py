@@ -18,6 +18,7 @@ _LOG_SNRS = np.arange(-2, 3.1, 0.5)  # no higher, for the gain is not yet known 
 _FEWEST_SUBBANDS, _FEWEST_ROWS = 3, 0.3  # the least reach of that sum; a fade of a subband or two then slips no turn
 _RADII, _RADII_TO_MEAN = 96, 16
 _USUAL_SLOPE, _USUAL_DRIFT = 0.005, 0.05  # radians a subcarrier, and an OFDM symbol
+_MOMENT_PENALTY = 12  # that a share must gain over a floor alone: some four times a subband's own squared error
 _POOLED_SNR = 12  # that fourth powers are summed to, before their phase is unwrapped
 
 
@@ -167,3 +168,31 @@ def blind_phase(samples: Array, power: Array, log_snr: Array, modulation: str, w
     grid = np.zeros((math.ceil(len(samples) / width), len(power), width), np.complex64)
     _fourth_powers(samples, power.astype(float32), log_snr, _harmonics(modulation), grid)
     return _phase_of(grid, times)
+
+
+@kernel
+def noise_from_moments(power: Array, fourth: Array, count: int, kurtosis: float) -> Array:
+    """Each subband's noise, from its means of ``|y|²`` and ``|y|⁴`` over ``count`` symbols of that ``kurtosis``.
+
+    One subband's moments say too little, so the noise is fitted over all, as a floor plus a share of the power. It is
+    kept high enough that no wrong gain is locked on.
+    """
+    subbands, usual = len(power), 0.0
+    inverse, squares = np.empty(subbands), np.empty(subbands)  # the latter: of the signal's share of the power
+    for n in range(subbands):
+        peak = fourth[n] / power[n] ** 2
+        squares[n] = (2 - peak * (count - 1) / max(count - peak, 0.5)) / (2 - kurtosis)
+        inverse[n], usual = 1 / power[n], usual + math.log(power[n]) / subbands
+    least, best = np.inf, (0.0, 0.0)
+    for share in (0.0, 0.1, 0.2, 0.3, 0.45, 0.6):
+        floor = 0.02 * math.exp(usual)
+        for _ in range(24):
+            cost = _MOMENT_PENALTY / count * (share > 0)
+            for n in range(subbands):
+                cost += (squares[n] - max(1 - share - floor * inverse[n], 0.0) ** 2) ** 2
+            if cost < least:
+                least, best = cost, (floor, share)
+            floor *= 1.18
+    for n in range(subbands):
+        squares[n] = min(best[0] + best[1] * power[n], 0.95 * power[n])
+    return squares

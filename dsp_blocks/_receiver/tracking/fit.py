@@ -12,7 +12,7 @@ from dsp_blocks._core import Array
 from dsp_blocks._modulation import bits_of, constellation
 from dsp_blocks._numerics import kernel
 from dsp_blocks._receiver.estimator import kurtosis
-from dsp_blocks._receiver.tracking.acquisition import Phase, blind_phase
+from dsp_blocks._receiver.tracking.acquisition import Phase, blind_phase, noise_from_moments
 from dsp_blocks._receiver.tracking.likelihood import (
     AMPLITUDE,
     NOISE,
@@ -70,10 +70,10 @@ class SlotForm(NamedTuple):
 class SlotFit:
     """The gain and noise in one user's ``samples`` ``(count, subbands)`` of a QAM, at any scale.
 
-    Samples that are not finite count as silence.
+    The noise has at least the power ``floor``. Samples that are not finite count as silence.
     """
 
-    def __init__(self, samples: Array, form: SlotForm) -> None:
+    def __init__(self, samples: Array, form: SlotForm, floor: float = 0.0) -> None:
         modulation, width, any_phase, self._gaps = form
         self._modulation, self._width, self._any_phase = modulation, width, any_phase
         bits, (count, subbands), sums = bits_of(modulation), samples.shape, np.zeros((2, samples.shape[1]))
@@ -84,12 +84,11 @@ class SlotFit:
         self._weights = np.zeros((3, MODES, subbands), float32)
         self._models, self._row_model = np.zeros((3, MODES, 3), float32), np.zeros(3, float32)
 
-        # The second and fourth moments tell the noise's share. It starts high, so that no wrong gain is locked on.
         power, fourth = sums[0] / count / self._unit**2 + 1e-9, sums[1] / count / self._unit**4
-        peakedness = np.mean(fourth / power**2)
-        peakedness *= (count - 1) / max(count - peakedness, 1e-3)  # over the unbiased square of the power
-        share = 1 - math.sqrt(min(max((2 - peakedness) / (2 - kurtosis(modulation)), 0.1), 0.96))
-        noise = np.minimum(share * np.exp(np.log(power).mean()), 0.8 * power)
+        self._log_power = np.log(power).astype(float32)
+        noise = noise_from_moments(power, fourth, count, kurtosis(modulation))
+        self._floor = floor / self._unit**2 + 1e-12
+        noise = np.minimum(np.maximum(noise, self._floor), 0.95 * power)
         self._weights[AMPLITUDE, 0] = np.log(power - noise) / 2
         self._weights[NOISE, 0] = np.log(noise + power / (2 * count))
 
@@ -165,7 +164,10 @@ class SlotFit:
         table = information(self._levels)
         for _ in range(rounds):
             to_scores(self._samples.reshape(-1), self._levels, priors, self._evaluate())
-            moved = step_weights(self._fields, self._modes, table, len(priors) > 0, self._models, self._weights)
+            moved = step_weights(
+                self._fields, self._modes, table, len(priors) > 0, self._log_power, self._models, self._weights
+            )
+            np.maximum(self._weights[NOISE, 0], math.log(self._floor), out=self._weights[NOISE, 0])
             if self._any_phase:
                 step_rows(self._fields[PHASE], self._width, self._polynomials, self._row_model, self._wander)
             if moved < _SETTLED:

@@ -16,7 +16,7 @@ from numpy import float32
 from dsp_blocks._core import Array
 from dsp_blocks._numerics import kernel
 from dsp_blocks._receiver.tracking.likelihood import AMPLITUDE, COUPLING, LOG_SNRS, NOISE, PHASE
-from dsp_blocks._receiver.tracking.smoother import smooth_series
+from dsp_blocks._receiver.tracking.smoother import WHITE, smooth_series
 
 MODES, _NOISE_MODES = 5, 3
 _MOST_STRETCHES = 7
@@ -127,7 +127,23 @@ def _sum_scores(scores: Array, modes: Modes, informed: bool, known: Array) -> Ar
 
 
 @kernel
-def step_weights(scores: Array, modes: Modes, table: Array, informed: bool, models: Array, weights: Array) -> float:
+def _take_out_trend(value: Array, variance: Array, levels: Array, white: float32) -> float32:
+    """Interference may rise with a subband's received power, whose logarithms are ``levels``. Returns by what slope."""
+    total = across = along = square = cross = float32(0)
+    for n in range(len(value)):
+        weight = float32(1) / (variance[n] + white)
+        total, across, along = total + weight, across + weight * levels[n], along + weight * value[n]
+        square, cross = square + weight * levels[n] * levels[n], cross + weight * levels[n] * value[n]
+    slope = (cross - across * along / total) / (square - across * across / total + float32(10))
+    for n in range(len(value)):
+        value[n] -= slope * levels[n]
+    return slope
+
+
+@kernel
+def step_weights(
+    scores: Array, modes: Modes, table: Array, informed: bool, levels: Array, models: Array, weights: Array
+) -> float:
     """Move the weights by the samples' ``scores`` ``(3, count, subbands)``, one mode after another.
 
     ``models`` ``(3, modes, 3)`` holds each series' model for the smoother. Returns how far the fit has moved: the mean
@@ -148,9 +164,11 @@ def step_weights(scores: Array, modes: Modes, table: Array, informed: bool, mode
             for n in range(subbands):
                 variance[n] = float32(1) / variance[n]
                 value[n] = weights[field, mode, n] + sums[field, mode, n] * variance[n]
+            follows = field == NOISE and mode == 0
+            slope = _take_out_trend(value, variance, levels, models[field, mode, WHITE]) if follows else float32(0)
             smooth_series(value, variance, mode > 0, models[field, mode])
             for n in range(subbands):
-                value[n] = min(max(value[n] - weights[field, mode, n], -longest), longest)
+                value[n] = min(max(value[n] + slope * levels[n] - weights[field, mode, n], -longest), longest)
                 weights[field, mode, n] += value[n]
                 moved += value[n] * value[n] / variance[n]
             # What this step has explained is not for the later modes, or for the noise, to explain again.

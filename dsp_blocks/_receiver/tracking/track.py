@@ -17,6 +17,11 @@ def quarter_turns(gain: Array, reference: Array) -> int:
     return round(float(np.angle(np.vdot(gain.astype(complex), reference))) / (np.pi / 2)) % 4
 
 
+def _fit(samples: Array, form: SlotForm) -> SlotFit:
+    """On bare symbols the receiver's own noise has unit power. A radio's is only an estimate, and is not relied on."""
+    return SlotFit(samples, form, 0.0 if form.any_phase else 1.0)
+
+
 class _Follower:
     """One user's causal estimate, for one OFDM symbol after another, or one bare symbol."""
 
@@ -32,7 +37,7 @@ class _Follower:
         first = max(rows - _WINDOW, 0) if self._sampled else 0
         window = samples[first * width :]
         if rows >= 2 * self._rows_afresh and not first:  # few samples may have led the search astray
-            self._fit, self._rows_afresh = SlotFit(window, self._form), rows
+            self._fit, self._rows_afresh = _fit(window, self._form), rows
             if self._sampled and self._rows:
                 self._fit = self._fit.turned(quarter_turns(self._fit.result()[0][: len(self._gain)], self._gain))
         else:
@@ -66,7 +71,7 @@ class Track(Estimator):
         for user, follower in enumerate(self._followers):
             samples, scale = seen.samples[..., user], np.float32(self.constants.power[user] ** -0.5)
             if self.scenario.decide == "slot":
-                found, noise = SlotFit(samples, self._form).result()
+                found, noise = _fit(samples, self._form).result()
                 np.multiply(found[first:], scale, gain[..., user])
                 self._noise[..., user] = noise[first:]
                 continue
