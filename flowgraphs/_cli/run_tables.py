@@ -51,7 +51,7 @@ def print_run(result: dict[str, Any], kinds: Mapping[str, type["Estimator"]], by
     summary = _table("By estimator", ["estimator", "gain from", *(heading for heading, _ in shown.values())])
     summary.columns[1].justify = "left"
     for name, figures in rows.items():
-        source = _source(kinds[name]) if name in kinds else "uplink pilots"
+        source = _source(kinds[name]) if name in kinds else "pilots"
         summary.add_row(name, source, *(number(figures.get(key), form) for key, (_, form) in shown.items()))
     out.print(summary, "")
 
@@ -78,8 +78,8 @@ def print_run(result: dict[str, Any], kinds: Mapping[str, type["Estimator"]], by
 
 def _source(kind: type["Estimator"]) -> str:
     if kind.needs_truth or kind.needs_pilots:
-        return "the true channel" if kind.needs_truth else "downlink pilots"
-    return "the data alone" if kind.uses_data else "its long-term mean"
+        return "the truth" if kind.needs_truth else "pilots"
+    return "the data" if kind.uses_data else "its mean"
 
 
 def _telling_figures(rows: Iterable[dict[str, Any]]) -> dict[str, tuple[str, str]]:

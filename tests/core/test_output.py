@@ -23,7 +23,7 @@ def test_the_first_table_leads_with_errors_and_ends_with_the_genie(capsys):
     lines = out.split("By estimator")[1].splitlines()
     assert lines[1].split()[3:5] == ["BER", "SER"] and "by user" not in out
     assert [line.split()[0] for line in lines[3:8]] == ["mean", "blind", "bayes", "em", "genie"]
-    assert lines[4].split()[4] == f"{figures['blind']['ber']:.2e}"
+    assert lines[4].split()[3] == f"{figures['blind']['ber']:.2e}"
     assert "RMS" not in out and figures["genie"]["evm"] > 2 * figures["genie"]["evm_median"]
 
 
