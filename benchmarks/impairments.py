@@ -1,7 +1,8 @@
 """What imperfect radios cost: ``python -m benchmarks.impairments [SEEDS]``. It takes some minutes.
 
 For each seed, a file is sent to four users of 32 antennas with typical impairments, and the median EVM of ``em`` is
-set against three references: the same echoes on ideal hardware, OFDM with no impairment, and bare symbols.
+set against three references: the same echoes on ideal hardware, OFDM with no impairment, and bare symbols. Harsh
+impairments are set against typical ones.
 """
 
 import math
@@ -16,6 +17,7 @@ from flowgraphs import run, send
 
 LINKS = {
     "typical": {"impairments": "typical"},
+    "harsh": {"impairments": "harsh"},
     "ideal hardware, same echoes": {"multipath": 0.5},
     "no impairment": {"waveform": "ofdm"},
     "bare symbols": {},
@@ -46,7 +48,7 @@ def main(seeds: int = 20) -> None:
         base = Scenario(antennas=32, users=4, channel=channel, frames=40, placement="inline")
         links = [base.replace(seed=seed, estimator="em", decide="slot") for seed in range(seeds)]
         print(f"{channel}, {seeds} seeds")
-        for name, attempts in (("typical", 16), ("typical, calibration off", 2)):
+        for name, attempts in (("typical", 16), ("harsh", 16), ("typical, calibration off", 2)):
             files, errors = zip(*(deliver(link.replace(**LINKS[name]), attempts) for link in links), strict=True)
             print(f"  {name:28} {sum(files)} of {4 * seeds} files, {np.mean(errors):.1%} block errors", flush=True)
         typical = None

@@ -73,6 +73,17 @@ class UserProgram(Station):
             return super()._failure()
         if self._clock.frames["silent"]:
             return "the downlink does not rise above the noise; raise the gains, or lower code_rate"
-        if self._end.status()["locks"]:
-            return "the base station does not answer this user; raise the user's transmit gain, or move it closer"
-        return "no beacon was heard; start the base station on the same scenario, and check gains and frequency"
+        status = self._end.status()
+        if status["locks"] and status["late"] > self._clock.unheard / (
+            2 * self.scenario.users * self.scenario.beacon_every
+        ):
+            return "this user's bursts are late; lower sample_rate, or raise coherence_symbols"
+        if status["locks"]:
+            return (
+                "the base station does not answer this user; raise the user's transmit gain or move it closer, "
+                "and see that `pilotless check-radio` passes at both ends"
+            )
+        return (
+            "no beacon was heard; start the base station on the same scenario, and check gains and frequency; "
+            "if the radios share no clock, give their crystals' error as clock_ppm"
+        )

@@ -26,7 +26,7 @@ def make_radio(
 ) -> Radio:
     """The sampled radio that ``KIND:KEY=VALUE,...`` describes, not yet open. ``+`` joins the items of a list.
 
-    The kinds are ``air``, ``soapy``, ``zmq``, ``srsran``, ``audio``, ``replay`` and ``python``; docs/radios.md has
+    The kinds are ``air``, ``soapy``, ``zmq``, ``srsran``, ``audio``, ``replay`` and ``python``; docs/adapters.md has
     their keys. ``record`` names a SigMF recording of all that the radio receives. ``user`` says whose radio this is
     (None: the base station's), which only ``air`` needs to know.
     """

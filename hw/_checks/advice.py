@@ -14,7 +14,9 @@ _LONGEST = 2**16  # symbols of a frame
 def lines_for(channels: int, sample_rate: float, frequency: float = 0.0) -> dict[str, Any]:
     """The parameters that suit this array, or with one channel this user, but for the frame's length."""
     size = 2 ** min(max(int(math.log2(sample_rate / _LEAST_SPACING)), 6), 11)
-    lines: dict[str, Any] = {"antennas": channels, "users": min(channels - 1, 2)} if channels > 1 else {}
+    lines: dict[str, Any] = {"antennas": channels, "users": 2} if channels > 1 else {}
+    if channels == 2:  # zero-forcing needs more antennas than users
+        lines["precoder"] = "mmse"
     lines |= {"sample_rate": sample_rate, "frequency": frequency, "subbands": 3 * size // 16, "pilot_symbols": 8}
     if 0 < _CRYSTAL_PPM * 1e-6 * frequency < sample_rate / 8:
         lines["clock_ppm"] = _CRYSTAL_PPM

@@ -40,7 +40,7 @@ def oscillate(samples: Array, time: int, frequency: float, knot: float, first_kn
     start = 0
     while start < count:
         index = int64(np.floor((time + start) / knot))
-        length = min(max(int64(np.ceil((index + 1) * knot)) - time - start, 1), count - start, turns.shape[1])
+        length: int = min(max(int(np.ceil((index + 1) * knot)) - time - start, 1), count - start, 1024)
         before, after = walk[index - first_knot], walk[index - first_knot + 1]
         phase = frequency * (time + start) + before + (after - before) * ((time + start) / knot - index)
         word = uint32(int64((phase - np.floor(phase)) * 2.0**32))

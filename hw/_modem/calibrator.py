@@ -18,8 +18,10 @@ from hw._radio import Radio, Recorded
 _WORST_DB = -10  # of the error
 _CHANGED_DB = -20  # between two calibrations, to be worth telling
 _ATTEMPTS = {Fault.LATE: 5, Fault.LOST: 20, Fault.LOUD: 5}  # at one burst
+_MOST_FAULTS = 10  # frames, of a measurement on the air
 _BATCH_SAMPLES = 2**15  # that are handed to the radio at once
 _CHECK_SECONDS, _CHECK_SHARE = 5.0, 0.01  # drift is looked for this often, if it takes no more of the frames
+_MOST_HASTE = 4  # times as often, while there is drift
 _REST_SECONDS = 0.5  # at least, between measurements, however often the radio overflows
 _MOST_NOTES = 10_000
 
@@ -33,18 +35,26 @@ def calibrate(scenario: Scenario, radio: Radio, name: str = UNNAMED, lead: float
     if not 0 <= lead <= 10:
         raise InputError(f"lead: {lead:g} is out of range; give 0 to 10 seconds")
     layout, setup, ahead = Layout(scenario), Setup.of(scenario, name), math.ceil(lead * radio.sample_rate)
-    calibration = _measure(Sounding(layout, radio, setup), radio, ahead)
+
+    def measured() -> Calibration:
+        if failure := _measure(sounding := Sounding(layout, radio, setup), radio, ahead):
+            raise RunError(f"calibration: {failure}")
+        return sounding.result()
+
+    calibration = measured()
     if calibration.error_db > POOR_DB:  # users of an earlier run send on until they miss the beacon
         _wait(radio, (MOST_MISSED + 3) * layout.cycle)
-        again = _measure(Sounding(layout, radio, setup), radio, ahead)
-        calibration = min(calibration, again, key=lambda each: each.error_db)
+        calibration = min(calibration, measured(), key=lambda each: each.error_db)
     if calibration.error_db > _WORST_DB:
         raise RunError(f"calibration: {_failure(calibration)}")
     return calibration
 
 
-def _measure(sounding: Sounding, radio: Radio, lead: int) -> Calibration:
-    """After a fault, fewer bursts are handed over at once: a radio may have room for no more than one."""
+def _measure(sounding: Sounding, radio: Radio, lead: int) -> str:
+    """Send every burst, or return why one cannot be.
+
+    After a fault, fewer are handed over at once: a radio may have room for no more than one.
+    """
     batch, faults = max(_BATCH_SAMPLES // sounding.step, 1), Counter[Fault]()
     while left := sounding.left:
         first, sender = -(-(radio.now() + lead) // sounding.step) * sounding.step, sounding.sender
@@ -55,10 +65,8 @@ def _measure(sounding: Sounding, radio: Radio, lead: int) -> Calibration:
             batch, faults[fault] = max(batch // 8, 1), faults[fault] + 1
             lead = 2 * lead + sounding.step if fault is Fault.LATE and faults[fault] > 1 else lead
             if faults[fault] == _ATTEMPTS[fault]:
-                raise RunError(
-                    f"calibration: after {faults.total()} tries, the burst of antenna {sender} {fault.value}"
-                )
-    return sounding.result()
+                return f"after {faults.total()} tries, the burst of antenna {sender} {fault.value}"
+    return ""
 
 
 def _wait(radio: Radio, samples: int) -> None:
@@ -88,7 +96,7 @@ class Calibrator:
         self._recalibrations = self._frames = self._frames_in_all = self._faults = self._overflows = 0
         self._overflowed = False  # since the latest measurement that succeeded
         self._rested = self._check = 0  # the times after which an overflow, and drift, are attended to
-        self._haste = 1  # how many times as often as usual drift is looked for
+        self._haste = 1 if self._saved else _MOST_HASTE  # until the drift is known to be slow
 
     def open(self) -> None:
         """Call this once the radio is open."""
@@ -131,21 +139,24 @@ class Calibrator:
         self._frames_in_all += 1
         if end - first < 2 * sounding.step:  # no burst fits in the downlink: go off the air until the users are silent
             _wait(radio, (MOST_MISSED + 3) * self._layout.cycle)
-            self._conclude(_measure(sounding, radio, self._layout.period + round(0.01 * radio.sample_rate)))
-            self._frames = (radio.now() - first) // self._layout.period
-            self._schedule(end := radio.now(), self._frames)
-        elif fault := sounding.sound(first, end):
-            self._faults += 1
-            if self._faults == _ATTEMPTS[fault] * (2 if fault is Fault.LATE else 1) or self._faults >= 20:
-                self._note(f"could not recalibrate: the burst of antenna {sounding.sender} {fault.value}")
-                self._sounding = None
-                self._schedule(end, self._frames, failed=True)
-        elif not sounding.left:
-            self._schedule(end, self._frames, failed=not self._conclude(sounding.result()))
+            failure = _measure(sounding, radio, self._layout.period + round(0.01 * radio.sample_rate))
+            end = radio.now()
+            self._frames = (end - first) // self._layout.period
+        else:
+            fault = sounding.sound(first, end)
+            self._faults += fault is not None
+            if sounding.left and self._faults < _MOST_FAULTS:
+                return
+            failure = f"the burst of antenna {sounding.sender} {fault.value}" if fault else ""
+        self._sounding = None
+        if failure:
+            self._note(f"could not recalibrate: {failure}")
+        self._schedule(end, self._frames, failed=bool(failure) or not self._conclude(sounding.result()))
 
     def status(self) -> dict[str, Any]:
         return {
             "calibration_error_db": self.calibration and self.calibration.error_db,
+            "calibration_caveat": (self.calibration and self.calibration.caveat) or None,
             "recalibrations": self._recalibrations,
             "calibration_frames": self._frames_in_all,
             "loop_delay": self.loop_delay,
@@ -153,11 +164,11 @@ class Calibrator:
 
     def _conclude(self, new: Calibration) -> bool:
         """Take up a measurement. False if it was of no use."""
-        old, self._sounding = self.calibration, None
+        old = self.calibration
         assert old is not None
         if new.error_db > _WORST_DB:
             self._note(f"the calibration can no longer be vouched for: {_failure(new)}")
-            self.calibration = dataclasses.replace(old, antenna_error_db=new.antenna_error_db)
+            self.calibration = dataclasses.replace(old, antenna_error_db=new.antenna_error_db, caveat=new.caveat)
             return False
         changes = 10 * np.log10(np.clip(ratio_errors(old.ratios, new.ratios), 1e-15, 1)).round(3)
         tested = dataclasses.replace(old, antenna_error_db=changes)
@@ -173,7 +184,7 @@ class Calibrator:
             cause = "an overflow" if self._overflowed else "drift"
             self._note(f"recalibrated after {cause}: the error was {tested.error_db:.0f} dB, and is {new.error_db:.0f}")
         if not self._overflowed:
-            self._haste = min(2 * self._haste, 4) if changed else max(self._haste // 2, 1)
+            self._haste = min(2 * self._haste, _MOST_HASTE) if changed else max(self._haste // 2, 1)
         self.calibration, self._saved, self._overflowed = new, False, False
         self._recalibrations += 1
         return True

@@ -12,7 +12,7 @@ from flowgraphs import run
 from flowgraphs._cli import main
 from hw._emulation.ether import Ether
 from hw._modem.calibration import Calibration
-from hw._modem.calibrator import calibrate
+from hw._modem.calibrator import Calibrator, calibrate
 from tests.ofdm.rig import SMALL, Own
 
 ARRAY = Scenario(**SMALL | {"antennas": 11, "impairments": "typical", "snr_up": 5})
@@ -186,3 +186,33 @@ def test_keys_are_read_in_any_letter_case(saved):
     ratios = Calibration.load(saved, ARRAY, "bench").ratios
     saved.write_text(json.dumps({key.upper(): value for key, value in content.items()}))
     np.testing.assert_array_equal(Calibration.load(saved, ARRAY, "bench").ratios, ratios)
+
+
+def on_the_air(calibrator, frames=12):
+    """Give it each downlink that it asks for."""
+    layout = Layout(ARRAY)
+    for frame in range(1, frames):
+        if calibrator.due(frame * layout.period):
+            calibrator.sound(frame * layout.period + layout.beacon, (frame + 1) * layout.period)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_saved_calibration_is_tested_on_the_air_and_kept(saved, seed):
+    scenario, ether = ARRAY.replace(calibration=str(saved)), Ether(ARRAY.replace(seed=seed))  # 1 has other chains
+    calibrator = Calibrator(scenario, ether.base_station, "bench")
+    ratios = calibrator.calibration.ratios
+    calibrator.open()
+    on_the_air(calibrator)
+    assert calibrator.calibration.ratios is ratios
+    assert (
+        (calibrator.calibration.error_db > -10) == any("use --calibration auto" in n for n in calibrator.notes) == seed
+    )
+
+
+def test_an_array_that_cannot_recalibrate_says_so_and_goes_on():
+    radio = Own(Ether(ARRAY).base_station)
+    (calibrator := Calibrator(ARRAY, radio)).open()
+    before, radio.lose, radio.counters.overflows = calibrator.calibration, True, 1
+    assert calibrator.due(radio.now())
+    calibrator.sound(radio.now(), radio.now() + 100)
+    assert calibrator.calibration is before and "could not recalibrate" in calibrator.notes[-1]

@@ -45,7 +45,10 @@ def command(scenario: Scenario, out: str, spec: str | None, lead: float, as_json
     calibration.save(out)
     errors = calibration.antenna_error_db
     if as_json:
-        print_json({"version": 1, "path": out, "error_db": calibration.error_db, "antenna_error_db": errors.tolist()})
+        figures = {"error_db": calibration.error_db, "antenna_error_db": errors.tolist()}
+        print_json({"version": 1, "path": out, **figures, "caveat": calibration.caveat or None})
     else:
         click.echo(f"Error {calibration.error_db:.1f} dB; worst at antenna {errors.argmax()}, {errors.max():.1f} dB")
+        if calibration.caveat:
+            click.echo(f"Note: {calibration.caveat}")
         click.echo(f"Saved to {out}")

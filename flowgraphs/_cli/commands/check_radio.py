@@ -70,4 +70,4 @@ def _print(report: dict[str, Any], sample_rate: float) -> None:
         click.echo(f"Shortest frame: {1000 * report['shortest_frame_seconds']:.3g} ms, if the host took no time\n")
         click.echo("# For the scenario file, with time to spare. If radios differ, take the most coherence_symbols.")
         for key, value in report["scenario"].items():
-            click.echo(f"{key} = {value:.12g}")
+            click.echo(f'{key} = "{value}"' if isinstance(value, str) else f"{key} = {value:.12g}")

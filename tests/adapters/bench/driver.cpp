@@ -71,7 +71,7 @@ class Bench : public SoapySDR::Device {
 
     void restartReceiver(Ticks time, double offGrid) {
         rxNext = rxBegan = time, fraction = offGrid, receiving = true;
-        double phase = p.driver == "uhd" ? anyPhase() : 0;
+        double phase = p.driver == "uhd" ? 0.3 + 0.4 * anyPhase() : 0;
         for (Chain &c : chains[SOAPY_SDR_RX]) c.phase += phase;
     }
 
