@@ -188,21 +188,15 @@ def test_keys_are_read_in_any_letter_case(saved):
     np.testing.assert_array_equal(Calibration.load(saved, ARRAY, "bench").ratios, ratios)
 
 
-def on_the_air(calibrator, frames=12):
-    """Give it each downlink that it asks for."""
-    layout = Layout(ARRAY)
-    for frame in range(1, frames):
-        if calibrator.due(frame * layout.period):
-            calibrator.sound(frame * layout.period + layout.beacon, (frame + 1) * layout.period)
-
-
 @pytest.mark.parametrize("seed", [0, 1])
 def test_a_saved_calibration_is_tested_on_the_air_and_kept(saved, seed):
     scenario, ether = ARRAY.replace(calibration=str(saved)), Ether(ARRAY.replace(seed=seed))  # 1 has other chains
     calibrator = Calibrator(scenario, ether.base_station, "bench")
     ratios = calibrator.calibration.ratios
     calibrator.open()
-    on_the_air(calibrator)
+    assert calibrator.due(0)
+    calibrator.sound(0, 40_000)
+    assert not calibrator.due(40_000)
     assert calibrator.calibration.ratios is ratios
     assert (
         (calibrator.calibration.error_db > -10) == any("use --calibration auto" in n for n in calibrator.notes) == seed
