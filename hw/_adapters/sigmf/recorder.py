@@ -50,6 +50,7 @@ class Recorder(Radio):
             self._resources = resources.pop_all()
         self._resources.callback(self._note)
         self._at = self._bursts = 0
+        self._within = False  # a burst that is given in parts, which counts from its first
         self._noted = RadioCounters()
 
     def close(self) -> None:
@@ -67,7 +68,7 @@ class Recorder(Radio):
 
     def transmit_part(self, samples: NDArray[Any], time: int, last: bool) -> None:
         self._radio.transmit_part(samples, time, last)
-        self._bursts += last
+        self._bursts, self._within = self._bursts + (not self._within), not last
         self._note()
 
     def receive(self, out: NDArray[Any], time: int) -> bool:

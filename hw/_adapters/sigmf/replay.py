@@ -47,6 +47,7 @@ class Replay(Recorded):
         self._losses = deque((entry.at - entry.lost, entry.at) for entry in entries if entry.lost)
         self._counts = deque(entry for entry in entries if entry.counters)
         self._at = self._bursts = self._clock = 0
+        self._within = False  # a burst that is given in parts
 
     def close(self) -> None:
         if self._recording:
@@ -67,8 +68,9 @@ class Replay(Recorded):
         self._update_counters()
 
     def transmit_part(self, samples: NDArray[Any], time: int, last: bool) -> None:
-        if last:
+        if not self._within:
             self.transmit(samples, time)
+        self._within = not last
 
     def receive(self, out: NDArray[Any], time: int) -> bool:
         check_shape(self, out)
