@@ -10,6 +10,7 @@ SPEED = (
     "precoder",
     "latency",
     "ldpc",
+    "tracker",
     "gain_draws",
     "network_drop",
     "channels",

@@ -60,6 +60,8 @@ from ._modulation import (
 from ._ofdm import (
     ArraySynchroniser as ArraySynchroniser,
     BeaconSender as BeaconSender,
+    CombInserter as CombInserter,
+    CombRemover as CombRemover,
     DelayAligner as DelayAligner,
     OfdmDemodulator as OfdmDemodulator,
     OfdmModulator as OfdmModulator,
@@ -69,7 +71,9 @@ from ._probes import Capture as Capture, ErrorProbe as ErrorProbe, GainProbe as 
 from ._receiver import (
     Estimator as Estimator,
     Observation as Observation,
+    PhaseRemover as PhaseRemover,
     Receiver as Receiver,
+    TrackingDecoder as TrackingDecoder,
     UnaidedEm as UnaidedEm,
     UplinkPhaseTracker as UplinkPhaseTracker,
     fit_constellation as fit_constellation,

@@ -67,6 +67,8 @@ class Receiver(Block):
         kind = scenario.algorithms.estimators.get(str(estimator)) or ESTIMATORS.find(
             PARAMETERS["estimator"].convert("estimator", [estimator])[0]
         )
+        if isinstance(estimator, str) and scenario.sampled:
+            kind = kind.behind_radio or kind
         users = users or range(scenario.users)
         shape = (scenario.subbands, len(users))
         self.input = Input(*shape)

@@ -89,7 +89,7 @@ class SampledAir(Medium):
         graph.connect(add_comb_remover(graph, received, range(graph.scenario.users), None)[0], probe.received)
         graph.connect(sent, probe.sent)
         graph.connect(self._link.output, probe.frame)
-        graph.connect(self._array.synchroniser.transmit_factors, probe.factors)
+        graph.connect(self.array.synchroniser.transmit_factors, probe.factors)
         graph.connect(weights, probe.weights)
         return Truth(probe.output, probe.noise)
 

@@ -27,6 +27,8 @@ from dsp_blocks._scenario import Scenario
 
 _MOST_ROUNDS = {2: 5, 4: 7, 6: 10, 8: 12}  # by bits a symbol; more gain little
 _SETTLED = 5e-3  # a round that moves the fit less is the last
+# In a long slot the subbands' phases drift apart, so the fit grows from its start, if that has enough to go by.
+_START_ROWS, _START_SAMPLES, _START_LOG_SNR = 14, 2000, 1.8
 _NO_PRIORS = np.empty((0, 2, 0), float32)
 _MOST_TRUST = 10.0  # in a bit's ratio, so that a decoder's mistake can be overruled
 
@@ -92,12 +94,18 @@ class SlotFit:
         self._weights[AMPLITUDE, 0] = np.log(power - noise) / 2
         self._weights[NOISE, 0] = np.log(noise + power / (2 * count))
 
-        phase = Phase(0.0, np.zeros(subbands), np.zeros(len(self._times)))
+        phase, rows = Phase(0.0, np.zeros(subbands), np.zeros(len(self._times))), len(self._times)
         if any_phase:
-            phase = blind_phase(self._samples, power, np.log(power / noise - 1), modulation, width, self._times)
+            log_snr, enough = np.log(power / noise - 1), max(_START_ROWS, _START_SAMPLES // (subbands * width))
+            if rows > 1.2 * enough and log_snr.mean() > _START_LOG_SNR:
+                self._take(samples[: (rows := enough) * width])
+            phase = blind_phase(self._samples, power, log_snr, modulation, width, self._times)
         self._slope, self._weights[PHASE, 0] = phase.slope, phase.by_subband
         self._share_out(phase.by_row)
         self._refine(_MOST_ROUNDS[bits])
+        while rows * width < count:
+            rows += max(rows // 3, 4)
+            self.move_on(samples[: rows * width], 0, _MOST_ROUNDS[bits])
 
     def result(self) -> tuple[Array, Array]:
         """The gain and the power of all else, in the shape and units of the samples."""
@@ -124,7 +132,7 @@ class SlotFit:
         level_odds(ratios, _MOST_TRUST, _bits_of_levels(self._modulation), priors)
         self._refine(2, priors)
 
-    def move_on(self, samples: Array, dropped: int) -> None:
+    def move_on(self, samples: Array, dropped: int, rounds: int = 2) -> None:
         """Fit later ``samples``: the present ones without the first ``dropped`` OFDM symbols, and then new ones."""
         old, rows, width = self._modes.values, len(self._drift), self._width
         times, shift = self._times, self._times[dropped]
@@ -139,7 +147,7 @@ class SlotFit:
         drift = (self._drift[-1] - self._drift[0]) / max(times[-1] - times[0], 1)
         line = self._drift[0] + drift * (self._times + shift - times[0])
         self._share_out(line + self._wander[np.minimum(new_rows, rows - 1)])
-        self._refine(2)
+        self._refine(rounds)
 
     def _take(self, samples: Array) -> None:
         self._samples = np.multiply(samples, float32(1 / self._unit), order="C")

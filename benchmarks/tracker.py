@@ -1,0 +1,58 @@
+"""The time of ``track`` for one user's slot, against ``track_phase`` followed by ``fit_constellation``."""
+
+import functools
+import time
+
+import numpy as np
+
+import dsp_blocks as dsp
+
+SUBBANDS, SYMBOLS, SLOTS = 150, 56, 20
+
+
+def slot(modulation: str, snr_db: float, seed: int) -> np.ndarray:
+    """Two paths with a delay and a frequency offset, in noise of unit power."""
+    random, (row, place) = np.random.default_rng(seed), np.divmod(np.arange(SYMBOLS)[:, None], 4)
+    subcarrier = place + 4 * np.arange(SUBBANDS)
+    gain = np.exp(1j * (seed + 0.01 * subcarrier + 0.03 * row)) * (1 + 0.3 * np.exp(0.03j * subcarrier + 0.02j * row))
+    noise = random.standard_normal((SYMBOLS, 2 * SUBBANDS)).view(complex) / 2**0.5
+    sent = random.choice(dsp.constellation(modulation), gain.shape)
+    return (10 ** (snr_db / 20) * gain * sent + noise).astype(np.complex64)[..., None]
+
+
+def by_receiver(receiver: dsp.Receiver, samples: np.ndarray) -> None:
+    receiver.work(dsp.Chunk(0, dsp.Slot.DOWNLINK_DATA, 0, SYMBOLS, 0, samples))
+    receiver.end_frame(0)
+
+
+def by_subband(modulation: str, samples: np.ndarray) -> None:
+    dsp.fit_constellation(dsp.track_phase(samples[..., 0], modulation, 4, steep=True), modulation)
+
+
+def main() -> None:
+    print(f"Median CPU time in ms for {4 * SUBBANDS} subcarriers and {SYMBOLS // 4} OFDM symbols")
+    print("| Symbols | SNR, dB | `track` | `track`, running | Phase, then each subband | Ratio |\n" + "|---" * 6 + "|")
+    for modulation, snr_db in (("qpsk", 5), ("16qam", 15), ("64qam", 20), ("256qam", 25)):
+        link = dsp.Scenario(
+            waveform="ofdm", users=1, subbands=SUBBANDS, downlink_symbols=SYMBOLS, modulation=modulation
+        )
+        receivers = [dsp.Receiver(link.replace(decide=decide), "track") for decide in ("slot", "running")]
+        for receiver in receivers:
+            receiver.start()
+        rivals = [
+            *(functools.partial(by_receiver, each) for each in receivers),
+            functools.partial(by_subband, modulation),
+        ]
+        times = np.empty((SLOTS, len(rivals)))
+        for seed, row in enumerate(times):
+            samples = slot(modulation, snr_db, seed)
+            for place, rival in enumerate(rivals):
+                start = time.thread_time()
+                rival(samples)
+                row[place] = time.thread_time() - start
+        whole, running, unaided = 1e3 * np.median(times, axis=0)
+        print(f"| {modulation} | {snr_db} | {whole:.2f} | {running:.2f} | {unaided:.2f} | {unaided / whole:.1f}× |")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,98 @@
+"""Downlink pilots on OFDM: where they lie, what they cost, and their interpolation against Sionna's."""
+
+import importlib.util
+
+import numpy as np
+import pytest
+
+import dsp_blocks as dsp
+from dsp_blocks._ofdm import PilotComb
+from flowgraphs import Flowgraph
+from flowgraphs._links import add_link, add_payload
+from tests.core.jig import chunks, listen, normal
+from tests.peers import require
+
+SMALL = dsp.Scenario(
+    waveform="ofdm", estimator="pilot", users=3, antennas=7, subbands=11, subband_width=5, downlink_symbols=68
+)
+
+
+@pytest.mark.parametrize("positions, size", [(None, 25), ((0,), 1), ((12, 3, 4), 7)])
+def test_pilots_fill_their_symbols_at_the_data_power_and_the_data_come_back(positions, size):
+    scenario = SMALL.replace(pilot_positions=positions, chunk=size)
+    rows = sorted(positions or (2, 10))
+    data = normal(0, 68 - 5 * len(rows), 11, 3)
+    inserter, remover = dsp.CombInserter(scenario), dsp.CombRemover(scenario)
+    inserter.output.listeners.append(remover.work)
+    on_air, back = listen(inserter.output), listen(remover.output)
+    for chunk in chunks(data, size):
+        inserter.work(chunk)
+    assert [len(part) for part in back] == [chunk.count for chunk in chunks(data, size)]
+    np.testing.assert_array_equal(np.concatenate(back), data)
+    power = np.abs(np.concatenate(on_air)[:65].reshape(13, 5, 11, 3)[rows]) ** 2
+    owner = (np.arange(5)[:, None] + 5 * np.arange(11)) % 3
+    np.testing.assert_allclose(power, np.broadcast_to(3 * np.eye(3)[owner], power.shape), atol=1e-5)
+
+
+def test_positions_that_do_not_fit_are_refused_and_unused_ones_get_a_note():
+    with pytest.raises(dsp.InputError, match="13 is past the downlink's 13 whole OFDM symbols"):
+        SMALL.replace(pilot_positions="2,13")
+    with pytest.raises(dsp.InputError, match="leave no data"):
+        SMALL.replace(downlink_symbols=10, pilot_positions="0,1")
+    assert (
+        "pilot_positions is ignored without the estimator pilot"
+        in SMALL.replace(estimator="em", pilot_positions=2).notes
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("channel, speed, snr", [("cdl-c", 30, 0), ("cdl-c", 120, 10), ("cdl-d", 120, 20)])
+@pytest.mark.parametrize("positions", [(2,), (2, 11)])
+def test_its_error_is_no_worse_than_that_of_sionna_with_the_true_covariances(channel, speed, snr, positions):
+    require(importlib.util.find_spec("sionna"), "Sionna")
+    import torch
+    from sionna.phy.ofdm import LMMSEInterpolator, PilotPattern
+
+    sizes = {"antennas": 32, "users": 4, "subbands": 36, "coherence_symbols": 92, "downlink_symbols": 56, "frames": 150}
+    link = {"channel": channel, "speed_kmh": speed, "snr_down": snr, "frequency": 3.5e9, "redraw_every": 1}
+    whole = dsp.Scenario(**sizes, **link, estimator="genie", placement="inline")
+    scenario, user = whole.replace(estimator="pilot", pilot_positions=positions), 1
+    graph = Flowgraph(whole)
+    truth = add_link(graph, add_payload(graph), on_grid=True).truth.gain
+    graph.connect(truth, capture := dsp.Capture(truth, whole.frames))
+    stream = (
+        graph.run().report(capture)["samples"][..., user].reshape(-1, 56, 36) * (scenario.downlink_power / 4) ** 0.5
+    )
+    comb = PilotComb(scenario)
+    noisy = stream[:, comb.is_pilot] * comb.symbols()[..., user] + normal(0, len(stream), 4 * len(positions), 36)
+    receiver = dsp.Receiver(scenario, "pilot", range(user, user + 1))
+    gains = listen(receiver.gain)
+    receiver.start()
+    for pilots in noisy.astype("F")[..., None]:
+        data = np.zeros((56 - len(pilots), 36, 1), "F")
+        for chunk in (*chunks(pilots, 4, dsp.Slot.DOWNLINK_PILOTS), *chunks(data, 56)):
+            receiver.work(chunk)
+        receiver.end_frame(0)
+    ours = np.array(gains)[..., 0] * (scenario.downlink_power / 4) ** 0.5
+
+    def on_grid(values):
+        return values.reshape(len(values), -1, 4, 36).swapaxes(2, 3).reshape(len(values), -1, 144)
+
+    grid, known, mask = on_grid(stream), on_grid(comb.symbols()[None, ..., user])[0], np.zeros((1, 1, 14, 144), int)
+    mask[..., positions, :] = 1
+    in_time = np.einsum("ntf,nuf->tu", grid, grid.conj()) / grid[:, 0].size
+    in_frequency = np.einsum("ntf,ntg->fg", grid, grid.conj()) / grid[..., 0].size
+    power = np.trace(in_time).real / 14
+    pattern = PilotPattern(mask, known.reshape(1, 1, -1), precision="double")
+    least_squares = torch.tensor(on_grid(noisy) * known.conj() / 4 / power**0.5).reshape(len(grid), 1, 1, 1, 1, -1)
+    variance = torch.full(least_squares.shape, 1 / 4 / power, dtype=torch.float64)
+    errors = []
+    for order in ("f-t", "t-f"):
+        interpolator = LMMSEInterpolator(
+            pattern, torch.tensor(in_time / power), torch.tensor(in_frequency / power), order=order
+        )
+        theirs = interpolator(least_squares.to(torch.complex128), variance)[0].numpy().reshape(grid.shape) * power**0.5
+        errors.append(np.mean(np.abs(np.delete(theirs - grid, positions, axis=1)) ** 2) / power)
+    error = np.mean(np.abs(ours - stream[:, ~comb.is_pilot]) ** 2) / power
+    print(f"NMSE {error:.2e}, Sionna's {min(errors):.2e}")
+    assert error < 1.05 * min(errors)
