@@ -9,6 +9,8 @@ from dsp_blocks._core import Block, Chunk, Input, Output, Slot, Source, Span
 from dsp_blocks._numerics import random_key
 from dsp_blocks._scenario import Scenario
 
+_FEW_ITERATIONS, _HOPE_EVERY = 4, 8  # they are tried on a weak link too, once in so many frames
+
 
 class PacketSource(Source):
     """Codes a packet for each of some ``users`` (all) in each frame. Override ``packet`` to send your own bytes.
@@ -60,7 +62,7 @@ class PacketDecoder(Block):
         self.valid = Output(len(code.users), dtype=np.uint8, per_frame=True)
         self.turns = Output(len(code.users), dtype=np.uint8, per_frame=True)
         self._guesses = (0, 1, 3, 2) if quarter_turns else (0,)  # a slip to a neighbour is likelier than a half-turn
-        self._last_turns = [0] * len(code.users)
+        self._last_turns, self._strong = [0] * len(code.users), [True] * len(code.users)
         self._blocks, self._failures = 0, np.zeros(len(code.users), np.int64)
 
     def start(self) -> None:
@@ -83,9 +85,18 @@ class PacketDecoder(Block):
         self.turns.send(turns, whole)
 
     def _decode(self, port: int) -> bytes | None:
+        """A wrong turn takes all the iterations, so while the link is strong each first gets a few."""
+        if len(self._guesses) > 1 and (self._strong[port] or self._blocks % _HOPE_EVERY == 0):
+            packet = self._try_turns(port, _FEW_ITERATIONS)
+            self._strong[port] = packet is not None
+            if packet is not None:
+                return packet
+        return self._try_turns(port, None)
+
+    def _try_turns(self, port: int, iterations: int | None) -> bytes | None:
         for guess in self._guesses:
             turns = (self._last_turns[port] + guess) % 4
-            packet = self._code.decode(self._llrs, port, turns)
+            packet = self._code.decode(self._llrs, port, turns, iterations)
             if packet is not None:
                 self._last_turns[port] = turns
                 return packet

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -92,16 +93,24 @@ class SlotCode:
         """What scrambling multiplies the ratio of each coded bit of ``users[port]`` by."""
         return 1 - 2 * self._scrambling[port].astype(np.float32)
 
-    def decode(self, llrs: Array, port: int, turns: int = 0) -> bytes | None:
+    def decode(self, llrs: Array, port: int, turns: int = 0, iterations: int | None = None) -> bytes | None:
         """The packet in ``llrs[:, :, port]``, float32 ``(symbols, subbands, users, bits)``, or None if it fails.
 
         ``turns`` supposes that the symbols were multiplied by ``1j ** turns``. On a square QAM that only swaps the
-        bits of the two axes and flips their signs, so nothing needs to be demapped again.
+        bits of the two axes and flips their signs, so nothing needs to be demapped again. ``iterations`` may cut
+        the scenario's short.
         """
-        ordered = self._ordered
-        scrambling = self._scrambling[port].reshape(ordered.shape)
-        _collect(llrs.reshape(-1, len(self.users), self.bits), self._places, port, turns, scrambling, ordered)
-        return self.transport.decode(ordered.reshape(-1), self._iterations)
+        flat, masks = llrs.reshape(-1, len(self.users), self.bits), self._masks[port]
+
+        def words() -> Iterator[Array]:
+            """Each is collected only if those before it have decoded."""
+            end = 0
+            for block in self.transport.blocks:
+                own = slice(end, end := end + block.coded_bits // self.bits)
+                _collect(flat, self._places[own], port, turns, masks[own], self._ordered[own])
+                yield self._ordered[own].reshape(-1)
+
+        return self.transport._decode_words(words(), min(iterations or self._iterations, self._iterations))
 
 
 @kernel
@@ -111,9 +120,18 @@ def _spread(coded: Array, masks: Array, places: Array, port: int, labels: Array)
 
 
 @kernel
-def _collect(llrs: Array, places: Array, port: int, turns: int, scrambling: Array, out: Array) -> None:
-    for bit in range(out.shape[1]):
-        flipped = (bit == 0 and turns in (2, 3)) or (bit == 1 and turns in (1, 2))
-        source, sign = bit ^ (turns & 1), np.float32(-1 if flipped else 1)
+def _collect(llrs: Array, places: Array, port: int, turns: int, masks: Array, out: Array) -> None:
+    """Ratios move in pairs, one for each axis, as 64-bit words: a turn swaps the halves, and signs are single bits."""
+    pairs, source, target = out.shape[1] // 2, llrs.reshape(-1).view(np.uint64), out.reshape(-1).view(np.uint64)
+    swap, stride = np.uint64(32 * (turns & 1)), llrs.shape[1] * pairs
+    for pair in range(pairs):
+        shift, flips = np.uint64(2 * (pairs - 1 - pair)), np.uint64(0 if pair else turns ^ turns >> 1)
         for n in range(len(places)):
-            out[n, bit] = llrs[places[n], port, source] * (sign - (sign + sign) * np.float32(scrambling[n, bit]))
+            word, signs = (
+                source[np.uint64(places[n] * stride + port * pairs + pair)],
+                np.uint64(masks[n]) >> shift ^ flips,
+            )
+            word = word << swap | word >> swap
+            target[np.uint64(n * pairs + pair)] = word ^ (
+                (signs & np.uint64(2)) << np.uint64(30) | signs << np.uint64(63)
+            )

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Iterable
 from typing import Self
 
 import numpy as np
@@ -96,10 +97,14 @@ class TransportCode:
         llrs = np.asarray(llrs)
         if llrs.shape != (self.coded_bits,):
             raise InputError(f"llrs: the shape is {llrs.shape}; this code needs ({self.coded_bits},)")
-        parts, start = [], 0
-        for block in self.blocks:
-            bits, valid = block.decode(llrs[start : start + block.coded_bits], iterations)
-            start += block.coded_bits
+        return self._decode_words(
+            np.split(llrs, np.cumsum([block.coded_bits for block in self.blocks[:-1]], dtype=int)), iterations
+        )
+
+    def _decode_words(self, words: Iterable[Array], iterations: int) -> bytes | None:
+        parts = []
+        for block, word in zip(self.blocks, words, strict=True):
+            bits, valid = block.decode(word, iterations)
             part = np.packbits(bits).tobytes()
             checked = without_crc(part, CRC24B) if len(self.blocks) > 1 else part
             if not valid or checked is None:

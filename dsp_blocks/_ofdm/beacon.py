@@ -8,7 +8,7 @@ import numpy as np
 
 from dsp_blocks._coding import CRC16, LdpcCode, crc, without_crc
 from dsp_blocks._core import Array, Block, Chunk, Input, Output, aligned_zeros
-from dsp_blocks._numerics import Fft
+from dsp_blocks._numerics import Fft, kernel
 from dsp_blocks._ofdm.layout import SYNC_SYMBOLS, Layout
 from dsp_blocks._ofdm.timing import Arrival, DelayMeter
 from dsp_blocks._scenario import Scenario
@@ -18,6 +18,7 @@ _BITS = 8 * (_FIELDS.size + 2)
 _UNHEARD, _IDLE = -(2**15), 1 - 2**15
 _STEPS_IN_A_SYMBOL = 2**14
 _OFFSETS_AT_ONCE = 8
+_REACH = 3  # subcarriers on either side, over which the channel is smoothed
 
 
 class Message(NamedTuple):
@@ -47,6 +48,7 @@ class Beacon:
         self._known = layout.sequence("beacon", layout.beacon_rows * layout.subcarriers).reshape(layout.beacon_rows, -1)
         self._code = LdpcCode(_BITS, 2 * self._known[SYNC_SYMBOLS:].size)
         self._step = layout.symbol / _STEPS_IN_A_SYMBOL
+        self._soft = np.zeros((layout.beacon_rows - SYNC_SYMBOLS, layout.subcarriers, 2), np.float32)
         self._delays = DelayMeter(layout, SYNC_SYMBOLS, 1)
 
     def grid(self, message: Message) -> Array:
@@ -61,17 +63,13 @@ class Beacon:
 
     def read(self, grid: Array) -> Reception | None:
         """What a grid holds, if it is a beacon within half a prefix and 0.3 subcarriers of where it was expected."""
-        layout, responses = self._layout, grid[..., 0] * self._known.conj()
+        layout, responses = self._layout, np.multiply(grid[..., 0], self._known.conj(), dtype=np.complex64)
         arrival = self._delays.measure(responses[:SYNC_SYMBOLS])
         if arrival is None:
             return None
         responses *= layout.delayed(-arrival.delay)[:, 0]
-        first, second = (np.convolve(row, np.ones(7), "same") for row in responses[:SYNC_SYMBOLS])
-        step = float(np.angle(np.vdot(first, second)))
-        later = np.arange(1, len(responses) - 1)[:, None]
-        channel = (first * np.exp(1j * step) + second) * np.exp(1j * step * later)
-        soft = (responses[SYNC_SYMBOLS:] * channel.conj()).ravel().view(float)
-        bits, valid = self._code.decode(2 * soft / (soft.std() + 1e-300))
+        step = _demodulate_message(responses, self._soft)
+        bits, valid = self._code.decode(self._soft.reshape(-1))
         fields, message = without_crc(np.packbits(bits).tobytes(), CRC16), None
         if valid and fields is not None:
             user, steps = _FIELDS.unpack(fields)
@@ -105,6 +103,32 @@ class Beacon:
                 arrival = Arrival(start + heard.arrival.delay, heard.arrival.variance)
                 return Reception(arrival, offset + heard.carrier_offset, heard.message)
         return None
+
+
+@kernel
+def _demodulate_message(responses: Array, soft: Array) -> float:
+    """Fill in the ratios of the message's bits, and return the phase step from one known symbol to the next."""
+    subcarriers, turn = responses.shape[1], 0j
+    smooth = np.empty((SYNC_SYMBOLS, subcarriers), np.complex128)
+    for row in range(SYNC_SYMBOLS):
+        total = 0j
+        for n in range(-_REACH, subcarriers):
+            total += responses[row, n + _REACH] if n + _REACH < subcarriers else 0j
+            total -= responses[row, n - _REACH - 1] if n > _REACH else 0j
+            smooth[row, max(n, 0)] = total
+    for n in range(subcarriers):
+        turn += smooth[0, n].conjugate() * smooth[1, n]
+    step = math.atan2(turn.imag, turn.real)
+    turn, energy = complex(math.cos(step), math.sin(step)), 0.0
+    for scaled in range(2):  # the first pass finds the scale
+        scale, later = 2 / math.sqrt(energy / soft.size + 1e-300) if scaled else 1.0, 1 + 0j
+        for row in range(len(soft)):
+            later *= turn
+            for n in range(subcarriers):
+                value = responses[SYNC_SYMBOLS + row, n] * ((smooth[0, n] * turn + smooth[1, n]) * later).conjugate()
+                soft[row, n, 0], soft[row, n, 1] = scale * value.real, scale * value.imag
+                energy += value.real * value.real + value.imag * value.imag
+    return step
 
 
 def _correlation_powers(samples: Array, patterns: Array) -> Array:

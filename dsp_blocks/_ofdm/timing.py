@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp_blocks._core import Array, aligned_zeros
-from dsp_blocks._numerics import Fft
+from dsp_blocks._numerics import Fft, kernel
 from dsp_blocks._ofdm.layout import Layout
 
 
@@ -17,6 +17,22 @@ class Arrival(NamedTuple):
     variance: float
 
 
+@kernel
+def _profile_sums(taps: Array, half: int) -> tuple[float, float, float]:
+    """The energy in the first ``2 · half + 1`` delays, its moment about their middle, and the energy in the others."""
+    near = moment = far = 0.0
+    for symbol in range(len(taps)):
+        for delay in range(taps.shape[1]):
+            power = np.float32(0)
+            for n in range(taps.shape[2]):
+                power += taps[symbol, delay, n] * taps[symbol, delay, n]
+            if delay <= 2 * half:
+                near, moment = near + power, moment + power * (delay - half)
+            else:
+                far += power
+    return near, moment, far
+
+
 class DelayMeter:
     """Measures when known symbols came, from ``symbols`` of them on ``ports`` ports."""
 
@@ -25,9 +41,9 @@ class DelayMeter:
         delays = (np.arange(size) + self._half) % size  # the profile begins half a prefix early
         self._to_delays = Fft(size, True, layout.bins(), delays, (layout.subcarriers, size))
         self._taper = np.hanning(layout.subcarriers + 2)[1:-1, None].astype(np.complex64)
-        self._taps, self._lags = aligned_zeros((symbols, size, ports)), np.arange(-self._half, self._half + 1)
+        self._taps, lags = aligned_zeros((symbols, size, ports)), 2 * self._half + 1
         alike = 2 * size / layout.subcarriers  # neighbouring delays that share one draw of the noise
-        self._spread = math.sqrt(alike * len(self._lags) * size / (size - len(self._lags)) / (symbols * ports))
+        self._spread = math.sqrt(alike * lags * size / (size - lags) / (symbols * ports))
 
     def measure(self, responses: Array) -> Arrival | None:
         """The centroid of the delay profile of ``responses``: a grid, divided by what was sent. None if that is noise.
@@ -36,14 +52,12 @@ class DelayMeter:
         """
         ports, half = self._taps.shape[2], self._half
         self._to_delays(responses.reshape(-1, ports), self._taps.reshape(-1, ports), self._taper)
-        parts = self._taps.view(np.float32)
-        profile = np.vecdot(parts, parts).sum(axis=0, dtype=float)
-        noise = float(profile[2 * half + 1 :].sum()) / (len(profile) - 2 * half - 1)
-        near = profile[: 2 * half + 1] - noise
-        total, deviation = float(near.sum()), noise * self._spread
+        near, moment, far = _profile_sums(self._taps.view(np.float32), half)
+        noise = far / (self._taps.shape[1] - 2 * half - 1)
+        total, deviation = near - noise * (2 * half + 1), noise * self._spread
         if not total > 6 * deviation:
             return None
-        return Arrival(min(max(float(near @ self._lags) / total, -half), half), (deviation / total * half) ** 2 / 3)
+        return Arrival(min(max(moment / total, -half), half), (deviation / total * half) ** 2 / 3)
 
 
 def correlation_power(samples: Array, pattern: Array) -> Array:
