@@ -1,55 +1,68 @@
-"""The sample rate that each of the two programs can keep up with on one core, from a replay of a recorded link."""
+"""The programs that drive radios, against the previous release: from a replay, with FFT and LDPC, to samples out.
 
+``python -m benchmarks.stations [cpu]``. With ``cpu`` it goes by CPU time, for a machine that is busy with other work.
+"""
+
+import json
+import statistics
+import sys
 import tempfile
-import time
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
+from benchmarks.released import HERE, released_tree, run_script
 from benchmarks.timing import show
 from dsp_blocks import Scenario
-from flowgraphs import BaseStationProgram, UserProgram
-from hw import AirServer
+from dsp_blocks._ofdm import Layout
 
-FRAMES = 30
-
-
-def record(scenario: Scenario, folder: Path) -> None:
-    """Both ends' samples, with every user on the air."""
-    server = AirServer(scenario, f"ipc://{folder}/air")
-    radio = f"air:address={server.address}"
-    base_station = BaseStationProgram(scenario, radio, record=folder / "array")
-    others = [base_station, *(UserProgram(scenario, radio, user) for user in range(1, scenario.users))]
-    with ThreadPoolExecutor(1 + len(others)) as threads:
-        threads.submit(server.serve)
-        runs = [threads.submit(station.run) for station in others]
-        try:
-            UserProgram(scenario.replace(frames=FRAMES), radio, record=folder / "user").run()
-        finally:
-            for station in others:
-                station.stop()
-            for run in runs:
-                run.exception()
-            server.stop()
+LINK: dict[str, Any] = {
+    "antennas": 32, "users": 4, "subbands": 150, "coherence_symbols": 112, "modulation": "16qam", "code_rate": 0.5,
+    "channel": "rayleigh", "impairments": "typical",
+}  # fmt: skip
+CLOCK = "cpu" if "cpu" in sys.argv[1:] else "clock"
+ROUNDS = 3
 
 
-def samples_per_second(station: BaseStationProgram | UserProgram) -> float:
-    """Over the median of the last frames, which come after the search and the warm-up."""
-    ends: list[float] = []
-    station.run(lambda _: ends.append(time.thread_time()))
-    durations = sorted(after - before for before, after in zip(ends[-22:-2], ends[-21:-1], strict=True))
-    return station.frame_seconds * station.scenario.sample_rate / durations[len(durations) // 2]
+class Recorded:
+    """A link that one release has recorded for itself, at both ends."""
+
+    def __init__(self, tree: Path | None, **changes: Any) -> None:
+        self._tree, self._settings, self._folder = tree, LINK | changes, tempfile.TemporaryDirectory()
+        self.samples = Layout(Scenario(**self._settings)).period
+        self._run("record")
+
+    def seconds(self, task: str, **changes: Any) -> float:
+        return float(self._run(task, **changes)[CLOCK]) if self._tree else float("nan")
+
+    def _run(self, task: str, **changes: Any) -> Any:
+        script = Path(__file__).with_name("station_trial.py")
+        return run_script(self._tree, script, task, self._folder.name, json.dumps(self._settings | changes))
+
+
+def in_turn(*trials: tuple[Recorded, str, dict[str, Any]], rounds: int = ROUNDS) -> list[float]:
+    """Each trial's median, over rounds in which every one takes a turn."""
+    times = [[link.seconds(task, **changes) for link, task, changes in trials] for _ in range(rounds)]
+    return [statistics.median(own) for own in zip(*times, strict=True)]
+
+
+def rate(link: Recorded, seconds: float) -> str:
+    return f"{link.samples / seconds / 1e6:.1f} Msample/s"
 
 
 def main() -> None:
-    for antennas, users, subbands in [(8, 2, 12), (32, 4, 48)]:
-        scenario = Scenario(
-            antennas=antennas, users=users, subbands=subbands, channel="rayleigh", impairments="typical", snr_down=25
-        ).replace(sample_rate=1e5)
-        with tempfile.TemporaryDirectory() as folder:
-            record(scenario, Path(folder))
-            for end, kind in [("array", BaseStationProgram), ("user", UserProgram)]:
-                rate = samples_per_second(kind(scenario, f"replay:{folder}/{end}"))
-                show(f"{antennas} antennas, {users} users, {subbands} subbands: the {end}", rate / 1e6, "Msample/s")
+    old, new = Recorded(released_tree()), Recorded(HERE)
+    if released_tree() is None:
+        print("  The previous release is not in this repository's history, so its ratios are not numbers.")
+    two = {"placement": "threads", "base_station_workers": 2}
+    before, one_core, two_cores = in_turn((old, "array", {}), (new, "array", {}), (new, "array", two))
+    show(f"base-station, one core: {rate(new, one_core)}, over the release", before / one_core, target=8)
+    show(f"base-station, two cores: {rate(new, two_cores)}, over one", one_core / two_cores, target=1.6)
+    before, now = in_turn((old, "user", {}), (new, "user", {}))
+    show(f"user, one core: {rate(new, now)}, over the release", before / now, target=3)
+    before, now = in_turn((old, "turnaround", {}), (new, "turnaround", {"chunk": 4}), rounds=1)
+    show(f"turnaround: {1e6 * now:,.0f} µs; the release's over ours", before / now, target=10)
+    before, now = in_turn((old, "run", {"frames": 50}), (new, "run", {"frames": 50}), rounds=1)
+    show(f"run --impairments typical: {1000 * now / 50:.0f} ms a frame, over the release", before / now, target=3)
 
 
 if __name__ == "__main__":

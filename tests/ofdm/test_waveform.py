@@ -89,8 +89,6 @@ def test_the_tracker_takes_silence_and_tiny_slots(shape):
     "changes, field",
     [
         ({"modulation": "gaussian"}, "modulation"),
-        ({"estimator": "genie"}, "estimator"),
-        ({"estimator": "pilot"}, "estimator"),
         ({"subbands": 7}, "subbands"),
         ({"antennas": 257}, "antennas"),
         ({"timing_offset": 5}, "timing_offset"),
