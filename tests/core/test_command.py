@@ -20,7 +20,7 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)""
     ("flags", "words"),
     [
         ("--users 100", "zf needs fewer users"),
-        ("--pilot-symbols 9", "pilot_symbols"),
+        ("--pilot-symbols 9 --power-control max-min", "pilot_symbols"),
         ("--downlink-symbols 195", "overrun the frame"),
         ("--snr-down nan", "snr_down"),
         ("--antenas 4", "--antennas"),
@@ -38,7 +38,7 @@ def test_bad_input_gets_one_line_and_status_2(capsys, flags, words):
     assert not out and err.count("\n") == 1 and words in err
 
 
-@pytest.mark.parametrize("arguments", [["--help"], ["run", "--help"], ["run", "--pilot-symbols", "3"]])
+@pytest.mark.parametrize("arguments", [["--help"], ["run", "--help"], ["run", "--downlink-symbols", "195"]])
 def test_help_and_refusals_load_no_heavy_library(arguments):
     script = f"import sys; from flowgraphs._cli import main; main({arguments}); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
