@@ -6,6 +6,8 @@ import sys
 
 SPEED = (
     "fft",
+    "stations",
+    "station_sizes",
     "throughput",
     "precoder",
     "latency",
