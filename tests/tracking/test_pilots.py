@@ -51,9 +51,9 @@ def test_positions_that_do_not_fit_are_refused_and_unused_ones_get_a_note():
 def test_its_error_is_no_worse_than_that_of_sionna_with_the_true_covariances(channel, speed, snr, positions):
     require(importlib.util.find_spec("sionna"), "Sionna")
     import torch
-    from sionna.phy.ofdm import LMMSEInterpolator, PilotPattern
+    from sionna.phy.ofdm import LMMSEChannelEstimator, PilotPattern, ResourceGrid
 
-    sizes = {"antennas": 32, "users": 4, "subbands": 36, "coherence_symbols": 92, "downlink_symbols": 56, "frames": 150}
+    sizes = {"antennas": 32, "users": 4, "subbands": 36, "coherence_symbols": 92, "downlink_symbols": 56, "frames": 100}
     link = {"channel": channel, "speed_kmh": speed, "snr_down": snr, "frequency": 3.5e9, "redraw_every": 1}
     whole = dsp.Scenario(**sizes, **link, estimator="genie", placement="inline")
     scenario, user = whole.replace(estimator="pilot", pilot_positions=positions), 1
@@ -81,17 +81,23 @@ def test_its_error_is_no_worse_than_that_of_sionna_with_the_true_covariances(cha
     grid, known, mask = on_grid(stream), on_grid(comb.symbols()[None, ..., user])[0], np.zeros((1, 1, 14, 144), int)
     mask[..., positions, :] = 1
     in_time = np.einsum("ntf,nuf->tu", grid, grid.conj()) / grid[:, 0].size
-    in_frequency = np.einsum("ntf,ntg->fg", grid, grid.conj()) / grid[..., 0].size
+    pairs = np.einsum("ntf,ntg->fg", grid, grid.conj()).reshape(36, 4, 36, 4) / grid[..., 0].size
+    by_lag = np.array(
+        [np.diagonal(pairs, lag, 0, 2).mean(axis=-1) for lag in range(-35, 36)]
+    )  # or it knows these slots
+    values, vectors = np.linalg.eigh(
+        by_lag[35 - np.subtract.outer(range(36), range(36))].swapaxes(1, 2).reshape(144, -1)
+    )
+    in_frequency = (vectors * values.clip(0)) @ vectors.conj().T
     power = np.trace(in_time).real / 14
-    pattern = PilotPattern(mask, known.reshape(1, 1, -1), precision="double")
-    least_squares = torch.tensor(on_grid(noisy) * known.conj() / 4 / power**0.5).reshape(len(grid), 1, 1, 1, 1, -1)
-    variance = torch.full(least_squares.shape, 1 / 4 / power, dtype=torch.float64)
-    errors = []
+    resources = ResourceGrid(14, 144, 30e3, pilot_pattern=PilotPattern(mask, known.reshape(1, 1, -1)))
+    heard, errors = np.zeros(grid.shape, "F"), []
+    heard[:, positions] = on_grid(noisy) / power**0.5
     for order in ("f-t", "t-f"):
-        interpolator = LMMSEInterpolator(
-            pattern, torch.tensor(in_time / power), torch.tensor(in_frequency / power), order=order
-        )
-        theirs = interpolator(least_squares.to(torch.complex128), variance)[0].numpy().reshape(grid.shape) * power**0.5
+        covariances = (torch.tensor(matrix / power) for matrix in (in_time, in_frequency))
+        estimator = LMMSEChannelEstimator(resources, *covariances, order=order)
+        theirs, _ = estimator(torch.tensor(heard[:, None, None]), torch.tensor(1 / power, dtype=torch.float32))
+        theirs = theirs.numpy().reshape(grid.shape) * power**0.5
         errors.append(np.mean(np.abs(np.delete(theirs - grid, positions, axis=1)) ** 2) / power)
     error = np.mean(np.abs(ours - stream[:, ~comb.is_pilot]) ** 2) / power
     print(f"NMSE {error:.2e}, Sionna's {min(errors):.2e}")

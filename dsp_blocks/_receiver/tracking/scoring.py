@@ -4,6 +4,9 @@ In a subband, each field (log-amplitude, phase and log-noise) is a short sum of 
 slope across the subband's subcarriers. ``weights`` ``(3, modes, subbands)`` says how much of each. A score over its
 information measures how far off a weight is, with the inverse of the information as its variance. Those measurements
 form a series over the subbands, which is smoothed as much as its own data ask for.
+
+Sums have loops of their own. A loop that also stores is vectorised or not by where its arrays happen to lie, which
+would change the order of a sum, and so its last bits, from run to run.
 """
 
 import functools
@@ -118,6 +121,7 @@ def _sum_scores(scores: Array, modes: Modes, informed: bool, known: Array) -> Ar
         usual = float32(0)
         for n in range(subbands):
             excess[0, n] /= excess[1, n]
+        for n in range(subbands):
             usual += min(excess[0, n], float32(30))
         usual = usual / float32(subbands) if informed else float32(1)
         for stretch in range(len(modes.means)):
@@ -170,6 +174,7 @@ def step_weights(
             for n in range(subbands):
                 value[n] = min(max(value[n] + slope * levels[n] - weights[field, mode, n], -longest), longest)
                 weights[field, mode, n] += value[n]
+            for n in range(subbands):
                 moved += value[n] * value[n] / variance[n]
             # What this step has explained is not for the later modes, or for the noise, to explain again.
             for stretch in range(len(products)):

@@ -76,6 +76,7 @@ def smooth_series(value: Array, variance: Array, about_zero: bool, model: Array)
         mean *= max(_ONE - _ONE / (total * mean * mean + float32(1e-9)), float32(0))
     for place in range(count):
         centred[place] = value[place] - mean
+    for place in range(count):
         square += centred[place] * centred[place] / variance[place]
     if length == 0:
         smooth = white = max(square / precision - usual, usual / float32(4)) / float32(2)
