@@ -82,7 +82,7 @@ def _run(
     for message in plan.notes:
         if message not in scenario.notes and message.split()[0] not in unused:
             note(message)
-    for key, value in flags.items():
+    for key, value in (flags | given).items():
         if key in unused:
             note(f"{key} is ignored: this study has no use for it")
         elif key == "modulation" and value != (used := plan.tasks[0].scenario.modulation):

@@ -75,6 +75,9 @@ def test_any_other_repeated_flag_gets_a_note(capsys, flags, note):
         ("send pyproject.toml --out {folder} --users 2 --frames 5", "frames is ignored: sending takes the frames"),
         ("send pyproject.toml --out {folder} --users 2 --decide running", "decide is slot, not running"),
         ("study hardening --draws 100 --decoder-iterations 5", "decoder_iterations is ignored: this study has no use"),
+        ("study hardening --draws 100 --channel-estimator ls", "channel_estimator is ignored"),
+        ("study goodput --users 2 --estimator mean --packets 2 --draws 100 --modulations qpsk --code-rate 0.5 "
+         "--trial-packets 2", "trial_packets is ignored"),
         ("study hardening --draws 100 --together", "together is ignored"),
         ("study goodput --users 2 --estimator mean --packets 2 --trial-packets 2 --decoder-iterations 5", None),
         ("calibrate --out {folder}/c.json --antennas 4 --users 1 --prefix 20", None),

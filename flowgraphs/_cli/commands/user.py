@@ -6,6 +6,7 @@ import click
 
 from dsp_blocks._scenario import Scenario
 from flowgraphs._cli.options import json_option, scenario_options_for
+from flowgraphs._cli.output import note
 from flowgraphs._cli.scope_options import scope_options
 from flowgraphs._cli.stations import operate, radio_option, record_option
 from flowgraphs._cli.unused import STATION
@@ -44,6 +45,9 @@ def command(
     It runs until its file has arrived, the base station falls silent, Ctrl-C, or for --frames. Give every program
     the same scenario. Here the waveform is ofdm, and the default --estimator is em.
     """
+    if stay and out is None:
+        note("stay is ignored without out: no file is awaited")
+
     from flowgraphs._stations import UserProgram
 
     program = UserProgram(scenario, radio, user, send=send, out=out, record=record, patience=patience, stay=stay)

@@ -38,6 +38,12 @@ class Goodput(Study):
     fixed: ClassVar = {"modulation": "16qam", "decide": "slot"}
     unused: ClassVar = Study.unused.union(fixed) - {"subbands", "code_rate", "decoder_iterations"}
 
+    def unused_in(self, scenario: Scenario) -> frozenset[str]:
+        if is_streamed(scenario):
+            return self.unused | {"draws"}
+        nothing_to_choose = len(self.modulations) == 1 and scenario.code_rate and not scenario.networked
+        return self.unused | {"trial_packets"} if nothing_to_choose else self.unused
+
     def prepare(self, scenario: Scenario) -> Scenario:
         from dsp_blocks._coding import SlotCode, Undecodable
         from dsp_blocks._scenario import HIGHEST_RATE

@@ -26,7 +26,9 @@ class Hardening(Study):
     logarithmic: ClassVar = True
     fixed: ClassVar = {"precoder": "mr", "modulation": "16qam", "coherence_symbols": 20_000}
     unused: ClassVar = Study.unused.union(
-        fixed, ("downlink_symbols", "pilot_symbols", "guard_symbols", "snr_up", "power_control", "estimator")
+        fixed,
+        ("downlink_symbols", "pilot_symbols", "guard_symbols", "snr_up"),
+        ("channel_estimator", "power_control", "estimator"),
     )
 
     def prepare(self, scenario: Scenario) -> Scenario:
