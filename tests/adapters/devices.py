@@ -15,7 +15,7 @@ def furnish(folder, array, users=(), antennas=None, keys=(), matrix=None):
     """Make the array of devices ``A1`` and, if they can share a time, ``B2``; and the users ``C3`` and ``D4``.
 
     Each is named by its profile; ``keys`` has more for some serials. Returns the ``--radio`` texts, the array's first.
-    The users' crystals are 1.7 ppm off, either way.
+    The users' crystals are 3.5 ppm off, either way.
     """
     load_soapy_driver()
     antennas = antennas or (4 if DRIVERS[array] == "uhd" else 2)
@@ -25,7 +25,7 @@ def furnish(folder, array, users=(), antennas=None, keys=(), matrix=None):
     devices = {serial: f"profile={array},first={2 * n}" for n, serial in enumerate(serials)}
     radios = [f"soapy:driver={DRIVERS[array]},serial={'+'.join(serials)}" + f",{SHARED_CLOCK}" * (len(serials) > 1)]
     for n, (serial, user) in enumerate(zip(["C3", "D4"], users, strict=False)):
-        devices[serial] = f"profile={user},first={antennas + n},ppm={1.7 * (-1) ** n}"
+        devices[serial] = f"profile={user},first={antennas + n},ppm={3.5 * (-1) ** n}"
         radios.append(f"soapy:driver={DRIVERS[user]},serial={serial}")
     common, more = f"air={folder / 'air'},ports={len(matrix)},noise=0.001", dict(keys)
     lines = [f"{serial} {common},{own},{more.get(serial, '')}\n" for serial, own in devices.items()]

@@ -110,8 +110,8 @@ def test_a_burst_that_runs_dry_is_cut_off_and_the_next_is_whole(tmp_path):
 
 def test_an_idle_lime_counts_no_underflow(tmp_path):
     with soapy(furnish(tmp_path, "lime")[0], 2) as radio:
-        for time in (LEAD, 400_000):
-            delay_of(radio, time)
+        delay_of(radio, LEAD)
+        receive(radio, 1, 400_000)
     assert radio.counters.underflows == 0
 
 

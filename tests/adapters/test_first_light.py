@@ -82,9 +82,21 @@ def test_radios_written_for_the_first_release_get_past_delays_ramps_oscillators_
 
 
 @pytest.mark.slow
-def test_a_lime_serves_bladerf_users(tmp_path):
-    link = on_devices(tmp_path, "lime", ["bladerf", "bladerf"], frames=12)
-    assert link.failures == 0 and [user["frames"]["heard"] for user in link.users] == [12, 12]
+@pytest.mark.parametrize(("array", "user"), [("lime", "bladerf"), ("bladerf", "lime")])
+def test_devices_that_pad_their_bursts_go_on_after_an_overflow(tmp_path, array, user):
+    link = on_devices(tmp_path, array, [user, user], keys={"A1": "overflow=700000"})
+    assert link.failures == 0 and link.outage < 1
+    assert link.said("recalibrated after an overflow") and link.report["radio"]["late"] <= 1
+    offsets = [each["modem"]["carrier_offset"] for each in link.users]
+    assert offsets == pytest.approx([3.5 * 2450 / 3906.25, -3.5 * 2450 / 3906.25], abs=0.02)
+
+
+@pytest.mark.slow
+def test_a_dense_constellation_gets_past_ramps_and_stranded_tails():
+    scenario = NARROW.replace(impairments="none", waveform="ofdm", pilot_symbols=4, modulation="64qam", code_rate=0.75)
+    with air(scenario) as spec:
+        link = Link(scenario, [Usrp(spec, scenario, user, delay=45) for user in (None, 0, 1)], frames=20)
+    assert link.failures == 0
 
 
 @pytest.mark.slow

@@ -78,7 +78,7 @@ class Bench : public SoapySDR::Device {
     void hear(int channel, Sample *out, Ticks count) {
         int port = first + channel;
         bool onRx2 = p.switches && chains[SOAPY_SDR_RX][channel].antenna != "TX/RX";
-        Sample leak = 0.1f * turned(0.37 * port * port + 0.2), gain = chain(SOAPY_SDR_RX, channel, rxNext);
+        Sample leak = 0.1f * turned(0.29 * port + 0.2), gain = chain(SOAPY_SDR_RX, channel, rxNext);
         std::vector<Sample> sum(count + 8);
         for (int from = 0; from < air.ports; from++) {
             Sample path = air.path(port, from) * (text("rx2") == "antenna" ? turned(0.31 * port * (from + 2) * (from + 1)) : 1);
