@@ -9,14 +9,13 @@ from dsp_blocks._core import Array
 from dsp_blocks._numerics import fill_normal, random_key
 from dsp_blocks._ofdm import Layout
 from dsp_blocks._scenario import Scenario
-from hw._emulation.signal_path import DRIFT_BLOCK, TAPS, distort, oscillate, quantise, resample
+from hw._emulation.signal_path import DRIFT_BLOCK, TAPS, digitise, distort, oscillate, quantise, resample
 from hw._radio import RadioCounters, limit
 
 _RIPPLE = 0.05  # amplitude of each of the two side taps of a chain's filter
 _KNOTS = 8  # of the phase noise, in an OFDM symbol
 _SEGMENT = 4096  # knots
 _NOISE_ROW = 512  # numbers that are drawn together, at least
-_NO_NOISE = np.empty(0, np.float32)
 
 
 def generator(scenario: Scenario, purpose: str, index: int = 0) -> np.random.Generator:
@@ -72,10 +71,10 @@ class Hardware:
     def transmit(self, samples: Array, time: int, counters: RadioCounters) -> tuple[Array, int]:
         """What a burst becomes on its way to the chains, as a new array, and its time on the air."""
         given = np.ascontiguousarray(samples, np.complex64)
-        sent = np.empty_like(given)
-        if self._top:
-            counters.clipped += limit(given, given := sent)
-        quantise(_parts(given), _NO_NOISE, 1.0, self._top, _parts(sent))
+        sent = np.empty_like(given) if self._top else given.copy()
+        if self._top and quantise(_parts(given), self._top, _parts(sent)):
+            counters.clipped += limit(given, sent)
+            quantise(_parts(sent), self._top, _parts(sent))
         self._sender.apply(sent, time, idle_if_zero=True)
         self.mix(sent, time, 1)
         if self.clock_error:  # the interpolation is causal, and so makes TAPS / 2 of the loop delay each way
@@ -102,7 +101,7 @@ class Hardware:
         if whole:
             self.mix(heard, time, -1)
             self._receiver.apply(heard, time)
-            quantise(_parts(heard), self._noise_of(time, len(heard)), self.noise, self._top, _parts(heard))
+            digitise(_parts(heard), self._noise_of(time, len(heard)), self.noise, self._top)
         if not (direct and whole):
             out[:] = heard if whole else 0
         return whole

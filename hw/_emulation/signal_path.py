@@ -6,30 +6,37 @@ import numpy as np
 from numpy import float32, int64, uint32
 
 from dsp_blocks._core import Array
-from dsp_blocks._numerics import kernel, sin_cos
+from dsp_blocks._numerics import inline, kernel, sin_cos
 
 TAPS, _PHASES = 16, 1024  # of the resampler
 DRIFT_BLOCK = 4096  # samples for which a drifting chain holds its phase
 
 
-@kernel
-def quantise(source: Array, noise: Array, scale: float, top: float, out: Array) -> None:
-    """``scale · (source + noise)`` in flat parts, clipped and rounded to steps of ``1 / top`` unless that is 0.
+@inline
+def _rounded(part: float32, levels: float32) -> float32:
+    part = part if part < float32(1) else float32(1)
+    return float32(np.rint((part if part > float32(-1) else float32(-1)) * levels)) * (float32(1) / levels)
 
-    ``noise`` may be empty.
-    """
-    gain, levels = float32(scale), float32(top)
-    step = float32(1) / max(levels, float32(1))
-    if len(noise):
-        for n in range(len(out)):
-            out[n] = (source[n] + noise[n]) * gain
-    else:
-        for n in range(len(out)):
-            out[n] = source[n] * gain
+
+@kernel
+def quantise(parts: Array, top: float, out: Array) -> bool:
+    """Flat parts, clipped and rounded to steps of ``1 / top``. Tells whether any was beyond ±1, or no number."""
+    words, largest = parts.view(np.uint32), uint32(0)
+    for n in range(len(out)):
+        largest = max(largest, uint32(words[n] & uint32(0x7FFFFFFF)))
+        out[n] = _rounded(parts[n], float32(top))
+    return bool(largest > 0x3F800000)
+
+
+@kernel
+def digitise(parts: Array, noise: Array, scale: float, top: float) -> None:
+    """In place, ``scale · (parts + noise)``, which is then quantised unless ``top`` is 0."""
     if top:
-        for n in range(len(out)):
-            part = out[n] if out[n] < float32(1) else float32(1)
-            out[n] = np.rint((part if part > float32(-1) else float32(-1)) * levels) * step
+        for n in range(len(parts)):
+            parts[n] = _rounded((parts[n] + noise[n]) * float32(scale), float32(top))
+    else:
+        for n in range(len(parts)):
+            parts[n] = (parts[n] + noise[n]) * float32(scale)
 
 
 @kernel
