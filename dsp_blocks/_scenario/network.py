@@ -145,9 +145,7 @@ class NetworkParameters(ParameterGroup):
         unused = {"drop": self.drop, "area_side": self.area_side != _USUAL_SIDE} if not self.random_drops else {}
         notes = [f"{name} is ignored where the deployment is {self.deployment}" for name in unused if unused[name]]
         if not self.networked and self.pilot_symbols < self.users:
-            notes.append(
-                f"{self.users} users share {self.pilot_symbols} pilots in turn, which contaminates the estimates"
-            )
+            notes.append(f"pilot_symbols is below the {self.users} users, so they share pilots, with contamination")
         if self.deployment not in _KINDS:
             notes += _stored(self).notes
             if not {"snr_up", "snr_down"} & set(self.given):

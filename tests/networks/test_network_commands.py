@@ -101,3 +101,16 @@ def test_the_script_runs(capsys):
     runpy.run_module("flowgraphs.cell_free", run_name="__main__")
     rates = [float(line.split()[-1]) for line in capsys.readouterr().out.splitlines()]
     assert len(rates) == 6 and min(rates) < 0.05 and max(rates) < 0.7  # guesses would get 15 of 16 wrong
+
+
+@pytest.mark.slow
+def test_the_scope_shows_a_network_and_changes_its_precoder():
+    from tests.scope.rig import watching
+
+    with watching(
+        SMALL.replace(subbands=5, estimator="blind", placement="inline", symbol_rate=10_000), [Floored]
+    ) as page:
+        began = page.live()["setup"]["began"]
+        assert "zf needs fewer users" in page.change(precoder="zf") and page.change(precoder="lp-mmse") is None
+        page.live(after=began)
+    assert page.result["scenario"]["precoder"] == "lp-mmse" and set(page.result["estimators"]) == {"blind", "floored"}

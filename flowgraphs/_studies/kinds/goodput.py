@@ -51,7 +51,9 @@ class Goodput(Study):
 
         if scenario.uplink:
             raise InputError("uplink: this study is of the downlink; use `pilotless run --uplink --code-rate R`")
-        if is_streamed(scenario) and not scenario.networked:
+        if is_streamed(scenario) and scenario.networked:
+            raise InputError("doppler: in a network this study is of block fading; use `pilotless run --code-rate R`")
+        if is_streamed(scenario):
             scenario = prepare_streamed(scenario)
         else:
             scenario = super().prepare(scenario).replace(**ONE_WORKER)
