@@ -17,7 +17,11 @@ def stream_bytes(scenario: Scenario) -> int:
     array_side = antennas * (scenario.pilot_symbols + uplink + symbols + 3 * users)
     user_side = users * (symbols * (3 + receiver * len(scenario.estimator)) + uplink * (3 + receiver))
     frames = {"inline": 1.5, "threads": 3.5, "processes": 6.5}[scenario.placement]
-    return int(8 * scenario.subbands * (array_side + user_side) * frames * min(scenario.base_station_workers, 2))
+    buffers = scenario.subbands * (array_side + user_side) * frames * min(scenario.base_station_workers, 2)
+    correlations = (
+        scenario.networked * antennas * users * scenario.antennas
+    )  # as factors and filters, in several blocks
+    return int(8 * (buffers + correlations * (12 if scenario.placement == "processes" else 5)))
 
 
 def check_memory(scenario: Scenario) -> None:
