@@ -15,10 +15,9 @@ from dsp_blocks._numerics import kernel
 from dsp_blocks._ofdm import phasors
 
 _LOG_SNRS = np.arange(-2, 3.1, 0.5)  # no higher, for the gain is not yet known well
-_FEWEST_SUBBANDS, _FEWEST_ROWS = 3, 0.3  # the least reach of that sum; a fade of a subband or two then slips no turn
+_FEWEST_SUBBANDS, _FEWEST_ROWS = 3.0, 0.3  # the least reach of that sum; a fade of a subband or two then slips no turn
 _RADII, _RADII_TO_MEAN = 96, 16
 _USUAL_SLOPE, _USUAL_DRIFT = 0.005, 0.05  # radians a subcarrier, and an OFDM symbol
-_MOMENT_PENALTY = 12  # that a share must gain over a floor alone: some four times a subband's own squared error
 _POOLED_SNR = 12  # that fourth powers are summed to, before their phase is unwrapped
 
 
@@ -107,29 +106,85 @@ def _likeliest(spectra: Array, drifts: Array, noise: float32, by_drift: Array, b
     return found
 
 
-def _peak(power: Array, index: int) -> float:
-    """The angle, within ±π, of a peak in a circular spectrum, by a parabola through its neighbours."""
-    before, top, after = (float(power[(index + step) % len(power)]) for step in (-1, 0, 1))
-    place = index + 0.5 * (after - before) / max(2 * top - before - after, abs(after - before), 1e-30)
-    return 2 * math.pi * ((place / len(power) + 0.5) % 1 - 0.5)
+@kernel
+def _peak(before: float, top: float, after: float, place: int, count: int) -> float:
+    """The angle, within ±π, of a peak at a ``place`` in a circular spectrum, by a parabola through its neighbours."""
+    turns = (place + 0.5 * (after - before) / max(2 * top - before - after, abs(after - before), 1e-30)) / count
+    return 2 * math.pi * (turns - math.floor(turns + 0.5))
 
 
-def _unwrapped(sums: Array, energy: float, shortest: float) -> Array:
-    """The phase along noisy ``sums``, each with the noise power ``energy``, pooled over as few as will do."""
-    lagged = np.vdot(sums[:-1], sums[1:]).real / len(sums)
-    snr = max(abs(sums.mean()) ** 2, lagged - energy / math.sqrt(len(sums)), 1e-3 * energy) / energy
-    reach = len(sums) - 1
-    window = np.exp(np.abs(np.arange(-reach, reach + 1)) / -max(_POOLED_SNR / 4 / snr, shortest))
-    pooled = np.convolve(sums, window, "valid")
-    phase = np.angle(pooled + 0.1 * pooled.mean())  # the mean carries the phase through a fade
-    phase[1:] -= 2 * np.pi * np.cumsum(np.rint((phase[1:] - phase[:-1]) / (2 * np.pi)))
-    return phase
+@kernel
+def _height(spectra: Array, drifts: Array, drift: int, place: int) -> float:
+    total = 0j
+    for row in range(len(spectra)):
+        total += drifts[drift % len(drifts), row] * spectra[row, place % spectra.shape[1]]
+    return abs(total)
+
+
+@kernel
+def _add_unwrapped(sums: Array, energy: float, shortest: float, phase: Array) -> None:
+    """Add the phase along noisy ``sums``, each with the noise power ``energy``, pooled over as few as will do."""
+    count, total, lagged = len(sums), 0j, 0.0
+    for n in range(count):
+        total += sums[n]
+        lagged += (sums[n] * sums[n - 1].conjugate()).real * (n > 0)
+    snr = max(abs(total / count) ** 2, lagged / count - energy / math.sqrt(count), 1e-3 * energy) / energy
+    keep, pooled = math.exp(-1 / max(_POOLED_SNR / 4 / snr, shortest)), np.empty(count, np.complex128)
+    running = total = 0j
+    for n in range(count):
+        pooled[n] = running = sums[n] + keep * running
+    running = 0j
+    for n in range(count - 1, -1, -1):
+        pooled[n] += keep * running
+        running, total = sums[n] + keep * running, total + pooled[n]
+    last = 0.0
+    for n in range(count):
+        value = pooled[n] + 0.1 * total / count  # the mean carries the phase through a fade
+        angle = math.atan2(value.imag, value.real)
+        last = angle - 2 * math.pi * math.floor((angle - last) / (2 * math.pi) + 0.5)
+        phase[n] += last
+
+
+@kernel
+def _follow(
+    grid: Array, spectra: Array, drifts: Array, times: Array, peak: tuple[int, int], energy: float, bends: Array
+) -> tuple[float, Array]:
+    """The slope at the spectra's ``peak``, and the phase of each row. ``bends`` gets that of each subband."""
+    (rows, subbands, width), (row, place) = grid.shape, peak
+    top = _height(spectra, drifts, row, place)
+    below, above = _height(spectra, drifts, row, place - 1), _height(spectra, drifts, row, place + 1)
+    slope = _peak(below, top, above, place, spectra.shape[1])
+    below, above = _height(spectra, drifts, row - 1, place), _height(spectra, drifts, row + 1, place)
+    drift, by_row = _peak(below, top, above, row, len(drifts)), np.empty(rows)
+    sums = np.empty((rows, subbands), np.complex128)
+    across, along = np.zeros(subbands, np.complex128), np.zeros(rows, np.complex128)
+    turns, turn, step = np.empty((subbands, width), np.complex64), 1 + 0j, complex(math.cos(slope), -math.sin(slope))
+    for n in range(subbands):
+        for within in range(width):
+            turns[n, within], turn = turn, turn * step
+    for row in range(rows):
+        by_row[row] = drift * times[row]
+        turn = complex(math.cos(by_row[row]), -math.sin(by_row[row]))
+        for n in range(subbands):
+            total = np.complex64(0)
+            for within in range(width):
+                total += grid[row, n, within] * turns[n, within]
+            sums[row, n] = total * turn
+            across[n] += sums[row, n]
+    _add_unwrapped(across, energy * rows * width, _FEWEST_SUBBANDS, bends)
+    for n in range(subbands):
+        turn = complex(math.cos(bends[n]), -math.sin(bends[n]))
+        for row in range(rows):
+            along[row] += sums[row, n] * turn
+    _add_unwrapped(along, energy * subbands * width, _FEWEST_ROWS, by_row)
+    return slope, by_row
 
 
 def strongest_turn(values: Array) -> float:
     """The angle by which the rows of ``values`` mostly turn from one entry to the next."""
     power = np.square(np.abs(scipy.fft.fft(values, scipy.fft.next_fast_len(4 * values.shape[1])))).sum(axis=0)
-    return _peak(power, int(power.argmax()))
+    place = int(power.argmax())
+    return _peak(*power.take([place - 1, place, place + 1], mode="wrap").tolist(), place, len(power))
 
 
 class Phase(NamedTuple):
@@ -140,59 +195,17 @@ class Phase(NamedTuple):
     by_row: Array
 
 
-def _phase_of(grid: Array, times: Array) -> Phase:
-    """From ``(rows, subbands, width)`` values, at whole ``times``, that point along four times the phase.
-
-    The peak of their spectrum gives slope and drift. What bends away from that plane is followed along either axis.
-    """
-    rows, subbands, width = grid.shape
-    energy, subcarriers = float(np.vdot(grid, grid).real) / grid.size + 1e-30, subbands * width
-    spectrum = scipy.fft.fft(grid.reshape(rows, -1), scipy.fft.next_fast_len(2 * subcarriers))
-    drifts = _drifts(tuple(times.tolist()))
-    surprises = _surprise(len(drifts), 4 * _USUAL_DRIFT), _surprise(spectrum.shape[1], 4 * _USUAL_SLOPE)
-    row, column = _likeliest(spectrum, drifts, float32(energy * grid.size), *surprises)
-    slope = _peak(np.abs(drifts[row] @ spectrum), column)
-    by_row = _peak(np.abs(drifts @ spectrum[:, column]), row) * times
-    sums = (grid.reshape(rows, -1) * phasors(-slope * np.arange(subcarriers))).reshape(-1, width)
-    sums = (sums @ np.ones(width, np.complex64)).reshape(rows, -1) * phasors(-by_row)[:, None]
-    by_subband = _unwrapped(sums.sum(axis=0), energy * rows * width, _FEWEST_SUBBANDS)
-    by_row += _unwrapped(sums @ phasors(-by_subband), energy * subcarriers, _FEWEST_ROWS)
-    return Phase(slope / 4, by_subband / 4, by_row / 4)
-
-
 def blind_phase(samples: Array, power: Array, log_snr: Array, modulation: str, width: int, times: Array) -> Phase:
-    """That of ``(count, subbands)`` with each subband's mean ``power``, up to a quarter-turn.
+    """That of ``(count, subbands)`` at the rows' whole ``times``, up to a quarter-turn, given each subband's ``power``.
 
-    Slope and drift may each be an eighth of a turn a step.
+    The peak of the fourth power's spectrum gives slope and drift, each up to an eighth of a turn a step. What bends
+    away from that plane is followed along either axis.
     """
-    grid = np.zeros((math.ceil(len(samples) / width), len(power), width), np.complex64)
+    grid, bends = np.zeros((len(times), len(power), width), np.complex64), np.zeros(len(power))
     _fourth_powers(samples, power.astype(float32), log_snr, _harmonics(modulation), grid)
-    return _phase_of(grid, times)
-
-
-@kernel
-def noise_from_moments(power: Array, fourth: Array, count: int, kurtosis: float) -> Array:
-    """Each subband's noise, from its means of ``|y|²`` and ``|y|⁴`` over ``count`` symbols of that ``kurtosis``.
-
-    One subband's moments say too little, so the noise is fitted over all, as a floor plus a share of the power. It is
-    kept high enough that no wrong gain is locked on.
-    """
-    subbands, usual = len(power), 0.0
-    inverse, squares = np.empty(subbands), np.empty(subbands)  # the latter: of the signal's share of the power
-    for n in range(subbands):
-        peak = fourth[n] / power[n] ** 2
-        squares[n] = (2 - peak * (count - 1) / max(count - peak, 0.5)) / (2 - kurtosis)
-        inverse[n], usual = 1 / power[n], usual + math.log(power[n]) / subbands
-    least, best = np.inf, (0.0, 0.0)
-    for share in (0.0, 0.1, 0.2, 0.3, 0.45, 0.6):
-        floor = 0.02 * math.exp(usual)
-        for _ in range(24):
-            cost = _MOMENT_PENALTY / count * (share > 0)
-            for n in range(subbands):
-                cost += (squares[n] - max(1 - share - floor * inverse[n], 0.0) ** 2) ** 2
-            if cost < least:
-                least, best = cost, (floor, share)
-            floor *= 1.18
-    for n in range(subbands):
-        squares[n] = min(best[0] + best[1] * power[n], 0.95 * power[n])
-    return squares
+    energy, drifts = float(np.vdot(grid, grid).real) + 1e-30, _drifts(tuple(times.tolist()))
+    spectra = scipy.fft.fft(grid.reshape(len(grid), -1), scipy.fft.next_fast_len(2 * width * len(power)))
+    surprises = _surprise(len(drifts), 4 * _USUAL_DRIFT), _surprise(spectra.shape[1], 4 * _USUAL_SLOPE)
+    peak = _likeliest(spectra, drifts, float32(energy), *surprises)
+    slope, by_row = _follow(grid, spectra, drifts, times, peak, energy / grid.size, bends)
+    return Phase(slope / 4, bends / 4, by_row / 4)

@@ -10,9 +10,8 @@ from numpy import float32
 
 from dsp_blocks._core import Array
 from dsp_blocks._modulation import bits_of, constellation
-from dsp_blocks._numerics import kernel
 from dsp_blocks._receiver.estimator import kurtosis
-from dsp_blocks._receiver.tracking.acquisition import Phase, blind_phase, noise_from_moments
+from dsp_blocks._receiver.tracking.acquisition import Phase, blind_phase
 from dsp_blocks._receiver.tracking.likelihood import (
     AMPLITUDE,
     NOISE,
@@ -22,7 +21,16 @@ from dsp_blocks._receiver.tracking.likelihood import (
     to_gain_and_noise,
     to_scores,
 )
-from dsp_blocks._receiver.tracking.scoring import MODES, evaluate, modes_of, row_times, step_rows, step_weights
+from dsp_blocks._receiver.tracking.moments import first_powers
+from dsp_blocks._receiver.tracking.scoring import (
+    MODES,
+    evaluate,
+    modes_of,
+    row_times,
+    share_out,
+    step_rows,
+    step_weights,
+)
 from dsp_blocks._scenario import Scenario
 
 _MOST_ROUNDS = {2: 5, 4: 7, 6: 10, 8: 12}  # by bits a symbol; more gain little
@@ -33,20 +41,9 @@ _NO_PRIORS = np.empty((0, 2, 0), float32)
 _MOST_TRUST = 10.0  # in a bit's ratio, so that a decoder's mistake can be overruled
 
 
-@kernel
-def _moments(samples: Array, sums: Array) -> None:
-    """Add up ``|y|²`` and ``|y|⁴``, in double precision for the sake of its range."""
-    for step in range(len(samples)):
-        parts, second, fourth = samples[step].view(np.float32), sums[0], sums[1]
-        for n in range(len(second)):
-            squared = np.float64(parts[2 * n]) ** 2 + np.float64(parts[2 * n + 1]) ** 2
-            second[n] += squared
-            fourth[n] += squared * squared
-
-
 def _usable(samples: Array) -> Array:
     samples = np.ascontiguousarray(samples)
-    return samples if np.abs(samples.view(np.float32)).max() < 1e18 else np.where(np.abs(samples) < 1e18, samples, 0)
+    return samples if np.abs(samples.view(np.float32)).max() < 1e14 else np.where(np.abs(samples) < 1e14, samples, 0)
 
 
 @functools.cache
@@ -78,25 +75,21 @@ class SlotFit:
     def __init__(self, samples: Array, form: SlotForm, floor: float = 0.0) -> None:
         modulation, width, any_phase, self._gaps = form
         self._modulation, self._width, self._any_phase = modulation, width, any_phase
-        bits, (count, subbands), sums = bits_of(modulation), samples.shape, np.zeros((2, samples.shape[1]))
-        _moments(samples := _usable(samples), sums)
-        self._unit = math.sqrt(sums[0].mean() / count) + 1e-18
-        self._levels = 2 ** (bits // 2)
+        bits, (count, subbands), powers = bits_of(modulation), samples.shape, np.empty((4, samples.shape[1]))
+        self._unit = first_powers(samples := np.ascontiguousarray(samples), kurtosis(modulation), floor, powers)
+        if math.isnan(self._unit):
+            self._unit = first_powers(samples := _usable(samples), kurtosis(modulation), floor, powers)
+        power, log_power, log_signal, log_noise = powers
+        self._levels, self._log_power = 2 ** (bits // 2), log_power.astype(float32)
+        self._log_floor = math.log(floor / self._unit**2 + 1e-12)
         self._take(samples)
         self._weights = np.zeros((3, MODES, subbands), float32)
+        self._weights[AMPLITUDE, 0], self._weights[NOISE, 0] = log_signal / 2, log_noise
         self._models, self._row_model = np.zeros((3, MODES, 3), float32), np.zeros(3, float32)
-
-        power, fourth = sums[0] / count / self._unit**2 + 1e-9, sums[1] / count / self._unit**4
-        self._log_power = np.log(power).astype(float32)
-        noise = noise_from_moments(power, fourth, count, kurtosis(modulation))
-        self._floor = floor / self._unit**2 + 1e-12
-        noise = np.minimum(np.maximum(noise, self._floor), 0.95 * power)
-        self._weights[AMPLITUDE, 0] = np.log(power - noise) / 2
-        self._weights[NOISE, 0] = np.log(noise + power / (2 * count))
 
         phase, rows = Phase(0.0, np.zeros(subbands), np.zeros(len(self._times))), len(self._times)
         if any_phase:
-            log_snr, enough = np.log(power / noise - 1), max(_START_ROWS, _START_SAMPLES // (subbands * width))
+            log_snr, enough = log_signal - log_noise, max(_START_ROWS, _START_SAMPLES // (subbands * width))
             if rows > 1.2 * enough and log_snr.mean() > _START_LOG_SNR:
                 self._take(samples[: (rows := enough) * width])
             phase = blind_phase(self._samples, power, log_snr, modulation, width, self._times)
@@ -157,12 +150,9 @@ class SlotFit:
 
     def _share_out(self, by_row: Array) -> None:
         """Split the OFDM symbols' common phase into a steady drift, what the modes can say, and the rest."""
-        count, self._polynomials = len(self._samples), modes_of(len(by_row), 1, self._gaps).values
-        parts = self._polynomials * (by_row @ self._polynomials / len(by_row))
-        curve = parts[:, 2:].sum(axis=1)
-        self._weights[PHASE] += (np.repeat(curve, self._width)[:count] @ self._modes.values / count)[:, None]
-        self._drift = parts[:, :2].sum(axis=1)
-        self._wander = (by_row - self._drift - curve).astype(float32)
+        self._polynomials = modes_of(len(by_row), 1, self._gaps).values
+        self._drift, self._wander = np.zeros(len(by_row)), np.empty(len(by_row), float32)
+        share_out(by_row, self._polynomials, self._modes.values, self._width, self._drift, self._wander, self._weights)
 
     def _evaluate(self) -> Array:
         evaluate(self._modes.values, self._weights, self._slope, self._drift + self._wander, self._width, self._fields)
@@ -175,7 +165,7 @@ class SlotFit:
             moved = step_weights(
                 self._fields, self._modes, table, len(priors) > 0, self._log_power, self._models, self._weights
             )
-            np.maximum(self._weights[NOISE, 0], math.log(self._floor), out=self._weights[NOISE, 0])
+            np.maximum(self._weights[NOISE, 0], self._log_floor, out=self._weights[NOISE, 0])
             if self._any_phase:
                 step_rows(self._fields[PHASE], self._width, self._polynomials, self._row_model, self._wander)
             if moved < _SETTLED:

@@ -36,6 +36,7 @@ class Modes(NamedTuple):
     products: Array  # (stretches, modes, modes), summed over the stretch
 
 
+@functools.lru_cache(maxsize=512)
 def row_times(rows: int, gaps: tuple[int, ...]) -> Array:
     """The numbers of so many OFDM symbols of data, where those numbered in ``gaps`` carry none."""
     return np.delete(np.arange(rows + len(gaps)), [gap for gap in gaps if 0 <= gap < rows + len(gaps)])[:rows]
@@ -213,3 +214,25 @@ def step_rows(scores: Array, width: int, polynomials: Array, model: Array, wande
     smooth_series(value, variance, rows > 0, model)
     for row in range(rows):
         wander[row] = value[row]
+
+
+@kernel
+def share_out(
+    by_row: Array, polynomials: Array, modes: Array, width: int, drift: Array, wander: Array, weights: Array
+) -> None:
+    """Split a phase ``by_row``: its line is added to ``drift``, its curve to the ``weights``, and the rest wanders."""
+    rows, curve = len(by_row), np.zeros(len(by_row))
+    for mode in range(MODES):
+        size, target = 0.0, drift if mode < 2 else curve
+        for row in range(rows):
+            size += by_row[row] * polynomials[row, mode] / rows
+        for row in range(rows):
+            target[row] += size * polynomials[row, mode]
+    for row in range(rows):
+        wander[row] = by_row[row] - drift[row] - curve[row]
+    for mode in range(MODES):
+        size = 0.0
+        for step in range(len(modes)):
+            size += curve[step // width] * modes[step, mode] / len(modes)
+        for n in range(weights.shape[2]):
+            weights[PHASE, mode, n] += size
