@@ -23,7 +23,7 @@ def _agreement(llrs: Array, extrinsic: Array) -> tuple[float, float]:
 class SecondTry:
     """Goes back and forth between ``track``'s fit and the decoder.
 
-    The decoder starts afresh each time, and demapping takes no priors, so what it has learned acts only through the fit.
+    The decoder starts afresh each time, and demapping takes no priors, so what it learned acts only through the fit.
     """
 
     def __init__(self, scenario: Scenario) -> None:
