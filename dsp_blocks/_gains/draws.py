@@ -72,8 +72,8 @@ def _gains(scenario: Scenario, draws: int, purpose: str) -> Iterator[Array]:
         return site_gains(scenario, _kept_rules(Material.of(scenario, "seed")), draws, purpose)
     if not is_reducible(scenario):
         return explicit_gains(scenario, purpose)
-    draws = Bartlett(scenario, channel_model(scenario), np.asarray(channel_estimation(scenario).shrinkage()))
-    return map(precoding_rule(scenario).reduced_gains, draws.batches(purpose))
+    reduced = Bartlett(scenario, channel_model(scenario), np.asarray(channel_estimation(scenario).shrinkage()))
+    return map(precoding_rule(scenario).reduced_gains, reduced.batches(purpose))
 
 
 @kernel

@@ -103,7 +103,7 @@ def site_estimations(scenario: Scenario, sites: range) -> list[tuple[slice, Chan
     """The estimation of each of some sites that serves anyone, with its place among their antennas."""
     if not (sites and sites.step == 1 and sites.start >= 0 and sites.stop <= scenario.sites):
         raise InputError(f"sites: {sites} does not fit; give consecutive sites within range({scenario.sites})")
-    serving, antennas = scenario.network.serves.any(axis=1), scenario.antennas
+    serving, antennas = np.asarray(scenario.network.serves.any(axis=1)), scenario.antennas
     hidden, kind = scenario.without_seed(), scenario.algorithms.channel_estimator
     places = (slice(place * antennas, (place + 1) * antennas) for place in range(len(sites)))
     return [(place, kind(hidden, site)) for place, site in zip(places, sites, strict=True) if serving[site]]

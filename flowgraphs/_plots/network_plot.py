@@ -39,7 +39,7 @@ def draw_map(axes: "Axes", described: Mapping[str, Any]) -> None:
         image = axes.imshow(described["beta_db"], aspect="auto", interpolation="nearest")
         axes.figure.colorbar(image, ax=axes, label="β, dB")
         links = np.array([(user, site) for user, sites in enumerate(serving) for site in sites])
-        axes.scatter(*links.T, s=min(12, 4000 / len(links)), color="white", linewidths=0)
+        axes.scatter(links[:, 0], links[:, 1], s=min(12, 4000 / len(links)), color="white", linewidths=0)
         axes.set(xlabel="User", ylabel="Site", title="Large-scale fading; dots mark who serves whom")
         axes.locator_params(integer=True)
         return
@@ -51,8 +51,16 @@ def draw_map(axes: "Axes", described: Mapping[str, Any]) -> None:
             lines += [(user, site - shift), (user + shift, site)][: 1 + bool(np.any(shift))]
     label = "Links" if max(map(len, serving)) <= _LINKS else f"Each user's {_LINKS} strongest links"
     axes.add_collection(LineCollection(lines, colors="0.7", linewidths=0.7, zorder=1, label=label))
-    axes.scatter(*sites.T, s=np.clip(2500 / len(sites), 5, 45), marker="^", color="0.2", linewidths=0, label="Sites")
-    axes.scatter(*users.T, s=14, color="#AA3377", linewidths=0, label="Users")
+    axes.scatter(
+        sites[:, 0],
+        sites[:, 1],
+        s=np.clip(2500 / len(sites), 5, 45),
+        marker="^",
+        color="0.2",
+        linewidths=0,
+        label="Sites",
+    )
+    axes.scatter(users[:, 0], users[:, 1], s=14, color="#AA3377", linewidths=0, label="Users")
     axes.set(xlabel="Metres", ylabel="Metres", aspect="equal")
     if side:
         axes.set(xlim=(0, side), ylim=(0, side))
