@@ -70,6 +70,7 @@ def test_decoder_matches_plain_min_sum_bit_for_bit():
         np.testing.assert_array_equal(decoded[1], plain_min_sum(code, llrs[1], 3))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 CPUs")
 @pytest.mark.parametrize(("cpu", "features"), [("haswell", "+avx,+avx2,+fma"), ("generic", "")])
 def test_narrower_cpus_decode_and_demap_alike(cpu, features):

@@ -33,7 +33,7 @@ def figures(scenario):
     return [[user[key] for key in ("nmse", "evm", "ser", "ber")] for user in users]
 
 
-@pytest.mark.parametrize("placement", ["inline", "threads", "processes"])
+@pytest.mark.parametrize("placement", ["inline", "threads", pytest.param("processes", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("chunk", [1, 7, 26])
 def test_chunks_and_placement_do_not_change_the_result(placement, chunk):
     np.testing.assert_allclose(figures(SMALL.replace(placement=placement, chunk=chunk)), figures(SMALL), rtol=1e-4)

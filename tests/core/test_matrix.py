@@ -51,6 +51,7 @@ def test_a_kernel_goes_to_a_worker_by_name_so_that_it_keeps_its_cache():
     assert len(pickle.dumps(to_users)) < 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cpu", "features", "lanes"), [("haswell", "+avx,+avx2,+fma", 4), ("generic", "", 2)], ids=["avx2", "generic"]
 )

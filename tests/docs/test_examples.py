@@ -30,14 +30,23 @@ def pages_with(*languages):
     return pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, *languages)], ids=lambda p: p.name)
 
 
+def plain_commands(text):
+    """The arguments of each line, if all are ``pilotless`` commands that need no shell. That spares a process each."""
+    lines = [line for line in text.replace("\\\n", "").splitlines() if line.strip()]
+    plain = all(re.fullmatch(r"pilotless [^|&;<>$*~`#]*(#.*)?", line) for line in lines)
+    return [shlex.split(line, comments=True)[1:] for line in lines] if plain else []
+
+
 @pages_with("python", "sh")
 def test_the_examples_run(page, tmp_path, monkeypatch):
-    script = ["import pathlib as _pathlib, subprocess as _subprocess"]
+    script = ["import pathlib as _pathlib, subprocess as _subprocess", "from flowgraphs._cli import main as _main"]
     for language, text in blocks(page, "python", "sh", "toml"):
         if name := re.match(r"# ([\w-]+\.py)\n" if language == "python" else r"# ([\w-]+\.toml)", text):
             script.append(f"_pathlib.Path({name[1]!r}).write_text({text!r}, 'utf-8')")
         if language == "python":
             script.append(text)
+        elif language == "sh" and (commands := plain_commands(text)):
+            script += [f"assert _main({words!r}) == 0" for words in commands]
         elif language == "sh":
             script.append(f"_subprocess.run(['bash', '-euo', 'pipefail', '-c', {text!r}], check=True)")
     (tmp_path / "page.py").write_text("\n".join(script))
