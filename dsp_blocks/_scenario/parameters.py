@@ -9,7 +9,7 @@ import os
 import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from dsp_blocks._core import InputError
 from dsp_blocks._scenario.seams import Own, Seam, names_code
@@ -132,6 +132,15 @@ def check_version(given: object, newest: int, what: str) -> None:
 @dataclass(frozen=True, kw_only=True)
 class ParameterGroup:
     """Related parameters. ``Scenario`` inherits every group; the first docstring line heads it in ``--help``."""
+
+    def __new__(cls, **values: Any) -> Self:
+        """Keeps which parameters were passed: afterwards, one that was set to its default looks like any other.
+
+        In ``Scenario`` itself, this would hide the parameters from ``help`` and ``inspect.signature``.
+        """
+        group = super().__new__(cls)
+        object.__setattr__(group, "_given", values)
+        return group
 
     def _settle(self: Any) -> None:
         """Work out this group's AUTO values and check its rules. Groups settle in the order ``Scenario`` lists them."""

@@ -38,12 +38,6 @@ class Scenario(
     4
     """
 
-    def __new__(cls, **values: Any) -> Self:
-        """Keeps which parameters were passed: afterwards, one that was set to its default looks like any other."""
-        scenario = super().__new__(cls)
-        object.__setattr__(scenario, "_given", values)
-        return scenario
-
     def __post_init__(self) -> None:
         passed, given = self.given, {}
         for name, declared in PARAMETERS.items():
