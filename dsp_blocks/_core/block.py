@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import weakref
 from abc import ABCMeta
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -64,6 +65,7 @@ class Output(Port):
         self.listeners: list[Callable[[Chunk], None]] = []
         self._pools: list[list[Array]] = [[]]  # the buffers of one frame each, the latest last
         self._taken = 0
+        self._scratch: list[tuple[weakref.ref[Array], bytearray, int]] = []  # lent, its memory and start; latest first
         self._frames_ended = self._most_unfinished = 0
         self._frames_finished: Callable[[], int] = int  # everywhere; 0 unless the runtime can tell
 
@@ -76,6 +78,20 @@ class Output(Port):
         if index == len(pool) or len(pool[index]) != count:
             pool[index : index + 1] = [aligned_zeros((count, *self.shape), self.dtype)]
         return pool[index]
+
+    def scratch(self, count: int) -> Array:
+        """A ``buffer`` whose memory is used again as soon as nobody holds it, so that large chunks stay in cache."""
+        size = count * self.symbol_bytes
+        for index, (lent, memory, start) in enumerate(self._scratch):
+            if lent() is None and len(memory) >= start + size:
+                del self._scratch[index]
+                break
+        else:
+            memory = bytearray(size + 64)
+            start = -np.frombuffer(memory, np.uint8).ctypes.data % 64
+        array: Array = np.ndarray((count, *self.shape), self.dtype, memory, start)  # every view of it keeps it alive
+        self._scratch.insert(0, (weakref.ref(array), memory, start))
+        return array
 
     def send(self, samples: Array, at: Span) -> None:
         """Pass on samples as the place ``at``, usually the chunk they came from. Leave them alone afterwards."""

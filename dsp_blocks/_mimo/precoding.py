@@ -29,6 +29,6 @@ class Precoder(Block):
         self.output = Output(scenario.subbands, antennas)
 
     def work(self, symbols: Chunk, weights: Chunk) -> None:
-        out = self.output.buffer(symbols.count)
+        out = self.output.scratch(symbols.count)
         to_antennas(symbols.samples, weights.samples[0], out)
         self.output.send(out, symbols)

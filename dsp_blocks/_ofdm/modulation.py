@@ -67,7 +67,7 @@ class OfdmModulator(Block):
 
     def work(self, symbols: Chunk, factors: Chunk) -> None:
         if whole := self._whole.take(symbols):
-            out, ports = self.output.buffer(-(-whole.count // self._width)), self.output.shape[1]
+            out, ports = self.output.scratch(-(-whole.count // self._width)), self.output.shape[1]
             self._fft(whole.samples.reshape(-1, ports), out.reshape(-1, ports), factors.samples[0])
             self.output.send(out, Span(whole.frame, whole.slot, whole.offset // self._width, 0, whole.stamp_ns))
 

@@ -89,7 +89,7 @@ class UplinkListener(_Listener):
 
     def _listen(self, trigger: Chunk) -> None:
         for row, count in self._parts:
-            if not self._end.hear(self._slot, row, out := self.output.buffer(count)):
+            if not self._end.hear(self._slot, row, out := self.output.scratch(count)):
                 return
             self.output.send(out, _just_heard(trigger, self._slot, row))
 

@@ -49,7 +49,6 @@ class Modem(Radio):
         frame, slot, offset = self._place(samples, time, self._sends, "sends")
         factors = Chunk(frame, slot, 0, 1, 0, self._factors(frame)[None])
         self._modulator.work(Chunk(frame, slot, offset, len(samples), 0, samples.astype("F", "C", copy=False)), factors)
-        self._modulator.output._end_frame(1)  # the radio has copied the samples
 
     def receive(self, out: Array, time: int) -> bool:
         frame, slot, offset = self._place(out, time, self._hears, "hears")
