@@ -29,6 +29,32 @@ def _remainder(data: Array, table: Array) -> int:
     return state
 
 
+@kernel
+def _append(data: Array, length: int, table: Array, count: int) -> None:
+    remainder = _remainder(data[:length], table)
+    for index in range(count):
+        data[length + index] = remainder >> (24 - 8 * index) & 0xFF
+
+
+@kernel
+def _segment(packets: Array, table: Array, count: int, block_table: Array, out: Array) -> None:
+    blocks, length = len(out), packets.shape[1]
+    whole, size = np.empty(length + count, np.uint8), (length + count) // blocks
+    for number in range(len(packets)):
+        for index in range(length):
+            whole[index] = packets[number, index]
+        _append(whole, length, table, count)
+        for block in range(blocks):
+            for index in range(size):
+                out[block, number, index] = whole[block * size + index]
+            _append(out[block, number], size, block_table, out.shape[2] - size)
+
+
+def segment(packets: Array, polynomial: int, out: Array) -> None:
+    """Cut each of ``packets`` with its CRC into ``out``, ``(blocks, packets, bytes)``. Any bytes left get a CRC24B."""
+    _segment(packets, _table(polynomial), polynomial.bit_length() // 8, _table(CRC24B), out)
+
+
 def crc(data: bytes, polynomial: int) -> bytes:
     """The check bytes to append to ``data``, most significant bit first. The register starts at zero."""
     remainder = _remainder(np.frombuffer(bytes(data), np.uint8), _table(polynomial))

@@ -28,15 +28,15 @@ class PacketSource(Source):
     def packet(self, frame: int, user: int) -> bytes:
         """The ``payload_bytes`` bytes that a user gets or sends in a frame: by default, seeded random ones."""
         key = random_key(self._seed, f"packet of user {user} in {self.slots[0].name}", frame)
-        return np.random.default_rng(key % 2**64).bytes(self.payload_bytes)
+        words = np.random.PCG64(key % 2**64).random_raw(-(-self.payload_bytes // 8))
+        return words.astype("<u8", copy=False).tobytes()[: self.payload_bytes]
 
     def work(self, span: Span) -> None:
         if span.offset == 0:
             self._labels, packets = self.output.buffer(self._code.shape[0]), self.packets.buffer(1)
             for port, user in enumerate(self.users):
-                packet = self.packet(span.frame, user)
-                self._code.encode(packet, port, self._labels)
-                packets[0, port] = np.frombuffer(packet, np.uint8)
+                packets[0, port] = self._code.transport._checked(self.packet(span.frame, user))
+            self._code.encode_all(packets[0], self._labels)
             self.packets.send(packets, span)
         self.output.send(self._labels[span.offset : span.offset + span.count], span)
 

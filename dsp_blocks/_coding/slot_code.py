@@ -79,15 +79,19 @@ class SlotCode:
         self._iterations = scenario.decoder_iterations
         self._places = spread_places(count)
         self._scrambling = [gold_sequence(count * self.bits, (user + 1) << 15) for user in self.users]
-        self._masks = [
-            np.packbits(each.reshape(-1, self.bits), axis=1)[:, 0] >> (8 - self.bits) for each in self._scrambling
-        ]
-        self._labels, self._ordered = np.zeros(count, np.uint8), np.zeros((count, self.bits), np.float32)
+        packed = np.packbits(np.reshape(self._scrambling, (-1, count, self.bits)), axis=2)
+        self._masks, self._ordered = packed[..., 0] >> (8 - self.bits), np.zeros((count, self.bits), np.float32)
 
     def encode(self, packet: bytes, port: int, labels: Array) -> None:
         """Write the packet of ``users[port]`` into ``labels[:, :, port]``, uint8 ``(symbols, subbands, users)``."""
-        self.transport._fill_labels(packet, self._labels)
-        _spread(self._labels, self._masks[port], self._places, port, labels.reshape(-1, len(self.users)))
+        self.encode_all(np.array([self.transport._checked(packet)]), labels, port)
+
+    def encode_all(self, packets: Array, labels: Array, first: int = 0) -> None:
+        """``encode`` for the rows of ``packets``, which are for the ports from ``first`` on, in a few kernel calls."""
+        done, flat = 0, labels.reshape(-1, len(self.users))
+        for coded in self.transport._labels(packets):
+            _spread(coded, self._masks, self._places, done, first, flat)
+            done += coded.shape[0] * coded.shape[2]
 
     def signs(self, port: int) -> Array:
         """What scrambling multiplies the ratio of each coded bit of ``users[port]`` by."""
@@ -114,9 +118,14 @@ class SlotCode:
 
 
 @kernel
-def _spread(coded: Array, masks: Array, places: Array, port: int, labels: Array) -> None:
-    for n in range(len(places)):
-        labels[places[n], port] = coded[n] ^ masks[n]
+def _spread(coded: Array, masks: Array, places: Array, done: int, first: int, labels: Array) -> None:
+    blocks, packets, count = coded.shape
+    for block in range(blocks):
+        for number in range(packets):
+            start, port = done + block * count, first + number
+            own, mask, place = coded[block, number], masks[port, start:], places[start:]
+            for n in range(count):
+                labels[place[n], port] = own[n] ^ mask[n]
 
 
 @kernel

@@ -1,14 +1,15 @@
 """A 5G NR transport block: CRCs, segmentation and LDPC code blocks (3GPP TS 38.212, 7.2)."""
 
 import functools
+import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp_blocks._coding.checksums import CRC16, CRC24A, CRC24B, crc, without_crc
+from dsp_blocks._coding.checksums import CRC16, CRC24A, CRC24B, segment, without_crc
 from dsp_blocks._coding.ldpc import MAX_INFORMATION_BITS, LdpcCode, choose_base_graph
 from dsp_blocks._core import Array, InputError
 
@@ -71,26 +72,33 @@ class TransportCode:
 
     def encode(self, packet: bytes) -> Array:
         """The coded bits of one packet, uint8 ``(coded_bits,)``."""
-        pairs = zip(self.blocks, self._parts(packet), strict=True)
-        return np.concatenate([block.encode(np.unpackbits(part)) for block, part in pairs])
+        parts = self._parts(np.array([self._checked(packet)]))[:, 0]
+        return np.concatenate(
+            [block.encode(np.unpackbits(part)) for block, part in zip(self.blocks, parts, strict=True)]
+        )
 
-    def _fill_labels(self, packet: bytes, labels: Array) -> None:
-        """``encode`` into one contiguous uint8 for each symbol of up to 8 bits, with its first bit highest."""
-        start = 0
-        for block, part in zip(self.blocks, self._parts(packet), strict=True):
-            block._fill_labels(part[None], labels[None, start : (start := start + block.coded_bits // self._bits)])
-
-    def _parts(self, packet: bytes) -> list[Array]:
-        """The bytes of each code block, with the CRCs."""
-        packet = bytes(packet)
-        if len(packet) != self.payload_bytes:
+    def _checked(self, packet: bytes) -> Array:
+        if len(packet := bytes(packet)) != self.payload_bytes:
             raise InputError(f"packet: it has {len(packet)} bytes; this code takes exactly {self.payload_bytes}")
-        packet += crc(packet, self._polynomial)
-        size = len(packet) // len(self.blocks)
-        parts = [packet[start : start + size] for start in range(0, len(packet), size)]
-        return [
-            np.frombuffer(bytearray(part + crc(part, CRC24B) if len(parts) > 1 else part), np.uint8) for part in parts
-        ]
+        return np.frombuffer(packet, np.uint8)
+
+    def _labels(self, packets: Array) -> Iterator[Array]:
+        """``encode`` for rows of bytes, with the up to 8 bits of each symbol in one uint8, the first highest.
+
+        Gives ``(blocks, packets, symbols)`` for each run of equal code blocks.
+        """
+        parts, first = self._parts(packets), 0
+        for code, run in itertools.groupby(self.blocks):
+            own = parts[first : (first := first + len(list(run)))]
+            labels = np.empty((*own.shape[:2], code.coded_bits // self._bits), np.uint8)
+            code._fill_labels(own.reshape(-1, own.shape[2]), labels.reshape(-1, labels.shape[2]))
+            yield labels
+
+    def _parts(self, packets: Array) -> Array:
+        """The bytes of each code block with the CRCs, ``(blocks, packets, bytes)``."""
+        parts = np.empty((len(self.blocks), len(packets), self.blocks[0].information_bits // 8), np.uint8)
+        segment(packets, self._polynomial, parts)
+        return parts
 
     def decode(self, llrs: ArrayLike, iterations: int = 20) -> bytes | None:
         """The packet behind ``(coded_bits,)`` ratios log P(0)/P(1); None unless all parity checks and CRCs hold."""

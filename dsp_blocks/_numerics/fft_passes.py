@@ -17,7 +17,7 @@ from numba.extending import intrinsic
 from dsp_blocks._numerics.simd import LANES, Vectors, emit_prefetch
 
 EDGE_RADICES, INNER_RADICES = (4, 8), (2, 3, 4, 6, 8, 12, 16)
-AHEAD = 6  # points that are prefetched; a table has so many entries to spare
+AHEAD = 2  # points that are prefetched; a table has so many entries to spare
 _WIDTH, _BYTES = 2 * LANES, 8 * LANES
 _FLOAT, _INT32, _INT64 = ir.FloatType(), ir.IntType(32), ir.IntType(64)
 _VECTOR, _PAIRS = ir.VectorType(_FLOAT, _WIDTH), ir.VectorType(_INT64, LANES)
@@ -89,8 +89,8 @@ class _Side:
         """A point's row, and whether it has one."""
         v, entry = self._v, self._v.step(self._fields[TABLE], 8, point)
         if not self._scattered:  # rows are too far apart for the processor to foresee
-            later = v.step(self._fields[SAMPLES], self._fields[STRIDE], v.load(v.step(entry, 8, AHEAD), _INT64))
-            emit_prefetch(v.builder, v.builder.add(later, self._fields[OFFSETS]))
+            self._later = v.load(v.step(entry, 8, AHEAD), _INT64)
+            self._prefetch(SAMPLES, STRIDE, OFFSETS)
         row = v.load(entry, _INT64)
         return row, v.builder.icmp_unsigned("<", row, self._fields[ROWS])
 
@@ -115,8 +115,14 @@ class _Side:
                 with shared:
                     builder.store(v.product(value, v.splat_pair(start)), result)
                 with own:
+                    if not self._scattered:
+                        self._prefetch(FACTORS, FACTOR_STRIDE, FACTOR_OFFSETS)
                     builder.store(v.product(value, self._load(start, FACTOR_OFFSETS)), result)
         return builder.load(result)
+
+    def _prefetch(self, start: int, stride: int, offsets: int) -> None:
+        later = self._v.step(self._fields[start], self._fields[stride], self._later)
+        emit_prefetch(self._v.builder, self._v.builder.add(later, self._fields[offsets]))
 
     def _load(self, start: Any, offsets: int) -> Any:
         v, builder = self._v, self._v.builder
@@ -163,7 +169,7 @@ def _inner(v: _Butterflies, radix: int, _: bool, work: Any, size: Any, done: Any
             passed = builder.mul(v.step(loop.index, done, outer.index), _INT64(radix))
             for leg, value in enumerate(_butterfly(v, radix, start, done, twiddles, loop.index)):
                 for stream in streams:
-                    emit_prefetch(builder, v.step(stream, _BYTES, builder.add(passed, _INT64(leg))))
+                    emit_prefetch(builder, v.step(stream, _BYTES, builder.add(passed, _INT64(leg))), 2)
                 v.store(value, v.step(start, _BYTES, v.step(loop.index, done, leg)))
 
 

@@ -168,11 +168,12 @@ def _emit_dot(v: Vectors, left: Any, right: Any, step: Any, length: Any, conjuga
         v.store(builder.load(total), v.step(out, 4, part))
 
 
-def emit_prefetch(builder: ir.IRBuilder, address: Any) -> None:
+def emit_prefetch(builder: ir.IRBuilder, address: Any, locality: int = 3) -> None:
+    """Into the first-level cache, or with a ``locality`` of 2 into the second."""
     pointer = ir.IntType(8).as_pointer()
     signature = ir.FunctionType(ir.VoidType(), [pointer, _INT32, _INT32, _INT32])
     function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
-    builder.call(function, [builder.inttoptr(address, pointer), _INT32(0), _INT32(3), _INT32(1)])
+    builder.call(function, [builder.inttoptr(address, pointer), _INT32(0), _INT32(locality), _INT32(1)])
 
 
 def _prefetch(context: Any, address: Any) -> Any:

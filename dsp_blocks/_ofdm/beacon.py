@@ -8,7 +8,7 @@ import numpy as np
 
 from dsp_blocks._coding import CRC16, LdpcCode, crc, without_crc
 from dsp_blocks._core import Array, Block, Chunk, Input, Output, aligned_zeros
-from dsp_blocks._numerics import Fft, kernel
+from dsp_blocks._numerics import Fft, kernel, to_antennas
 from dsp_blocks._ofdm.layout import SYNC_SYMBOLS, Layout
 from dsp_blocks._ofdm.timing import Arrival, DelayMeter
 from dsp_blocks._scenario import Scenario
@@ -156,7 +156,8 @@ class BeaconSender(Block):
         self.factors = Input(layout.subcarriers, scenario.antennas, per_frame=True)
         self.output = Output(layout.symbol, scenario.antennas, per_frame=True)
         self._beacon, self._fft = Beacon(layout), layout.synthesiser(stream=True)
-        self._beam = aligned_zeros(self.factors.shape)
+        self._beam = aligned_zeros((layout.beacon_rows * layout.subcarriers, 1, scenario.antennas))
+        self._order = layout.in_stream_order(np.arange(len(self._beam)).reshape(layout.beacon_rows, -1).T).T.ravel()
         self._amplitude = np.float32((scenario.downlink_power / scenario.antennas) ** 0.5)
 
     def work(self, message: Chunk, factors: Chunk) -> None:
@@ -170,7 +171,7 @@ class BeaconSender(Block):
         if not layout.has_beacon(int(frame)):
             return out[:0]
         grid = self._beacon.grid(Message(int(user), advance if math.isfinite(advance) else None, math.isinf(advance)))
-        np.multiply(factors, layout.sequence(f"beam {int(frame)}", factors.shape[1]) * self._amplitude, self._beam)
-        for row, samples in zip(grid, out, strict=True):
-            self._fft(self._beam, samples, layout.in_stream_order(row))
+        spread = layout.sequence(f"beam {int(frame)}", factors.shape[1]) * self._amplitude
+        to_antennas(grid.reshape(-1, 1, 1)[self._order], spread[None, None], self._beam)
+        self._fft(self._beam[:, 0], out.reshape(-1, len(spread)), factors)
         return out

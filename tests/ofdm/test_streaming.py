@@ -149,3 +149,14 @@ def test_the_turnaround_is_timed_in_every_frame_and_an_impossible_rate_fails():
 def test_the_search_ends_at_a_rate_that_held():
     result = find_rate(LINK.replace(frames=8), max_late=5)
     assert result["sample_rate"] == max(trial["sample_rate"] for trial in result["search"] if not trial["failures"])
+
+
+def test_scratch_memory_is_lent_again_only_when_no_view_of_it_is_left():
+    output = dsp.Output(3, 5)
+    first = output.scratch(7)
+    address, view = first.ctypes.data, first[2:].reshape(-1)[::2]
+    del first
+    assert address % 64 == 0 and output.scratch(7).ctypes.data != address
+    held = output.scratch(7)
+    del view
+    assert output.scratch(4).ctypes.data == address != held.ctypes.data
