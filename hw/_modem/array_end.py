@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dsp_blocks._core import Array, Slot, aligned_zeros
+from dsp_blocks._core import Array, InputError, Slot, aligned_zeros
 from dsp_blocks._ofdm import ArraySynchroniser, BeaconSender
 from dsp_blocks._scenario import Scenario
 from hw._modem.calibration import UNNAMED, Calibration
@@ -26,7 +26,7 @@ class ArrayEnd(End):
         super().__init__(scenario, radio, scenario.antennas)
         self.calibrator = Calibrator(scenario, radio, name)
         self.ratios = np.ones((1, self.layout.subcarriers, scenario.antennas), np.complex64)
-        self._sounds = False
+        self._sounds, self._uplink = False, scenario.uplink
         self._applied: Calibration | None = None
         self.revision = self._origin = self._early = self._next_row = self._back = 0
         self._waiting: dict[int, Array] = {}  # parts that came before their turn, by row
@@ -35,11 +35,24 @@ class ArrayEnd(End):
         super().open()
         try:
             self.calibrator.open()
+            self._check_turnaround()
         except BaseException:
             self.close()
             raise
         self._origin = math.ceil(self.radio.now() / self.layout.cycle) * self.layout.cycle
         self._early = min(max(self.calibrator.loop_delay, 0), self.layout.turnaround - PADDING)
+
+    def _check_turnaround(self) -> None:
+        """Refuse a frame whose downlink is due before the radio has delivered the pilots and can send."""
+        layout, packet = self.layout, self.radio.packet_size
+        free = layout.turnaround - self._uplink * layout.rows[Slot.UPLINK_DATA] * layout.symbol
+        if packet and free < (least := packet + self.calibrator.loop_delay + PADDING):
+            more = math.ceil((2 * least - free) / layout.symbol) * layout.width
+            key, more = ("guard_symbols", more) if self._uplink else ("coherence_symbols", 2 * more)
+            raise InputError(
+                f"{key}: the frame leaves {free} samples between uplink and downlink, and this radio's packets and "
+                f"loop delay take {least}; raise it by {more} or more at every end"
+            )
 
     def start(self, frame: int) -> int:
         return self._origin + self.layout.start(frame)

@@ -22,7 +22,7 @@ _MOST_FAULTS = 10  # frames, of a measurement on the air
 _BATCH_SAMPLES = 2**15  # that are handed to the radio at once
 _CHECK_SECONDS, _CHECK_SHARE = 5.0, 0.01  # drift is looked for this often, if it takes no more of the frames
 _MOST_HASTE = 4  # times as often, while there is drift
-_REST_SECONDS = 0.5  # at least, between measurements, however often the radio overflows
+_REST_SECONDS = 0.5  # at least, between measurements that overflows call for
 _MOST_NOTES = 10_000
 
 
@@ -94,6 +94,7 @@ class Calibrator:
         self.notes: list[str] = []
         self._sounding: Sounding | None = None
         self._recalibrations = self._frames = self._frames_in_all = self._faults = self._overflows = 0
+        self._for_overflow = False  # why the latest measurement began
         self._overflowed = False  # since the latest measurement that succeeded
         self._rested = self._check = 0  # the times after which an overflow, and drift, are attended to
         self._haste = 1 if self._saved else _MOST_HASTE  # until the drift is known to be slow
@@ -114,7 +115,6 @@ class Calibrator:
             self._note(f"calibrated to {calibration.error_db:.0f} dB{verdict}{caveat}")
             bursts = Sounding(self._layout, radio, self._setup)
             self._schedule(radio.now(), 2 * bursts.left * bursts.step // self._layout.period + 1)
-            self._rested = 0
         self._overflows = radio.counters.overflows
 
     def due(self, time: int) -> bool:
@@ -122,7 +122,8 @@ class Calibrator:
         if self._sounding is None and self.calibration is not None and self._setup.antennas > 1:
             overflows = self._radio.counters.overflows
             if time >= self._check or (overflows != self._overflows and time >= self._rested):
-                self._overflowed |= overflows != self._overflows
+                self._for_overflow = overflows != self._overflows
+                self._overflowed |= self._for_overflow
                 self._overflows, self._frames, self._faults = overflows, 0, 0
                 try:
                     self._sounding = Sounding(self._layout, self._radio, self._setup)
@@ -192,9 +193,10 @@ class Calibrator:
     def _schedule(self, time: int, frames: int, failed: bool = False) -> None:
         """Set the next measurement's time, when the last took so many ``frames``."""
         rate, spent = self._radio.sample_rate, frames * self._layout.period
-        self._rested = time + max(round(_REST_SECONDS * rate), 4 * spent)
+        rested = time + max(round(_REST_SECONDS * rate), 4 * spent)
+        self._rested = rested if self._for_overflow else time
         usual = time + round(max(_CHECK_SECONDS * rate, spent / _CHECK_SHARE) / self._haste)
-        self._check = self._rested if failed and (self._overflowed or not self._saved) else usual
+        self._check = rested if failed and (self._overflowed or not self._saved) else usual
 
     def _note(self, text: str) -> None:
         if len(self.notes) < _MOST_NOTES:

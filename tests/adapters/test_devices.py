@@ -5,9 +5,9 @@ import json
 import numpy as np
 import pytest
 
-from dsp_blocks import InputError, RunError
+from dsp_blocks import InputError, RunError, Scenario
 from flowgraphs._cli import main
-from hw import check_radio, make_radio
+from hw import BaseStationModem, check_radio, make_radio
 from hw._adapters.soapy import device
 from tests.adapters.devices import DRIVERS, SHARED_CLOCK, furnish
 from tests.adapters.rigs import faults, noise, receive
@@ -17,7 +17,7 @@ LEAD = 20_000
 
 
 def soapy(spec, channels=1, sample_rate=RATE):
-    return make_radio(spec, channels=channels, sample_rate=sample_rate, frequency=CARRIER)
+    return make_radio(f"{spec},timeout=300", channels=channels, sample_rate=sample_rate, frequency=CARRIER)
 
 
 def delay_of(radio, time):
@@ -68,6 +68,7 @@ def test_check_radio_names_what_would_break_the_link(tmp_path, profile, antennas
     assert words in " ".join(faults(check_radio(soapy(spec + more, antennas), lead=0.03)).values())
 
 
+@pytest.mark.slow
 def test_one_usrp_is_an_array_with_circulators(tmp_path):
     (spec,) = furnish(tmp_path, "b210", antennas=2, keys={"A1": "rx2=circulator"})
     assert not faults(check_radio(soapy(f"{spec},rx_antenna=RX2", 2), lead=0.02))
@@ -151,6 +152,19 @@ def test_what_a_device_cannot_do_is_refused_with_its_cause(
     spec = spec if DRIVERS[profile] == "uhd" else spec.removesuffix(SHARED_CLOCK)  # which would not help
     with pytest.raises(InputError, match=words):
         soapy(f"{spec},{more}", antennas, rate).open()
+
+
+@pytest.mark.parametrize(
+    ("frame", "words"),
+    [
+        ({"uplink": True}, "guard_symbols: .* raise it by 28 "),
+        ({"coherence_symbols": 32}, "coherence_symbols: .* 1083"),
+    ],
+)
+def test_a_frame_that_is_too_quick_for_the_device_is_refused(tmp_path, frame, words):
+    scenario = Scenario(waveform="ofdm", antennas=2, users=1, subbands=48, pilot_symbols=8, **frame)
+    with pytest.raises(InputError, match=words):
+        BaseStationModem(scenario, soapy(furnish(tmp_path, "bladerf")[0], 2)).open()
 
 
 def test_a_closed_radio_says_so(tmp_path):

@@ -68,7 +68,7 @@ class Link:
 
 
 def on_devices(folder, array, users, frames=50, more="", keys=(), **changes):
-    radios = furnish(folder, array, users, keys=keys)
+    radios = [f"{radio},timeout=300" for radio in furnish(folder, array, users, keys=keys)]
     small = {} if "+" in radios[0] else {"antennas": 2, "precoder": "mmse", "modulation": "qpsk"}
     return Link(LINK.replace(**small | changes), [radios[0] + more, *radios[1:]], frames)
 

@@ -40,6 +40,7 @@ class Recorder(Radio):
         with ExitStack() as resources:
             resources.enter_context(self._radio)
             self.deaf_together, self.burst_gap = self._radio.deaf_together, self._radio.burst_gap
+            self.packet_size = self._radio.packet_size
             try:
                 self._data = resources.enter_context(data.open("xb", buffering=0))
                 self._data.truncate(8 * self.shape[0])  # SigMF's own reader cannot open an empty file

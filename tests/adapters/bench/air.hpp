@@ -28,10 +28,11 @@ inline void nap(long microseconds) { std::this_thread::sleep_for(std::chrono::mi
 
 class Air {
     static constexpr Ticks RING = 1 << 20;
-    static constexpr long long STEP_NS = 2'000'000, CREEP_NS = 250'000'000, FASTEST = 4;  // times real time
+    static constexpr long long STEP_NS = 2'000'000, FASTEST = 4;  // times real time
     struct Slot { Ticks after; Sample value; };  // a port sends at `after - 1`
     struct Clock { std::atomic<int> steps, processes[32]; };
     int file, place = 0;
+    long long creepNs;  // of the host, for a step while it is busy
     size_t mapped;
     Sample *matrix;
     Clock *clock;
@@ -64,7 +65,7 @@ class Air {
         pthread_setname_np(pthread_self(), "air clock");
         while (!closing && flock(file, LOCK_EX | LOCK_NB)) nap(20'000);  // one device keeps the time for all
         for (long long last = hostNs(); !closing; nap(STEP_NS / FASTEST / 1000))
-            if (hostNs() - last > CREEP_NS || (idle() && idle())) {  // twice, as threads hand over during a look
+            if (hostNs() - last > creepNs || (idle() && idle())) {  // twice, as threads hand over during a look
                 clock->steps++, last = hostNs();
                 syscall(SYS_futex, &clock->steps, FUTEX_WAKE, INT_MAX, nullptr, nullptr, 0);
             }
@@ -74,7 +75,7 @@ public:
     const int ports;
 
     // The file begins with the complex64 matrix (receiving port, sending port).
-    Air(const std::string &path, int ports) : file(open(path.c_str(), O_RDWR | O_CLOEXEC)), ports(ports) {
+    Air(const std::string &path, int ports, long long creepNs) : file(open(path.c_str(), O_RDWR | O_CLOEXEC)), creepNs(creepNs), ports(ports) {
         mapped = ports * (ports * sizeof(Sample) + RING * sizeof(Slot)) + 256;
         if (file < 0 || ftruncate(file, mapped)) throw std::runtime_error("no such air");
         matrix = static_cast<Sample *>(mmap(nullptr, mapped, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0));

@@ -121,7 +121,7 @@ class Bench : public SoapySDR::Device {
 
 public:
     explicit Bench(const Kwargs &given)
-        : args(given), p(profile(text("profile"))), flawless(text("profile").empty()), air(text("air"), number("ports", 1)) {
+        : args(given), p(profile(text("profile"))), flawless(text("profile").empty()), air(text("air"), number("ports", 1), flawless ? 2.5e8 : 2e9) {
         if (text("driver") != p.driver) throw std::runtime_error("no such device");
         first = number("first", 0), channels = number("channels", flawless ? air.ports : 2), random.seed(first + 1);
         p.loopDelay = number("loop", p.loopDelay), p.tail = number("tail", p.tail);
