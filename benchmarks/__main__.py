@@ -9,6 +9,7 @@ SPEED = (
     "stations",
     "station_sizes",
     "throughput",
+    "runtime",
     "precoder",
     "latency",
     "ldpc",

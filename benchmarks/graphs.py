@@ -46,7 +46,7 @@ class Discard(dsp.Block):
 
 
 def base_station(scenario: dsp.Scenario) -> Trial:
-    """Pilots and symbols in, precoded samples out. Unless inline, all three cross ZeroMQ to a radio's worker."""
+    """Pilots and symbols in, precoded samples out. Unless inline, a radio's worker holds the other end of each."""
 
     def trial() -> float:
         graph = Flowgraph(scenario)

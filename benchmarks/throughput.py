@@ -69,7 +69,7 @@ def main() -> None:
     show("Base station, one core, over Sionna", speed_up("base station", "Sionna base station"), target=3)
     show("Base station, one core, of the sgemm limit", speed_up("base station", "limit"), target=0.7)
     show("In chunks of 14 symbols, of that speed", speed_up("base station, 14", "base station"), target=0.75)
-    show("Through ZeroMQ on two cores, over one core", speed_up("base station, two cores", "base station"), target=1.6)
+    show("In threads on two cores, over one core", speed_up("base station, two cores", "base station"), target=1.6)
     show("  bandwidth held", SCENARIO.coherence_symbols / times["base station, two cores"], "MHz")
     show("Whole link, one core, over NumPy", speed_up("link", "NumPy link"), target=2.5)
     show("Whole link, one core, over PyTorch", speed_up("link", "PyTorch link"), target=2.5)
