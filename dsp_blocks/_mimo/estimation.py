@@ -7,7 +7,7 @@ import numpy as np
 
 from dsp_blocks._core import Array, InputError, read_only, returned
 from dsp_blocks._mimo.training import Training
-from dsp_blocks._scenario import Algorithm, Scenario
+from dsp_blocks._scenario import Algorithm, Own, Scenario
 
 _DRAWN_ENTRIES = 2**16  # of each user's channel, for statistics with no closed form
 
@@ -87,8 +87,10 @@ class ChannelEstimation(Algorithm):
         )
 
     def checked_estimate(self, observed: Array, any_order: bool = False) -> Array:
-        """``estimate``, as kernels take it, or in ``any_order`` in memory."""
-        estimate = returned(f"{type(self).__name__}.estimate", self.estimate(read_only(observed)), observed.shape)
+        """``estimate``, as kernels take it, or in ``any_order`` in memory. The built-in ones are spared the checks."""
+        estimate = self.estimate(read_only(observed))
+        if isinstance(self.scenario.channel_estimator, Own):
+            estimate = returned(f"{type(self).__name__}.estimate", estimate, observed.shape)
         if any_order and estimate.dtype == np.complex64 and estimate.flags.writeable:
             return estimate
         return np.require(estimate, np.complex64, ["C", "A", "W"])
