@@ -7,6 +7,7 @@ import numpy as np
 
 from dsp_blocks._core import Array
 
+_SETTLED, _EVERY = 8, 4
 _QUIETEST = 1e-10  # of full scale: a digital cable has no noise at all
 
 
@@ -40,6 +41,10 @@ class NoiseFloor(Average):
 
     def __init__(self) -> None:
         super().__init__(32)
+
+    def wants(self, turn: int) -> bool:
+        """Whether to learn from the quiet symbol of this number. Once the floor has settled, a few are enough."""
+        return self.count < _SETTLED or turn % _EVERY == 0
 
     def learn(self, quiet: Array) -> None:
         """Take in a silent OFDM symbol ``(subcarriers, ports)``. A loud one counts as 6 dB over the floor at most."""

@@ -14,7 +14,6 @@ from dsp_blocks._scenario import Scenario
 JOINING_FRAMES = 3  # from a user's first timing advance to its first pilots, as both ends reckon
 MOST_UNANSWERED = 4  # turns to range, before a user counts as gone
 _MOST_CORRECTION = 4  # in amplitude: a weak transmitter is not driven harder than this, at the others' cost
-_SETTLED, _NOISE_EVERY = 8, 4  # after so many quiet symbols, one in so many is enough
 _STALE = 0.03  # the change in an antenna's noise amplitude for which the factors are worked out again
 _KEPT_FACTORS = 4  # sets of them: frames that are still under way use the older ones
 
@@ -88,7 +87,7 @@ class ArraySynchroniser(Block):
         """Learn from a frame's samples up to its pilots, if there are any, and return its message."""
         turn, whitening = frame // self._layout.beacon_every, self._whitening
         user = turn % len(self._advances)
-        if len(samples) and (self._noise.count < _SETTLED or turn % _NOISE_EVERY == 0):
+        if len(samples) and self._noise.wants(turn):
             self._fft(samples, self._grid, None, self._window)
             self._noise.learn(self._grid)
             whitening = (np.maximum(self._noise.value, middle(self._noise.value) / 4) ** -0.5).astype(np.float32)

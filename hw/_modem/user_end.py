@@ -156,7 +156,8 @@ class UserEnd(End):
         if (first := max(self._read_until, self._downlink)) < end:
             self._read_on(self._heard[: end - first], first)
         quiet = self._heard[: layout.symbol]
-        if layout.has_beacon(self.frame + 1 - self._first) and self._read_on(quiet, end):
+        turn, place = divmod(self.frame + 1 - self._first, layout.beacon_every)
+        if place == 0 and self._read_on(quiet, end) and self._noise.wants(turn):
             self._dc.add(complex(quiet.mean()))
             power = self._shift(quiet, self._shifted, -1, 0) / len(quiet)
             self._noise.learn(layout.demodulate(self._shifted[: len(quiet)])[0])
