@@ -208,8 +208,8 @@ def _copy_bytes(context: Any, target: Any, source: Any, count: Any) -> Any:
     """Copy between two addresses that do not overlap."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> Any:
-        ends = (builder.inttoptr(address, ir.IntType(8).as_pointer()) for address in arguments[:2])
-        cgutils.raw_memcpy(builder, *ends, arguments[2], 1)
+        to, source = (builder.inttoptr(address, ir.IntType(8).as_pointer()) for address in arguments[:2])
+        cgutils.raw_memcpy(builder, to, source, arguments[2], 1)
         return context.get_dummy_value()
 
     return types.void(*[types.int64] * 3), generate
