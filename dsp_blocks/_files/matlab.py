@@ -33,8 +33,9 @@ def matlab_variables(path: str, most_entries: int) -> Variables:
             sources = [source for name, source in io.matlab.varmats_from_mat(file) if name]
         for source in sources:
             name, value = next((name, each) for name, each in io.loadmat(source).items() if not name.startswith("__"))
-            is_object = isinstance(value, io.matlab.MatlabOpaque)
-            found |= inside(value["s0"].item().decode() if is_object else name, _variables(value))
+            if isinstance(value, io.matlab.MatlabOpaque) and "s0" in value.dtype.names:  # before SciPy 1.18
+                name = value["s0"].item().decode()
+            found |= inside(name, _variables(value))
         return found
     for name, shape, kind in contents:
         if math.prod(shape) > most_entries:
@@ -60,7 +61,8 @@ def _variables(value: Any) -> Variables:
     if sparse.issparse(value):
         return {"": described(value.shape, value.dtype, value.toarray)}
     if isinstance(value, io.matlab.MatlabOpaque):
-        kind = value["s2"].item().decode()
+        kind = value[value.dtype.names[-2]].item()  # SciPy 1.18 renamed the fields, and decodes them
+        kind = kind.decode() if isinstance(kind, bytes) else kind
         return {"": text() if kind == "string" else unreadable((), AN_OBJECT.format(kind))}
     if isinstance(value, io.matlab.MatlabFunction):
         return {"": unreadable((), AN_OBJECT.format("function_handle"))}

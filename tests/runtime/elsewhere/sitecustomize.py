@@ -3,6 +3,7 @@
 It cannot show what those systems do differently with the features that they have.
 """
 
+import asyncio  # noqa: F401  (its Unix half needs what is taken away below)
 import errno
 import os
 import signal
