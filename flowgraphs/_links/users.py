@@ -49,7 +49,7 @@ def _add_bank(graph: Flowgraph, heard: Output, truth: Truth | None, users: range
         reception.tries_again = kind.tries_again
         if needs_tracking(kind):
             graph.connect(remover, receiver)
-            reception.removed_phase = tracker and tracker.gain
+            reception.removed_phase = tracker.gain if tracker else None
         else:
             graph.connect(with_pilots if kind.needs_pilots else data, receiver)
         if truth and not waveform.quarter_turns:

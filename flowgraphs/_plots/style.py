@@ -19,7 +19,7 @@ COLOURS = {
     "bayes": "#009E73",
     "em": "#CC79A7",
     "track": "#AA3377",
-    "one-pilot": "#B8A030",
+    "one-pilot": "#44AA99",
     "unf": "#56B4E9",
 }
 _SPARE = ("#882255", "#999933", "#332288", "#44AA99")

@@ -5,6 +5,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
 
 from flowgraphs._plots import colour
 from flowgraphs._studies.plot import Drawn, Row, add_legend, as_text, curve, panels, titled
@@ -18,6 +19,8 @@ def draw_goodput(kind: type[Drawn], result: dict[str, Any]) -> Figure:
     families: dict[str, list[Row]] = {}
     for row in result["rows"]:
         families.setdefault(", ".join(f"{name.replace('_', ' ')} {row[name]}" for name in others), []).append(row)
+    if along and len(families) == 1 and any(row.get("of_genie") for row in result["rows"]):
+        return titled(_beside_the_genie(result["rows"], along), kind, result)
     columns = math.ceil(len(families) ** 0.5)
     figure, grid = panels(math.ceil(len(families) / columns), columns, 7.5 if columns == 1 else 6, sharey=True)
     for axes, (title, rows) in zip(grid, families.items(), strict=False):
@@ -31,6 +34,19 @@ def draw_goodput(kind: type[Drawn], result: dict[str, Any]) -> Figure:
         unused.remove()
     add_legend(figure)
     return titled(figure, kind, result)
+
+
+def _beside_the_genie(rows: list[Row], along: str) -> Figure:
+    figure, (levels, shares) = panels(1, 2)
+    _curves(levels, rows, along)
+    for name in dict.fromkeys(row["estimator"] for row in rows):
+        curve(shares, [row for row in rows if row["estimator"] == name], along, "of_genie", color=colour(name))
+    shares.axhline(1, color=colour("genie"), linewidth=1)
+    levels.set(ylabel="Goodput per user, bit/symbol", ylim=(0, None))
+    shares.set(ylabel="Share of the genie's goodput")
+    shares.yaxis.set_major_formatter(PercentFormatter(1, 0))
+    add_legend(figure)
+    return figure
 
 
 def _curves(axes: Axes, rows: list[Row], along: str) -> None:

@@ -106,12 +106,12 @@ def _borne(scenario: Scenario, rates: Sequence[float], frames: range) -> list[in
     return graph.run().report(probe)["borne"]
 
 
-def success_shares(borne: Sequence[int], count: int) -> Array:
+def success_shares(counts: Sequence[int], count: int) -> Array:
     """The share of slots that bear each of ``count`` rates, smoothed with a kernel that keeps their mean and variance.
 
     Goodput is flat near its peak, so the raw shares would choose a rate that suits the trial's chance.
     """
-    borne, rates = np.array(borne), np.arange(count)
+    borne, rates = np.array(counts), np.arange(count)
     inner = borne[(borne > 0) & (borne < count)]
     shares = np.full(count, np.sum(borne == count), float)
     if len(inner):
@@ -125,7 +125,7 @@ def success_shares(borne: Sequence[int], count: int) -> Array:
 def choose_on_slots(scenario: Scenario, modulations: Sequence[str], rates: Sequence[float]) -> Scenario:
     """The scenario with the modulation and rate that deliver most in its ``frames``.
 
-    From 64-QAM or the nearest below, modulations are tried upwards and then downwards while they gain.
+    From 64-QAM or the nearest below, modulations are tried upwards while they gain, or else the sparser ones.
     """
     symbols = scenario.frame.lengths[Slot.DOWNLINK_DATA] * scenario.subbands
     ordered = sorted(set(modulations), key=BITS_PER_SYMBOL.__getitem__)
@@ -150,7 +150,8 @@ def choose_on_slots(scenario: Scenario, modulations: Sequence[str], rates: Seque
     if len(rates) == 1 or best(ordered[first])[2] > 0.5:  # below that, a denser constellation has nothing to add
         all(map(leads, ordered[first + 1 :]))
     if max(tried, key=best) == ordered[first]:
-        all(map(leads, reversed(ordered[:first])))
+        for modulation in reversed(ordered[:first]):
+            leads(modulation)
     chosen = scenario.replace(modulation=max(tried, key=best))
     tried[chosen.modulation] += _borne(chosen, rates, range(early, scenario.frames * (len(rates) > 1)))
     return chosen.replace(code_rate=best(chosen.modulation)[2])

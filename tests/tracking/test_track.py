@@ -57,7 +57,7 @@ def test_the_information_is_the_variance_of_the_scores_and_ends_at_that_of_known
     table, place, count = information(4), np.searchsorted(LOG_SNRS, 2.0), 100_000
     fields = np.tile(np.float32([[0], [0], [-LOG_SNRS[place]]]), count)
     to_scores(symbols("16qam", count) + np.exp(fields[2] / 2) * normal(0, count), 4, NO_PRIORS, fields)
-    np.testing.assert_allclose(table[place], np.cov(fields)[[0, 1, 2, 0], [0, 1, 2, 2]], rtol=0.05)
+    np.testing.assert_allclose(table[place, :4], np.cov(fields)[[0, 1, 2, 0], [0, 1, 2, 2]], rtol=0.05)
     np.testing.assert_allclose(table[-1, :3], [2 * np.exp(LOG_SNRS[-1])] * 2 + [1], rtol=0.01)
 
 
@@ -89,6 +89,17 @@ def test_it_follows_a_long_slot_whose_subbands_drift_apart():
     gain = moving_gain(37, 3, 43, 2, 0.1, 0.1)
     samples = gain * symbols("16qam", 111, 43) + 0.05 * normal(0, 111, 43)
     assert error(SlotFit(samples.astype("F"), SlotForm("16qam", 3, True)).result()[0], gain) < 0.05**2 / 12
+
+
+@pytest.mark.parametrize("rows, subbands", [(14, 37), (50, 12), (90, 37)])
+@pytest.mark.parametrize("modulation, snr_db", [("qpsk", 30), ("qpsk", 60), ("16qam", 45), ("64qam", 50)])
+def test_its_error_keeps_falling_with_the_noise_under_phase_noise(rows, subbands, modulation, snr_db):
+    walk = np.repeat(np.cumsum(np.random.default_rng(0).normal(0, 0.03, rows)), 4)[:, None]
+    gain, noise = np.exp(1j * (2 + walk)) * (1 + 0.03 * normal(1, subbands)), 10 ** (-snr_db / 10)
+    samples = gain * symbols(modulation, *gain.shape) + noise**0.5 * normal(0, *gain.shape)
+    found, told = SlotFit(samples.astype("F"), SlotForm(modulation, 4, True)).result()
+    assert error(found, gain) < noise / 5
+    assert np.median(told) == pytest.approx(noise, rel=0.3)
 
 
 def test_it_smooths_over_frequency_only_where_the_gain_is_smooth():

@@ -184,7 +184,8 @@ def strongest_turn(values: Array) -> float:
     """The angle by which the rows of ``values`` mostly turn from one entry to the next."""
     power = np.square(np.abs(scipy.fft.fft(values, scipy.fft.next_fast_len(4 * values.shape[1])))).sum(axis=0)
     place = int(power.argmax())
-    return _peak(*power.take([place - 1, place, place + 1], mode="wrap").tolist(), place, len(power))
+    before, top, after = power.take([place - 1, place, place + 1], mode="wrap").tolist()
+    return _peak(before, top, after, place, len(power))
 
 
 class Phase(NamedTuple):

@@ -33,7 +33,7 @@ from dsp_blocks._receiver.tracking.scoring import (
 )
 from dsp_blocks._scenario import Scenario
 
-_MOST_ROUNDS = {2: 5, 4: 7, 6: 10, 8: 12}  # by bits a symbol; more gain little
+_MOST_ROUNDS = 12
 _SETTLED = 5e-3  # a round that moves the fit less is the last
 # In a long slot the subbands' phases drift apart, so the fit grows from its start, if that has enough to go by.
 _START_ROWS, _START_SAMPLES, _START_LOG_SNR = 14, 2000, 1.8
@@ -95,10 +95,10 @@ class SlotFit:
             phase = blind_phase(self._samples, power, log_snr, modulation, width, self._times)
         self._slope, self._weights[PHASE, 0] = phase.slope, phase.by_subband
         self._share_out(phase.by_row)
-        self._refine(_MOST_ROUNDS[bits])
+        self._refine(_MOST_ROUNDS)
         while rows * width < count:
             rows += max(rows // 3, 4)
-            self.move_on(samples[: rows * width], 0, _MOST_ROUNDS[bits])
+            self.move_on(samples[: rows * width], 0)
 
     def result(self) -> tuple[Array, Array]:
         """The gain and the power of all else, in the shape and units of the samples."""
@@ -125,7 +125,7 @@ class SlotFit:
         level_odds(ratios, _MOST_TRUST, _bits_of_levels(self._modulation), priors)
         self._refine(2, priors)
 
-    def move_on(self, samples: Array, dropped: int, rounds: int = 2) -> None:
+    def move_on(self, samples: Array, dropped: int) -> None:
         """Fit later ``samples``: the present ones without the first ``dropped`` OFDM symbols, and then new ones."""
         old, rows, width = self._modes.values, len(self._drift), self._width
         times, shift = self._times, self._times[dropped]
@@ -140,7 +140,24 @@ class SlotFit:
         drift = (self._drift[-1] - self._drift[0]) / max(times[-1] - times[0], 1)
         line = self._drift[0] + drift * (self._times + shift - times[0])
         self._share_out(line + self._wander[np.minimum(new_rows, rows - 1)])
-        self._refine(rounds)
+        if self._any_phase:
+            self._align(rows - dropped)
+        self._refine(_MOST_ROUNDS)
+
+    def _align(self, first: int) -> None:
+        """Find the common phase of each new OFDM symbol, from the one before, so that it does not pass for noise."""
+        width, turn, by_row = self._width, 0.0, self._drift + self._wander
+        self._evaluate()
+        for row in range(first, len(by_row)):
+            part = slice(row * width, (row + 1) * width)
+            fields, samples = self._fields[:, part].reshape(3, -1), self._samples[part].ravel()
+            ceiling = 2 * float(np.exp(np.minimum(2 * fields[AMPLITUDE] - fields[NOISE], 50)).sum()) + 1e-9
+            for _ in range(2):
+                scores = fields + np.array([[0], [turn], [0]], float32)
+                to_scores(samples, self._levels, _NO_PRIORS, scores)
+                turn += float(scores[PHASE].sum()) / ceiling
+            by_row[row] += turn
+        self._share_out(by_row)
 
     def _take(self, samples: Array) -> None:
         self._samples = np.multiply(samples, float32(1 / self._unit), order="C")
@@ -159,14 +176,21 @@ class SlotFit:
         return self._fields.reshape(3, -1)
 
     def _refine(self, rounds: int, priors: Array = _NO_PRIORS) -> None:
-        table = information(self._levels)
+        table, limits = information(self._levels), np.empty((len(self._modes.means), 2), float32)
         for _ in range(rounds):
             to_scores(self._samples.reshape(-1), self._levels, priors, self._evaluate())
             moved = step_weights(
-                self._fields, self._modes, table, len(priors) > 0, self._log_power, self._models, self._weights
+                self._fields,
+                self._modes,
+                table,
+                len(priors) > 0,
+                self._log_power,
+                self._models,
+                self._weights,
+                limits,
             )
             np.maximum(self._weights[NOISE, 0], self._log_floor, out=self._weights[NOISE, 0])
             if self._any_phase:
-                step_rows(self._fields[PHASE], self._width, self._polynomials, self._row_model, self._wander)
+                step_rows(self._fields[PHASE], limits, self._width, self._polynomials, self._row_model, self._wander)
             if moved < _SETTLED:
                 break

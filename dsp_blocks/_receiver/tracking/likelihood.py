@@ -11,8 +11,8 @@ from dsp_blocks._core import Array
 from dsp_blocks._numerics import decay, inline, kernel
 
 AMPLITUDE, PHASE, NOISE = range(3)  # the fields a, φ and ν
-COUPLING = 3  # in the table of information: that between a and ν
-LOG_SNRS = np.linspace(-6, 12, 145)
+COUPLING, CEILING = 3, 4  # in the table of information: that between a and ν, and that on a or φ with known symbols
+LOG_SNRS = np.linspace(-6, 16, 177)
 
 _TILE = 128  # samples worked on together
 _SHARPNESS, _VALUE, _NEAREST, _WEIGHT, _FIRST, _SECOND, _ROWS = 0, *range(1, 12, 2)  # but the first, a row an axis
@@ -131,7 +131,7 @@ def to_gain_and_noise(fields: Array, unit: float32, gain: Array, noise: Array) -
 
 @functools.cache
 def information(levels: int) -> Array:
-    """The Fisher information in one sample, ``(len(LOG_SNRS), 4)``, by quadrature along one axis."""
+    """The Fisher information in one sample, ``(len(LOG_SNRS), 5)``, by quadrature along one axis."""
     points = np.arange(1 - levels, levels, 2.0)
     nodes, weights = np.polynomial.hermite.hermgauss(24)
     sharpness = np.exp(LOG_SNRS)[:, None, None] / (2 * np.mean(points**2))
@@ -145,4 +145,5 @@ def information(levels: int) -> Array:
 
     amplitude, noise = 2 * (value * first - square), square - 0.5
     phase = np.maximum(mean(4 * first**2) * mean(value**2) - 1, 1e-6)
-    return 2 * np.stack([mean(amplitude**2), phase, mean(noise**2), mean(amplitude * noise)], axis=1, dtype=float32)
+    columns = [mean(amplitude**2), phase, mean(noise**2), mean(amplitude * noise), np.exp(LOG_SNRS)]
+    return 2 * np.stack(columns, axis=1, dtype=float32)

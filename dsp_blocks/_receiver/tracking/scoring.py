@@ -17,20 +17,20 @@ import numpy as np
 from numpy import float32
 
 from dsp_blocks._core import Array
-from dsp_blocks._numerics import kernel
-from dsp_blocks._receiver.tracking.likelihood import AMPLITUDE, COUPLING, LOG_SNRS, NOISE, PHASE
+from dsp_blocks._numerics import kernel, log
+from dsp_blocks._receiver.tracking.likelihood import AMPLITUDE, CEILING, COUPLING, LOG_SNRS, NOISE, PHASE
 from dsp_blocks._receiver.tracking.smoother import WHITE, smooth_series
 
 MODES, _NOISE_MODES = 5, 3
 _MOST_STRETCHES = 7
-_LONGEST_STEP = np.array([0.5, 0.3, 1.0], float32)  # of each field in one round
+_LONGEST_STEP = np.array([0.5, 0.3, 3.0], float32)  # of each field in one round
 _LOWEST, _SPACING = float32(LOG_SNRS[0]), float32(LOG_SNRS[1] - LOG_SNRS[0])
 
 
 class Modes(NamedTuple):
     """The modes of a slot. It is cut into a few stretches of time, in each of which the SNR counts as steady."""
 
-    count: int  # a short slot has fewer than MODES, and zeros for the rest
+    used: int  # a short slot has fewer than MODES, and zeros for the rest
     values: Array  # (samples, modes): orthogonal, each of unit mean square, the constant first
     means: Array  # (stretches, modes)
     products: Array  # (stretches, modes, modes), summed over the stretch
@@ -79,8 +79,8 @@ def evaluate(modes: Array, weights: Array, slope: float, by_row: Array, width: i
 
 @kernel
 def _information(modes: Modes, weights: Array, table: Array) -> Array:
-    """That in one sample, ``(4, stretches, subbands)``."""
-    known = np.empty((4, len(modes.means), weights.shape[2]), float32)
+    """That in one sample, ``(5, stretches, subbands)``."""
+    known = np.empty((5, len(modes.means), weights.shape[2]), float32)
     places, last = np.empty(weights.shape[2], float32), float32(table.shape[0] - 1.001)
     for stretch in range(len(modes.means)):
         for n in range(len(places)):
@@ -91,7 +91,7 @@ def _information(modes: Modes, weights: Array, table: Array) -> Array:
                 places[n] += size * (float32(2) * weights[AMPLITUDE, mode, n] - weights[NOISE, mode, n])
         for n in range(len(places)):
             nearest = np.uint32(min(places[n] + float32(0.5), last) if places[n] > 0 else float32(0))
-            for row in range(4):
+            for row in range(5):
                 known[row, stretch, n] = table[nearest, row]
     return known
 
@@ -101,7 +101,8 @@ def _sum_scores(scores: Array, modes: Modes, informed: bool, known: Array) -> Ar
     """The scores of the weights, ``(3, modes, subbands)``.
 
     Far from the fit, scores are larger than the information promises, and full steps would overshoot. So they are
-    for symbols that are ``informed`` by priors. What is ``known`` is then raised to match.
+    for symbols that are ``informed`` by priors. What is ``known`` is then raised to match, but no further
+    than the likelihood can curve, or steps would shrink as the misfit grows.
     """
     subbands = scores.shape[2]
     sums, excess = np.zeros((3, MODES, subbands), float32), np.empty((2, subbands), float32)
@@ -111,7 +112,7 @@ def _sum_scores(scores: Array, modes: Modes, informed: bool, known: Array) -> Ar
         for step in range(scores.shape[1]):
             for n in range(subbands):
                 excess[0, n] += scores[field, step, n] * scores[field, step, n]
-            for mode in range(modes.count):
+            for mode in range(modes.used):
                 size = modes.values[step, mode]
                 for n in range(subbands):
                     sums[field, mode, n] += size * scores[field, step, n]
@@ -124,10 +125,19 @@ def _sum_scores(scores: Array, modes: Modes, informed: bool, known: Array) -> Ar
             excess[0, n] /= excess[1, n]
         for n in range(subbands):
             usual += min(excess[0, n], float32(30))
-        usual = usual / float32(subbands) if informed else float32(1)
+        usual = max(usual / float32(subbands), float32(1)) if informed else float32(1)
+        for n in range(subbands if field == NOISE else 0):  # so that a step nearly reaches the residual's power
+            ratio = max(float32(1) + sums[NOISE, 0, n] / float32(scores.shape[1]), float32(1e-3))
+            if ratio < 0.5:
+                sums[NOISE, 0, n] = float32(scores.shape[1]) * (log(ratio + ratio) - float32(0.5))
+            rise = max(ratio - float32(1), float32(0.01))
+            excess[1, n] = rise / log(float32(1) + rise)
         for stretch in range(len(modes.means)):
             for n in range(subbands):
-                known[field, stretch, n] *= max(excess[0, n] * float32(1 / 1.5), usual)
+                ceiling = known[CEILING, stretch, n] if field != NOISE else excess[1, n]
+                known[field, stretch, n] = min(
+                    known[field, stretch, n] * max(excess[0, n] * float32(1 / 1.5), usual), ceiling
+                )
     return sums
 
 
@@ -147,18 +157,31 @@ def _take_out_trend(value: Array, variance: Array, levels: Array, white: float32
 
 @kernel
 def step_weights(
-    scores: Array, modes: Modes, table: Array, informed: bool, levels: Array, models: Array, weights: Array
+    scores: Array,
+    modes: Modes,
+    table: Array,
+    informed: bool,
+    levels: Array,
+    models: Array,
+    weights: Array,
+    limits: Array,
 ) -> float:
     """Move the weights by the samples' ``scores`` ``(3, count, subbands)``, one mode after another.
 
     ``models`` ``(3, modes, 3)`` holds each series' model for the smoother. Returns how far the fit has moved: the mean
-    over the samples of each field's squared change times its information.
+    over the samples of each field's squared change times its information. ``limits`` gets each stretch's
+    information on the phase in a sample of every subband, with unknown symbols and with known ones.
     """
     subbands, known, moved = weights.shape[2], _information(modes, weights, table), float32(0)
+    for stretch in range(len(limits)):
+        least = most = float32(0)
+        for n in range(subbands):
+            least, most = least + known[PHASE, stretch, n], most + known[CEILING, stretch, n]
+        limits[stretch, 0], limits[stretch, 1] = least, most
     sums, products = _sum_scores(scores, modes, informed, known), modes.products
     value, variance = np.empty(subbands, float32), np.empty(subbands, float32)
     for field in range(3):
-        count, longest = min(modes.count, _NOISE_MODES) if field == NOISE else modes.count, _LONGEST_STEP[field]
+        count, longest = min(modes.used, _NOISE_MODES) if field == NOISE else modes.used, _LONGEST_STEP[field]
         for mode in range(count):
             for n in range(subbands):
                 variance[n] = 0
@@ -191,7 +214,7 @@ def step_weights(
 
 
 @kernel
-def step_rows(scores: Array, width: int, polynomials: Array, model: Array, wander: Array) -> None:
+def step_rows(scores: Array, limits: Array, width: int, polynomials: Array, model: Array, wander: Array) -> None:
     """Move each OFDM symbol's own phase by the phase's ``scores``. What ``polynomials`` can say is the modes'."""
     rows = len(wander)
     value, variance = np.zeros(rows, float32), np.zeros(rows, float32)
@@ -203,7 +226,9 @@ def step_rows(scores: Array, width: int, polynomials: Array, model: Array, wande
         value[step // width] += total
         variance[step // width] += square
     for row in range(rows):
-        variance[row] = float32(1) / variance[row]
+        stretch = row * len(limits) // rows
+        information = min(max(variance[row] / float32(width), limits[stretch, 0]), limits[stretch, 1])
+        variance[row] = float32(1) / (information * float32(width))
         value[row] = wander[row] + min(max(value[row] * variance[row], -_LONGEST_STEP[PHASE]), _LONGEST_STEP[PHASE])
     for mode in range(polynomials.shape[1]):
         size = float32(0)

@@ -28,6 +28,7 @@ class _Follower:
     def __init__(self, form: SlotForm) -> None:
         self._form, self._width, self._sampled = form, form.width, form.any_phase
         self._first = self._rows = self._rows_afresh = 0  # where the latest fit begins and ends
+        self._gain = self._noise = np.empty(0)
 
     def estimate(self, samples: Array) -> tuple[Array, Array]:
         """The gain and noise in the last row of ``samples``, which is the one after that of the last call."""
