@@ -32,7 +32,7 @@ def test_every_estimator_delivers_behind_impaired_radios_and_em_is_track(decide)
     scores = flowgraphs.run(scenario)["estimators"]
     assert [name for name, own in scores.items() if own["block_error_rate"]] == []
     assert scores["em"]["evm"] == pytest.approx(scores["track"]["evm"])
-    assert scores["track"]["evm_median"] == pytest.approx(scores["genie"]["evm_median"], rel=0.15)
+    assert scores["track"]["evm_median"] < 1.15 * scores["genie"]["evm_median"]  # a fit also takes in some noise
 
 
 def test_goodput_on_the_grid_charges_pilots_their_symbols_and_everyone_the_beacon():

@@ -159,3 +159,12 @@ def test_a_second_try_saves_packets_of_a_constellation_that_noise_hides_and_find
     assert first <= 1 and second == 4
     noise = SlotFit(normal(0, 56, 73), SlotForm.of(scenario))
     assert again.decode(noise, code.transport, code.signs(0), range(4))[0] is None
+
+
+@pytest.mark.parametrize("waveform", ["ofdm", "symbols"])
+@pytest.mark.parametrize("decide", ["slot", "running"])
+@pytest.mark.parametrize("before, after", [(300, 0), (0, 300), (1e6, 1), (30, 3e4)])
+def test_a_signal_that_jumps_within_the_slot_leaves_the_estimate_finite(waveform, decide, before, after):
+    scenario = dsp.Scenario(users=1, subbands=41, downlink_symbols=95, waveform=waveform, decide=decide)
+    samples = np.where(np.arange(95) < 66, before, after)[:, None] * symbols("16qam", 95, 41) + normal(0, 95, 41)
+    assert np.isfinite(received(scenario, samples.astype("F")[..., None], 95)).all()

@@ -155,7 +155,7 @@ class SlotFit:
             for _ in range(2):
                 scores = fields + np.array([[0], [turn], [0]], float32)
                 to_scores(samples, self._levels, _NO_PRIORS, scores)
-                turn += float(scores[PHASE].sum()) / ceiling
+                turn += min(max(float(scores[PHASE].sum()) / ceiling, -0.4), 0.4)
             by_row[row] += turn
         self._share_out(by_row)
 

@@ -39,6 +39,12 @@ def _phasor(phase: float32) -> tuple[float32, float32]:
 
 
 @inline
+def _bounded(score: float32) -> float32:
+    """So that sums of squares stay finite, however far off the fit is. NaN counts as far off."""
+    return max(score, float32(-1e8)) if score < float32(1e8) else float32(1e8)
+
+
+@inline
 def _place(value: float32, top: float32, work: Array, axis: int, n: int) -> None:
     work[_VALUE + axis, n] = value
     work[_NEAREST + axis, n] = min(max(_TWO * np.floor(value * float32(0.5)) + _ONE, -top), top)
@@ -92,9 +98,9 @@ def to_scores(samples: Array, levels: int, priors: Array, fields: Array) -> None
             of_real, of_imaginary = sharpness / work[_WEIGHT, n], sharpness / work[_WEIGHT + 1, n]
             across, up = work[_FIRST, n] * of_real, work[_FIRST + 1, n] * of_imaginary
             square = work[_SECOND, n] * of_real + work[_SECOND + 1, n] * of_imaginary
-            amplitude[n] = _TWO * (work[_VALUE, n] * across + work[_VALUE + 1, n] * up - square)
-            phase[n] = _TWO * (work[_VALUE, n] * up - work[_VALUE + 1, n] * across)
-            noise[n] = square - _ONE
+            amplitude[n] = _bounded(_TWO * (work[_VALUE, n] * across + work[_VALUE + 1, n] * up - square))
+            phase[n] = _bounded(_TWO * (work[_VALUE, n] * up - work[_VALUE + 1, n] * across))
+            noise[n] = _bounded(square - _ONE)
 
 
 @kernel

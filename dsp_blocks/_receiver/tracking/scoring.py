@@ -24,6 +24,7 @@ from dsp_blocks._receiver.tracking.smoother import WHITE, smooth_series
 MODES, _NOISE_MODES = 5, 3
 _MOST_STRETCHES = 7
 _LONGEST_STEP = np.array([0.5, 0.3, 3.0], float32)  # of each field in one round
+_BOUNDS = np.array([[14, 2], [1e5, 30], [27, 3]], float32)  # of its constant, and of other modes, if a fit is lost
 _LOWEST, _SPACING = float32(LOG_SNRS[0]), float32(LOG_SNRS[1] - LOG_SNRS[0])
 
 
@@ -192,12 +193,13 @@ def step_weights(
             for n in range(subbands):
                 variance[n] = float32(1) / variance[n]
                 value[n] = weights[field, mode, n] + sums[field, mode, n] * variance[n]
+            bound = _BOUNDS[field, min(mode, 1)]
             follows = field == NOISE and mode == 0
             slope = _take_out_trend(value, variance, levels, models[field, mode, WHITE]) if follows else float32(0)
             smooth_series(value, variance, mode > 0, models[field, mode])
             for n in range(subbands):
                 value[n] = min(max(value[n] + slope * levels[n] - weights[field, mode, n], -longest), longest)
-                weights[field, mode, n] += value[n]
+                weights[field, mode, n] = min(max(weights[field, mode, n] + value[n], -bound), bound)
             for n in range(subbands):
                 moved += value[n] * value[n] / variance[n]
             # What this step has explained is not for the later modes, or for the noise, to explain again.
