@@ -124,6 +124,10 @@ def test_the_array_keeps_up_with_drifting_chains():
     assert link.failures <= 5 and link.said("recalibrated after drift")
 
 
+def printed_scenario():
+    return re.search(r"```toml\n(.*?)```", (ROOT / "docs" / "radios.md").read_text(), re.DOTALL)[1]
+
+
 def printed(start):
     """The commands of docs/radios.md for real devices that begin so."""
     text = (ROOT / "docs" / "radios.md").read_text().replace("\\\n", "")
@@ -134,7 +138,7 @@ def printed(start):
 @pytest.mark.parametrize("profile", DRIVERS)
 def test_the_commands_of_the_docs_deliver_a_file_to_two_users(tmp_path, profile):
     furnish(tmp_path, profile, [profile] * 2)
-    (tmp_path / "link.toml").write_text(re.search(r"```toml\n(.*?)```", (ROOT / "docs/radios.md").read_text(), re.S)[1])
+    (tmp_path / "link.toml").write_text(printed_scenario())
     photo = a_file(tmp_path, 90_000).rename(tmp_path / "photo.jpg")
 
     @contextlib.contextmanager
@@ -169,3 +173,11 @@ def test_harsh_radios_deliver_a_file_on_32_antennas(tmp_path):
     assert all(arrived(tmp_path, user, path) for user in range(4))
     with pytest.raises(RunError):
         send(scenario.replace(calibration="off"), path, tmp_path / "none", 1)
+
+
+@pytest.mark.slow
+def test_the_rehearsal_of_the_docs_works_on_harsh_air(tmp_path):
+    (tmp_path / "link.toml").write_text(printed_scenario())
+    scenario = Scenario.load(tmp_path / "link.toml")
+    with air(scenario) as spec:
+        assert Link(scenario, [spec] * 3, frames=60).failures <= 1
