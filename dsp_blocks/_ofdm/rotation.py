@@ -20,7 +20,7 @@ def _align(estimate: Array, out: Array) -> None:
             for n in range(parts // 2):
                 along += here[2 * n] * below[2 * n] + here[2 * n + 1] * below[2 * n + 1]
                 across += here[2 * n + 1] * below[2 * n] - here[2 * n] * below[2 * n + 1]
-            real, imaginary = real + along, imaginary + across
+            real, imaginary = real + float(along), imaginary + float(across)
         size = np.sqrt(real * real + imaginary * imaginary)
         step, phasor = complex(real / size, -imaginary / size) if size > 0 else 1 + 0j, 1 + 0j
         for subband in range(subbands):
