@@ -38,7 +38,7 @@ def station_scenario(scenario: Scenario, chunk: int, workers: int) -> Scenario:
     placement = "threads" if workers > 1 else "inline"
     wanted = {"estimator": "em", "frames": ENDLESS, "placement": placement}
     defaults = {name: value for name, value in wanted.items() if name not in given}
-    chunk = math.ceil(scenario.chunk / width) if "chunk" in given else chunk
+    chunk = math.ceil((scenario.chunk if "chunk" in given else min(chunk * width, scenario.coherence_symbols)) / width)
     return scenario.replace(waveform="ofdm", symbol_rate=0, chunk=min(chunk * width, 2**31), **defaults)
 
 
