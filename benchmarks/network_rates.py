@@ -1,4 +1,4 @@
-"""The tables of docs/networks.md, in about ten minutes on two cores: ``python -m benchmarks.network_rates [FOLDER]``.
+"""The tables of docs/networks.md, in about 12 minutes of CPU time: ``python -m benchmarks.network_rates [FOLDER]``.
 
 The folder keeps each study's result and plot, and the finished parts of a run that was stopped.
 """
