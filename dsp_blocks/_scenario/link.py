@@ -1,4 +1,4 @@
-"""The parameters of the paper's link, and of how it is streamed."""
+"""The parameters of the paper's link, of its receivers, and of how it is streamed."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -34,6 +34,37 @@ class LinkParameters(ParameterGroup):
     precoder: str = parameter(AUTO, str, "Precoder (zf, or lp-mmse in a network).", seam=PRECODERS)
     power_control: str = parameter("equal", str, "How users share the downlink power.", choices=("equal", "max-min"))
     modulation: str = parameter("16qam", str, "Data symbols.", choices=tuple(BITS_PER_SYMBOL))
+    seed: int = parameter(0, int, "Seed of every random draw.", low=0, high=2**53)
+
+    def _settle(self: Any) -> None:
+        self._default("antennas", 100)
+        self._default("downlink_symbols", self.coherence_symbols // 2)
+        self._default("pilot_symbols", self.users)
+        self._default("beta_db", (0.0,))
+        if len(self.beta_db) == 1:
+            object.__setattr__(self, "beta_db", self.beta_db * self.users)
+
+        if len(self.beta_db) != self.users:
+            raise InputError(f"beta_db: {len(self.beta_db)} values for {self.users} users; give one each, or just one")
+        if self.power_control != "equal":
+            self._check_own_pilots(f"{self.power_control} power control")
+        needed = self.pilot_symbols + self.guard_symbols + self.downlink_symbols
+        if needed > self.coherence_symbols:
+            raise InputError(
+                f"coherence_symbols: pilot_symbols ({self.pilot_symbols}), guard_symbols ({self.guard_symbols}) and "
+                f"downlink_symbols ({self.downlink_symbols}) overrun the frame of {self.coherence_symbols}; "
+                "shorten a slot or lengthen the frame"
+            )
+
+    def _check_own_pilots(self, what: str) -> None:
+        if self.pilot_symbols < self.users:
+            raise InputError(f"pilot_symbols: {what} needs a pilot for each user; give at least {self.users}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReceiverParameters(ParameterGroup):
+    """Receivers."""
+
     estimator: tuple[str, ...] = parameter(
         AUTO,
         str,
@@ -47,29 +78,9 @@ class LinkParameters(ParameterGroup):
         "Equalise each symbol as it arrives, or after the whole slot (running; slot on ofdm).",
         choices=("running", "slot"),
     )
-    seed: int = parameter(0, int, "Seed of every random draw.", low=0, high=2**53)
 
     def _settle(self: Any) -> None:
-        self._default("antennas", 100)
-        self._default("downlink_symbols", self.coherence_symbols // 2)
         self._default("decide", "running")
-        self._default("pilot_symbols", self.users)
-        self._default("beta_db", (0.0,))
-        if len(self.beta_db) == 1:
-            object.__setattr__(self, "beta_db", self.beta_db * self.users)
-
-        if len(self.beta_db) != self.users:
-            raise InputError(f"beta_db: {len(self.beta_db)} values for {self.users} users; give one each, or just one")
-        if self.pilot_symbols < self.users and (self.sampled or self.power_control != "equal"):
-            needs = "ofdm" if self.sampled else f"{self.power_control} power control"
-            raise InputError(f"pilot_symbols: {needs} needs a pilot for each user; give at least {self.users}")
-        needed = self.pilot_symbols + self.guard_symbols + self.downlink_symbols
-        if needed > self.coherence_symbols:
-            raise InputError(
-                f"coherence_symbols: pilot_symbols ({self.pilot_symbols}), guard_symbols ({self.guard_symbols}) and "
-                f"downlink_symbols ({self.downlink_symbols}) overrun the frame of {self.coherence_symbols}; "
-                "shorten a slot or lengthen the frame"
-            )
         fit = (name for name in _USUAL_ESTIMATORS if self.bits_per_symbol or not ESTIMATORS.find(name).needs_qam)
         self._default("estimator", tuple(fit))
         object.__setattr__(self, "estimator", tuple(dict.fromkeys(self.estimator)))

@@ -181,6 +181,7 @@ class RadioParameters(ParameterGroup):
         for message, refused in refusals.items():
             if refused:
                 raise InputError(message)
+        self._check_own_pilots("ofdm")
 
     def _check_sizes(self: Any) -> None:
         subcarriers = self.subbands * self.subband_width
@@ -199,7 +200,7 @@ class RadioParameters(ParameterGroup):
             "clock_ppm": 1e6 * max(1 / 8 - self.carrier_offset / size, 0) * self.sample_rate / (self.frequency or 1),
         }
         for name, most in limits.items():
-            if (getattr(self, name) or 0) > most:
+            if getattr(self, name) > most:
                 raise InputError(
                     f"{name}: {getattr(self, name):g} is too much for ofdm with an FFT of {size}; give at most {most:g}"
                 )

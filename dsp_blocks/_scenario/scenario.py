@@ -14,7 +14,7 @@ from dsp_blocks._files import read_toml
 from dsp_blocks._scenario.algorithms import CHANNEL_ESTIMATORS, ESTIMATORS, PRECODERS, Algorithms
 from dsp_blocks._scenario.channel import ChannelParameters
 from dsp_blocks._scenario.coding import CodingParameters
-from dsp_blocks._scenario.link import BITS_PER_SYMBOL, LinkParameters, StreamParameters
+from dsp_blocks._scenario.link import BITS_PER_SYMBOL, LinkParameters, ReceiverParameters, StreamParameters
 from dsp_blocks._scenario.network import ONE_CELL, NetworkParameters
 from dsp_blocks._scenario.parameters import Parameter, check_version, known_key, plain_spelling
 from dsp_blocks._scenario.radio import RadioParameters
@@ -22,13 +22,23 @@ from dsp_blocks._scenario.seams import Own, names_code
 
 SCENARIO_VERSION = 1
 
-# A channel file sets the antenna count, and the waveform decides which estimators apply: both settle before the link.
-GROUPS = (NetworkParameters, ChannelParameters, RadioParameters, LinkParameters, StreamParameters, CodingParameters)
+# A deployment or a channel file sets the link's sizes, and the waveform decides which estimators apply. The waveform
+# is the first to ask an algorithm's class, and so to load numba: what is refused before it is refused at once.
+GROUPS = (
+    NetworkParameters, ChannelParameters, LinkParameters, StreamParameters, RadioParameters, ReceiverParameters,
+    CodingParameters,
+)  # fmt: skip
 
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario(
-    CodingParameters, StreamParameters, RadioParameters, NetworkParameters, ChannelParameters, LinkParameters
+    CodingParameters,
+    StreamParameters,
+    RadioParameters,
+    NetworkParameters,
+    ChannelParameters,
+    ReceiverParameters,
+    LinkParameters,
 ):
     """Every parameter of a link, with the defaults of ``pilotless run``. Bad values raise ``InputError``.
 
