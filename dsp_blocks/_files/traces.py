@@ -70,25 +70,54 @@ def make_trace(values: np.ndarray, axes: tuple[str, ...], tau: np.ndarray | None
             delays = delays.compress(alive, 2) if delays is not None and axis == 3 else delays
 
     centre = values.shape[2] // 2
+    if delays is None and _in_fft_order(values, _any_but(signal, 2)):
+        notes.append(
+            "its subcarriers join up at the ends and jump in the middle, as in an FFT's order; if so, fftshift them"
+        )
     if delays is None and not (used := _any_but(signal, 2)).all():
         notes.append(f"{np.count_nonzero(~used)} subcarriers are empty: left out at the edges, interpolated within")
         first, last = np.flatnonzero(used)[[0, -1]]
         values, centre = _filled(values.swapaxes(0, 2), used)[first : last + 1].swapaxes(0, 2), centre - int(first)
-    good = np.isfinite(values).all(axis=(2, 3, 4)) & np.all(values.any(axis=(2, 4)), axis=2)
-    if not (runs := good.any(axis=1)).any():
+    known = np.isfinite(values).all(axis=(2, 4)) & values.any(axis=(2, 4))  # (runs, times, users)
+    if not (runs := known.all(axis=2).any(axis=1)).any():
         raise InputError("every time has a missing entry or a user without signal")
     if not runs.all():
         notes.append(f"skipped {np.count_nonzero(~runs)} of {len(runs)} snapshots, which have no complete time")
-        values, good, delays = values[runs], good[runs], None if delays is None else delays[runs]
-    if not good.all():
-        notes.append(f"interpolated over {np.count_nonzero(~good)} of {good.size} times, which have missing entries")
-        values = np.stack([_filled(run, known) for run, known in zip(values, good, strict=True)])
+        values, known, delays = values[runs], known[runs], None if delays is None else delays[runs]
+    values = _without_gaps_in_time(values, known, notes)
 
     values /= np.abs(values).max()  # first, so that no square overflows or vanishes
     values /= np.sqrt(np.square(np.abs(values)).mean(dtype=float) * (1 if delays is None else values.shape[2]))
     values = np.ascontiguousarray(values, np.complex64)
     across = _neighbour_correlation(values, 2) if delays is None else 1
     return Trace(values, delays, centre, _neighbour_correlation(values, 1), across), notes
+
+
+def _in_fft_order(values: np.ndarray, used: np.ndarray) -> bool:
+    """Whether the outermost subcarriers are far more alike than the two on either side of the middle."""
+    bins = np.flatnonzero(used)
+    if len(bins) < 8 or not 0 < (middle := np.searchsorted(bins, (len(used) + 1) // 2)) < len(bins):
+        return False
+    with np.errstate(all="ignore"):
+        ends, centre = (np.nansum(np.abs(values[:, :, bins[n]] - values[:, :, bins[n - 1]])) for n in (0, middle))
+    return bool(centre > 3 * ends)
+
+
+def _without_gaps_in_time(values: np.ndarray, known: np.ndarray, notes: list[str]) -> np.ndarray:
+    """Cut off the incomplete times at both ends, and bridge each user's other gaps. No known value is changed."""
+    first, last = np.flatnonzero(known.all(axis=2).any(axis=0))[[0, -1]]
+    if cut := known.shape[1] - (last + 1 - first):
+        notes.append(f"left out {cut} of {known.shape[1]} times at its ends, which have missing entries")
+        values, known = values[:, first : last + 1], known[:, first : last + 1]
+    if not (good := known.all(axis=2)).all():
+        notes.append(f"interpolated over {np.count_nonzero(~good)} of {good.size} times, which have missing entries")
+    if shorter := np.count_nonzero(~good[:, [0, -1]].all(axis=1)):
+        notes.append(
+            f"{shorter} of {len(good)} snapshots lack an end, and stand still there, which understates the ageing"
+        )
+    for run, user in np.argwhere(~known.all(axis=1)):
+        _filled(values[run, :, :, user], known[run, :, user])
+    return values
 
 
 def _path_delays(a: np.ndarray, axes: tuple[str, ...], tau: np.ndarray) -> np.ndarray:

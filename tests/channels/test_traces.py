@@ -71,6 +71,29 @@ def test_empty_subcarriers_and_missing_times_are_bridged(opened):
     assert "6 subcarriers are empty" in " ".join(scenario.notes) and "1 of 40 times" in " ".join(scenario.notes)
 
 
+def test_padding_at_the_ends_is_cut_and_a_gap_of_one_user_spares_the_others(opened):
+    padded = np.pad(sampled(), [(3, 30), (0, 0), (0, 0), (0, 0)], constant_values=np.nan)
+    scenario = opened(padded, channel_axes=AXES)
+    assert_plays(scenario, response(TIMES, FREQUENCIES))
+    assert "left out 33 of 73 times" in " ".join(scenario.notes)
+
+    padded[5:30, :, 1] = 0
+    played, expected = (
+        channel_model(opened(padded, channel_axes=AXES)).sample(0, TIMES, FREQUENCIES),
+        response(TIMES, FREQUENCIES),
+    )
+    np.testing.assert_allclose(
+        played[:, :, 0] / played[0, 0, 0, 0], expected[:, :, 0] / expected[0, 0, 0, 0], atol=0.01
+    )
+
+
+def test_subcarriers_in_an_ffts_order_are_told(opened):
+    values = sampled(subcarriers=64)
+    values[:, [0, 1, 2, 3, 32, 63]] = 0
+    assert "fftshift" not in " ".join(opened(values, channel_axes=AXES).notes)
+    assert "fftshift" in " ".join(opened(np.fft.ifftshift(values, 1), channel_axes=AXES).notes)
+
+
 def test_a_timing_offset_is_taken_out_and_disorder_is_told(opened):
     early = sampled() * np.exp(2j * np.pi * 0.3 * np.arange(53))[:, None, None]
     scenario = opened(early, channel_axes=AXES)
