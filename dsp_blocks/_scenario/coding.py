@@ -6,7 +6,7 @@ from typing import Any
 from dsp_blocks._core import InputError
 from dsp_blocks._scenario.algorithms import PRECODERS
 from dsp_blocks._scenario.parameters import AUTO, ParameterGroup, parameter
-from dsp_blocks._scenario.unused import unused_notes
+from dsp_blocks._scenario.unused import unit_notes, unused_notes
 
 LOWEST_RATE, HIGHEST_RATE = 0.02, 0.93  # 5G NR's tables run from 30/1024 to 948/1024
 
@@ -25,7 +25,7 @@ class CodingParameters(ParameterGroup):
     @property
     def notes(self: Any) -> tuple[str, ...]:
         """What was skipped or assumed in reading a channel file, and the parameters that have no effect."""
-        return (*super().notes, *unused_notes(self))  # type: ignore[misc]
+        return (*super().notes, *unused_notes(self), *unit_notes(self))  # type: ignore[misc]
 
     def _usual_combiner(self: Any) -> str:
         return "zf" if PRECODERS.find(self.precoder).cancels_interference and self.users <= self.antennas else "mr"

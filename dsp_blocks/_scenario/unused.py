@@ -1,4 +1,4 @@
-"""Notes on parameters that were set, but that the rest of the scenario overrides or has no use for."""
+"""Notes on parameters that were set, but are overridden, of no use in this scenario, or likely in other units."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -42,3 +42,13 @@ def unused_notes(scenario: Any) -> Iterator[str]:
     yield from (
         f"{name} is ignored {why}" for name, why in ignored.items() if given.get(name, usual[name]) != usual[name]
     )
+
+
+def unit_notes(scenario: Any) -> Iterator[str]:
+    """On values that suit the units of other tools (GHz, kHz and seconds), and here mean next to nothing."""
+    if scenario.speed_kmh and scenario.frequency < 1e3:
+        yield f"frequency is in Hz, so users have no Doppler shift to speak of; for GHz, give {scenario.frequency:g}e9"
+    if scenario.algorithms.channel.wideband and 0 < scenario.subcarrier_spacing < 1e3:
+        yield f"subcarrier_spacing is in Hz; for kHz, give {scenario.subcarrier_spacing:g}e3"
+    if 0 < scenario.delay_spread_ns < 1e-3:
+        yield f"delay_spread_ns is in ns; for that many seconds, give {scenario.delay_spread_ns * 1e9:g}"

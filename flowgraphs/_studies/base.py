@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 Row = dict[str, Any]
 
 SECTIONS = 10  # of a part's draws, whose spread gives the confidence interval
+_OF_THE_CHANNEL = ("frequency", "subcarrier_spacing")  # of the radio's parameters: no faults, and a model may read them
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,13 +60,10 @@ class Study(ABC):
         if not channel_model(scenario).block_fading:
             cause = "doppler" if scenario.doppler else "speed_kmh" if scenario.speed_kmh else "channel"
             raise InputError(f"{cause}: this study assumes that nothing moves; use the study goodput or nmse")
-        given = scenario.given
-        plain = Scenario()
-        for field in dataclasses.fields(RadioParameters):
-            if field.name in given and getattr(scenario, field.name) != getattr(plain, field.name):
-                raise InputError(
-                    f"{field.name}: this study assumes an ideal radio; leave it out, or use the study goodput"
-                )
+        given, plain = scenario.given, Scenario()
+        for name in (field.name for field in dataclasses.fields(RadioParameters) if field.name not in _OF_THE_CHANNEL):
+            if name in given and getattr(scenario, name) != getattr(plain, name):
+                raise InputError(f"{name}: this study assumes an ideal radio; leave it out, or use the study goodput")
         if scenario.sampled:  # a 3GPP model or a trace chose OFDM, and its snapshots need none
             scenario = scenario.replace(waveform="symbols")
         if "estimator" in given or scenario.downlink_symbols <= scenario.users:

@@ -230,3 +230,20 @@ def test_a_study_of_snapshots_finds_rayleighs_rates_on_tdl_a(modulation):
         for each in ("tdl-a", "rayleigh")
     ]
     assert rows[0] == rows[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "slip", "meant"),
+    [("frequency", 3.5, "3.5e9"), ("subcarrier_spacing", 30, "30e3"), ("delay_spread_ns", 300e-9, "300")],
+)
+def test_a_value_in_another_tools_units_gets_a_note(name, slip, meant):
+    link = dsp.Scenario(channel="cdl-c", speed_kmh=30)
+    assert any(note.startswith(name) and note.endswith(f"give {meant}") for note in link.replace(**{name: slip}).notes)
+    assert not link.replace(**{name: meant}).notes
+
+
+def test_a_study_of_snapshots_takes_the_carrier_and_spacing_that_a_run_does():
+    link = dsp.Scenario(channel="cdl-c", antennas=8, users=2, estimator="mean")
+    same = link, link.replace(frequency=3.5e9, subcarrier_spacing=15e3)
+    plain, tuned = (study("rate", each, draws=200, workers=1)["rows"] for each in same)
+    assert plain == tuned
