@@ -1,6 +1,7 @@
 """What a channel estimation is: from despread uplink pilots to the estimate, and that estimate's statistics."""
 
 from abc import abstractmethod
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from dsp_blocks._mimo.training import Training
 from dsp_blocks._scenario import Algorithm, Own, Scenario
 
 _DRAWN_ENTRIES = 2**16  # of each user's channel, for statistics with no closed form
+_FEW_BLOCKS = 1024  # the most of a model whose snapshots are costly
 
 
 class EstimateStatistics(NamedTuple):
@@ -59,7 +61,7 @@ class ChannelEstimation(Algorithm):
         if (factor := self.shrinkage()) is not None:
             variance = factor**2 * (large_scale + self.contamination + self.noise_variance)
             return EstimateStatistics(large_scale, variance, factor * large_scale)
-        channel, estimate = self._drawn(-(-_DRAWN_ENTRIES // self.scenario.antennas))
+        channel, estimate = self._estimated(*(self._kept_draws if self.scenario.sampled else self._draws()))
         power, variance, covariance = (
             np.vecdot(one, other).real.mean(axis=0) / self.scenario.antennas
             for one, other in ((channel, channel), (estimate, estimate), (estimate, channel))
@@ -72,19 +74,28 @@ class ChannelEstimation(Algorithm):
         if self.shrinkage() is not None or self.training.white or self.scenario.sampled:
             return None
         blocks = max(_DRAWN_ENTRIES // self.scenario.antennas, 8 * self.scenario.antennas)
-        errors = np.subtract(*self._drawn(blocks)).reshape(-1, self.scenario.antennas)
+        errors = np.subtract(*self._estimated(*self._draws(blocks))).reshape(-1, self.scenario.antennas)
         return errors.T @ errors.conj() / blocks
 
-    def _drawn(self, blocks: int) -> tuple[Array, Array]:
-        """Channels at the present ``large_scale``, and their estimates."""
-        training = self.training
-        channel = np.empty((len(training.site.pilot), self.scenario.antennas, blocks), np.complex64)
+    def _draws(self, blocks: int = 0) -> tuple[Array, Array]:
+        """Channels at the scenario's β, and their despread pilots."""
+        training, antennas = self.training, self.scenario.antennas
+        if not blocks:
+            blocks = min(-(-_DRAWN_ENTRIES // antennas), _FEW_BLOCKS if training.costly else _DRAWN_ENTRIES)
+        channel = np.empty((len(training.site.pilot), antennas, blocks), np.complex64)
         observed = training.draw(channel, "estimate", 0)
-        channel = channel[training.users].transpose(2, 0, 1)
-        change = (np.sqrt(self.large_scale / training.site.large_scale[training.users]) - 1).astype(np.float32)[:, None]
-        return (channel + change * channel).astype(complex), self.checked_estimate(observed + change * channel).astype(
-            complex
-        )
+        return channel[training.users].transpose(2, 0, 1), observed
+
+    @cached_property
+    def _kept_draws(self) -> tuple[Array, Array]:
+        """Behind a radio the statistics are worked out again, within a frame, whenever the learned β has moved."""
+        return self._draws()
+
+    def _estimated(self, channel: Array, observed: Array) -> tuple[Array, Array]:
+        """Those channels at the present ``large_scale``, and their estimates."""
+        told = self.training.site.large_scale[self.training.users]
+        change = (np.sqrt(self.large_scale / told) - 1).astype(np.float32)[:, None] * channel
+        return (channel + change).astype(complex), self.checked_estimate(observed + change).astype(complex)
 
     def checked_estimate(self, observed: Array, any_order: bool = False) -> Array:
         """``estimate``, as kernels take it, or in ``any_order`` in memory. The built-in ones are spared the checks."""

@@ -65,6 +65,11 @@ class Training:
         """Whether the ``correlation`` is None, without working it out."""
         return self.site.correlation is None if self._scenario.networked else channel_model(self._scenario).isotropic
 
+    @property
+    def costly(self) -> bool:
+        """Whether a snapshot of the channel takes much more than its random numbers."""
+        return not self._scenario.networked and channel_model(self._scenario).snapshot_work > 0
+
     def covariance(self, users: Array) -> Array:
         """``R_k = E{h_k h_kᴴ}`` of some users, by their numbers in the network: ``(users, antennas, antennas)``."""
         correlation = np.eye(self.site.antennas) if self.correlation is None else self.correlation[users]
