@@ -10,10 +10,11 @@ from dsp_blocks._channels.spreading import jakes_shifts, tap_powers, term_purpos
 from dsp_blocks._core import Array, InputError, RunError
 from dsp_blocks._numerics import kernel, random_key
 from dsp_blocks._ofdm import Layout
-from dsp_blocks._scenario import Algorithm, Scenario
+from dsp_blocks._scenario import Algorithm, Own, Scenario
 
 _LIGHT_KMH = 299_792_458 * 3.6
 _COVARIANCE_BATCH = 256
+_POWER_BATCHES, _POWER_DB = 50, 2  # a model of one's own whose mean power is further from one gets a note
 
 
 class ChannelModel(Algorithm):
@@ -72,7 +73,13 @@ class ChannelModel(Algorithm):
     @property
     def notes(self) -> list[str]:
         """What the user should know of how this scenario's channel is played."""
-        return []
+        if not isinstance(self.scenario.channel, Own):
+            return []
+        out = np.empty((4, self.scenario.users, self.scenario.antennas), np.complex64)
+        power = np.mean([np.square(np.abs(self._snapshots(out, "power", n))).mean() for n in range(_POWER_BATCHES)])
+        if abs(level := 10 * math.log10(float(power) + 1e-300)) < _POWER_DB:
+            return []
+        return [f"{type(self).__name__} has a mean power of about {level:+.0f} dB, not 0, which is added to both SNRs"]
 
     @property
     def laws(self) -> list[Hashable]:
@@ -161,8 +168,22 @@ class ChannelModel(Algorithm):
         return self._aged(drop, times, lambda purpose: self._taps(self._snapshots, self._last_tap, purpose, drop))
 
     def _snapshots(self, out: Array, purpose: str, index: int) -> Array:
-        out[:] = self._checked("draw", self.draw(self._random(purpose, index), len(out)), len(out))
+        out[:] = self._drawn(purpose, index, len(out))
+        if not self._draws_follow_seed:
+            raise RunError(
+                f"{type(self).__name__} gave two different channels for one seed; "
+                "take every random number from its argument random, and keep no state"
+            )
         return out
+
+    @cached_property
+    def _draws_follow_seed(self) -> bool:
+        """The emulator and the true gain each draw the channel, and must meet the same one."""
+        first, again = (self._drawn("channel", 0, 2) for _ in range(2))
+        return np.allclose(first, again, atol=1e-4 * np.abs(first).max())
+
+    def _drawn(self, purpose: str, index: int, blocks: int) -> Array:
+        return self._checked("draw", self.draw(self._random(purpose, index), blocks), blocks)
 
     def _start(self, frame: int) -> float:
         return self._layout.start(frame) / self.scenario.sample_rate

@@ -30,7 +30,17 @@ def read_sweep(kind: type[Study], sweep: Iterable[tuple[str, Any]]) -> dict[str,
         if not values:
             raise InputError(f"sweep: {name} has no values; give some, as in snr-down=0,5,10 or snr-down=0:20:5")
         checked[name] = [_single(declared[name].convert(name, value)) for value in values]
+        if declared[name].seam:
+            _check_names_differ(name, checked[name])
     return checked
+
+
+def _check_names_differ(parameter: str, algorithms: list[Any]) -> None:
+    """Rows and curves are labelled by name alone."""
+    named: dict[str, Any] = {}
+    for each in algorithms:
+        if named.setdefault(str(each), each) != each:
+            raise InputError(f"sweep: two classes for {parameter} are both called {each}; set name in one of them")
 
 
 def _single(value: Any) -> Any:

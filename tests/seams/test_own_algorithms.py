@@ -9,6 +9,7 @@ import pytest
 import dsp_blocks as dsp
 import flowgraphs
 from dsp_blocks import InputError, RunError, Scenario
+from dsp_blocks._mimo import channel_estimation
 from flowgraphs._cli import main
 from hw import Air, Loopback
 
@@ -55,6 +56,21 @@ def test_the_statistics_of_an_own_estimate_are_drawn_and_steer_the_power():
         dsp.power_shares(fair), rel=0.03
     )
     assert dsp.power_shares(fair.replace(channel_estimator="ls")) == pytest.approx(dsp.power_shares(fair))
+
+
+def test_behind_a_radio_they_follow_the_learned_power_without_drawing_the_channel_again():
+    drawn = []
+
+    class Counted(dsp.ChannelModel):
+        def draw(self, random, blocks):
+            return drawn.append(blocks) or random.standard_normal((blocks, 3, 26)).view(complex) / 2**0.5
+
+    link = LINK.replace(waveform="ofdm", channel=Counted, channel_estimator=OWN["channel_estimator"])
+    own, exact = channel_estimation(link), channel_estimation(link.replace(channel_estimator="lmmse"))
+    own.statistics(), drawn.clear()
+    own.large_scale = exact.large_scale = 3 * exact.large_scale
+    assert own.statistics().known_variance == pytest.approx(exact.statistics().known_variance, rel=0.02)
+    assert not drawn
 
 
 def test_all_four_come_from_flags_and_travel_to_other_processes(capsys):
@@ -118,6 +134,31 @@ def test_a_wrong_answer_names_the_class(seam, base, method, fault):
 
     with pytest.raises(RunError, match=f"Faulty.{method} "):
         flowgraphs.run(LINK.replace(**{seam: type("Faulty", (base,), {method: answer})}))
+
+
+def test_a_channel_that_ignores_its_generator_is_stopped():
+    class Unseeded(dsp.ChannelModel):
+        def draw(self, random, blocks):
+            return np.exp(2j * np.pi * np.random.default_rng().random((blocks, 3, 13)))
+
+    with pytest.raises(RunError, match="Unseeded gave two different channels for one seed"):
+        flowgraphs.run(LINK.replace(channel=Unseeded))
+
+
+def test_a_channel_without_unit_power_gets_a_note():
+    class Twice(dsp.ChannelModel):
+        def draw(self, random, blocks):
+            return random.standard_normal((blocks, 3, 26)).view(complex)  # unit variance in each part
+
+    (note,) = LINK.replace(channel=Twice).notes
+    assert "Twice has a mean power of about +3 dB" in note
+    assert not LINK.replace(channel=OWN["channel"]).notes
+
+
+def test_a_sweep_refuses_two_classes_that_its_rows_could_not_tell_apart():
+    rules = [type("Rule", (dsp.PrecodingRule,), {"vectors": lambda self, estimate: estimate.conj()}) for _ in "ab"]
+    with pytest.raises(InputError, match="both called rule; set name"):
+        flowgraphs.study("rate", LINK, sweep={"precoder": rules})
 
 
 @pytest.mark.parametrize("name", [*OWN, "estimator"])
