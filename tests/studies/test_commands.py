@@ -88,7 +88,7 @@ def test_sweeps_can_go_together_and_past_the_defaults(pilotless):
         ("estimator", "nmse --estimator em --exact-power"),
         ("downlink_symbols", "rate --downlink-symbols 1 --estimator mean"),
         ("doppler", "rate --doppler 0.001"),
-        ("waveform", "nmse --waveform ofdm"),
+        ("waveform", "hardening --waveform ofdm"),
         ("beta_db", "throughput --beta-db 3"),
         ("inner_radius", "throughput --inner-radius 5000"),
         ("'snr-dwn'", "nmse --sweep snr-dwn=1,2"),
