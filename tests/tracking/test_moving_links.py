@@ -84,10 +84,11 @@ def test_with_its_own_best_code_track_is_near_the_genie_and_ahead_of_pilots():
 
 @pytest.mark.slow
 def test_the_truth_behind_ideal_radios_is_that_on_the_grid_and_own_estimators_resume(tmp_path):
-    """The pilots' error is made by the noise alone, so it is the same against either truth."""
+    """But for its fitted phase and delay, which take in the noise of one of an OFDM symbol's 76 samples."""
     scenario = MOVING.replace(estimator=("pilot", Nearest), speed_kmh=3, snr_down=10, pilot_positions="2,11")
     on_grid, sampled = (
         flowgraphs.study("nmse", each, draws=19 * 150, workers=1, checkpoint=tmp_path)["rows"]
         for each in (scenario, scenario.replace(converter_bits=16))
     )
-    assert [row["nmse"] for row in sampled] == pytest.approx([row["nmse"] for row in on_grid], rel=0.25)
+    fitted = 3 * on_grid[1]["nmse"] / 76  # a pilot has three times the power of a sample
+    assert [row["nmse"] for row in sampled] == pytest.approx([row["nmse"] + fitted for row in on_grid], rel=0.25)
