@@ -56,7 +56,7 @@ def frame_times(station: BaseStationProgram | UserProgram) -> list[np.ndarray]:
 
 
 class Stopwatch(Radio):
-    """A replay that notes how long after the last sample that it gave it was handed a sample beyond the beacon."""
+    """A replay that notes, once a frame, the time from the last pilot sample until it is handed the next sample."""
 
     continues_bursts = True
 
@@ -66,6 +66,7 @@ class Stopwatch(Radio):
         super().__init__(self.replay.shape, rate)
         self.times: list[np.ndarray] = []
         self.heard: tuple[float, float] | None = None
+        self.sending = False
 
     def open(self) -> None:
         self.replay.open()
@@ -77,6 +78,8 @@ class Stopwatch(Radio):
         return self.replay.now()
 
     def receive(self, out: np.ndarray, time: int) -> bool:
+        if self.sending and not self.heard:  # that was the beacon, which is handed over before the pilots are read
+            self.times.pop()
         whole = self.replay.receive(out, time)
         self.heard = clocks()
         return whole
@@ -87,8 +90,8 @@ class Stopwatch(Radio):
         self.heard = None
 
     def transmit_part(self, samples: np.ndarray, time: int, last: bool) -> None:
-        """The beacon needs no pilots, and so is handed over before they are read."""
         self.transmit(samples, time)
+        self.sending = not last
 
 
 def turnarounds(scenario: Scenario, folder: Path) -> list[np.ndarray]:
