@@ -109,7 +109,7 @@ def _without_gaps_in_time(values: np.ndarray, known: np.ndarray, notes: list[str
     if cut := known.shape[1] - (last + 1 - first):
         notes.append(f"left out {cut} of {known.shape[1]} times at its ends, which have missing entries")
         values, known = values[:, first : last + 1], known[:, first : last + 1]
-    if not (good := known.all(axis=2)).all():
+    if not (good := np.asarray(known.all(axis=2))).all():
         notes.append(f"interpolated over {np.count_nonzero(~good)} of {good.size} times, which have missing entries")
     if shorter := np.count_nonzero(~good[:, [0, -1]].all(axis=1)):
         notes.append(

@@ -27,9 +27,9 @@ def _profile_sums(taps: Array, half: int) -> tuple[float, float, float]:
             for n in range(taps.shape[2]):
                 power += taps[symbol, delay, n] * taps[symbol, delay, n]
             if delay <= 2 * half:
-                near, moment = near + power, moment + power * (delay - half)
+                near, moment = near + float(power), moment + float(power) * (delay - half)
             else:
-                far += power
+                far += float(power)
     return near, moment, far
 
 

@@ -102,7 +102,13 @@ class Turnaround(Trials):
 
     def flat_out(self, progress: Progress) -> float:
         ends: list[float] = []
-        self._run(None, lambda frames: (ends.append(time.perf_counter()), progress and progress(frames)))
+
+        def note_end(frames: int) -> None:
+            ends.append(time.perf_counter())
+            if progress:
+                progress(frames)
+
+        self._run(None, note_end)
         return self._scenario.coherence_symbols / max(float(np.median(np.diff(ends))), 1e-7)
 
     def run(self, symbol_rate: float, progress: Progress) -> None:

@@ -149,14 +149,15 @@ class UserSynchroniser(_Listener):
     def work(self, *after: Chunk) -> None:
         if self._ends[0].active:
             with until_exhausted(self._ends[0]):
-                self._listen(after[0], sum(chunk.samples[0] for chunk in after).tolist())
+                self._listen(after[0], np.sum([chunk.samples[0] for chunk in after], axis=0).tolist())
 
     def report(self) -> dict[str, Any]:
         return {"users": [end.status() for end in self._ends]}
 
     def _listen(self, trigger: Chunk, stamps: list[int]) -> None:
         """``stamps`` are the sender's, if it is in this flowgraph."""
-        factors, hearing = self.factors.buffer(1), {}
+        factors = self.factors.buffer(1)
+        hearing: dict[int, UserEnd] = {}
         for port, end in enumerate(self._ends):
             own = end.hear_beacon()
             factors[0, :, port : port + 1] = 0 if own is None else own

@@ -40,6 +40,9 @@ class UserEnd(End):
     a user that gets no answer tries again one OFDM symbol earlier.
     """
 
+    _tried: dict[int, int]  # the head start of the latest ranging symbols, by frame
+    _piloted: list[int]  # the latest frames in which it sent
+
     def __init__(self, scenario: Scenario, radio: Radio, user: int = 0) -> None:
         super().__init__(scenario, radio, 1)
         if not 0 <= user < scenario.users:
@@ -173,8 +176,7 @@ class UserEnd(End):
         self._offset = Average(16)  # of the beacon's carrier from this radio's
         self._advance: float | None = None
         self._head_start = self._unanswered = self._sends_from = 0
-        self._tried: dict[int, int] = {}  # the head start of the latest ranging symbols, by frame
-        self._piloted: list[int] = []
+        self._tried, self._piloted = {}, []
 
     def _shift(self, source: Array, target: Array, sign: int, place: int) -> float:
         """Move samples to the base station's carrier (``sign`` 1), or from it, ``place`` samples after phase 0."""
