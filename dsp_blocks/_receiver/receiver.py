@@ -54,7 +54,7 @@ class Receiver(Block):
     For each data symbol, ``output`` gives ``y / (√(ρd η) α̂)``, ``gain`` gives α̂, and ``noise`` the variance expected
     of the equalised symbol's error. With ``decide="running"`` a symbol leaves before the next arrives; with ``"slot"``
     all leave after the slot, equalised with its last estimate, or each with its own if the estimator ``follows_phase``.
-    Such a one waits for whole OFDM symbols. On OFDM a genie has ``true_noise`` too.
+    Such a one waits for whole OFDM symbols. On OFDM a genie always does, and has ``true_noise`` too.
     """
 
     def __init__(
@@ -86,7 +86,7 @@ class Receiver(Block):
         self._running = scenario.decide == "running"
         self._despreader = orthogonal_pilots(scenario.users, scenario.users).conj()[:, users] / scenario.users**0.5
         self._comb = PilotComb(scenario) if kind.needs_pilots and scenario.sampled else None
-        self._users, self._follows = users, kind.follows_phase
+        self._users, self._follows = users, kind.follows_phase or (kind.needs_truth and scenario.sampled)
         self._row = scenario.row_length if self._running else self._length  # the symbols it follows at a time
 
     def start(self) -> None:

@@ -109,6 +109,17 @@ def test_they_deliver_a_file(tmp_path, radio):
     assert [(tmp_path / f"user-{user}" / "note").read_bytes() for user in range(3)] == [content] * 3
 
 
+def test_on_ofdm_an_own_genie_is_told_the_gain_of_every_symbol():
+    class Told(dsp.Estimator):
+        needs_truth = True
+
+        def estimate(self, seen, gain):
+            gain[:] = seen.true_gain
+
+    own, built_in = figures(LINK.replace(waveform="ofdm", subbands=11, estimator=(Told, "genie")), "evm")
+    assert own == pytest.approx(built_in, rel=1e-5)
+
+
 def test_a_rule_is_spared_a_user_who_is_absent():
     estimate = dsp.draw_channel(LINK).copy()
     estimate[:, 1] = 0
