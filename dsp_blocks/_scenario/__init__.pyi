@@ -1,9 +1,8 @@
 from .algorithms import CHANNELS as CHANNELS, ESTIMATORS as ESTIMATORS, PRECODERS as PRECODERS
-from .channel import ChannelParameters as ChannelParameters, measured_channels as measured_channels
+from .channel import measured_channels as measured_channels
 from .coding import HIGHEST_RATE as HIGHEST_RATE, LOWEST_RATE as LOWEST_RATE, CodingParameters as CodingParameters
 from .link import (
     BITS_PER_SYMBOL as BITS_PER_SYMBOL,
-    LinkParameters as LinkParameters,
     StreamParameters as StreamParameters,
 )
 from .network import antennas_in_words as antennas_in_words

@@ -84,11 +84,11 @@ def test_an_empty_name_for_the_scenario_is_not_taken_for_none(capsys):
     assert main(["run", ""]) == 2 and "cannot be read" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize(("channel", "warned"), [("keyhole", True), ("rayleigh", False)])
-def test_the_table_says_when_its_figures_mean_little(capsys, channel, warned):
+@pytest.mark.parametrize(("channel", "swamped"), [("keyhole", True), ("rayleigh", False)])
+def test_the_table_says_when_its_figures_mean_little(capsys, channel, swamped):
     assert main(["run", "--frames=1", "--estimator=genie", "--users=3", "--subbands=200", f"--channel={channel}"]) == 0
     table = capsys.readouterr().out
-    assert ("compare the medians" in table) == warned and "Too few frames" in table
+    assert ("RMS EVM" not in table) == swamped and "Median EVM" in table and "Too few frames" in table
 
 
 def test_help_has_a_commands_own_flags_first_and_cuts_no_summary_short(capsys):
