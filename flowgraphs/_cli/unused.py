@@ -26,9 +26,12 @@ class Use:
 
     adjusted: Callable[[Scenario], Scenario] = lambda scenario: scenario  # as the command runs it
     unused: Mapping[str, str] = field(default_factory=dict)  # why; with no reason, the command tells by itself
+    applies: Callable[[Scenario], bool] = lambda scenario: True  # otherwise the command uses it all, as it is
 
     def notes(self, scenario: Scenario, flags: Mapping[str, Any]) -> list[str]:
         """The scenario's own notes, and those on flags that are overridden or ignored."""
+        if not self.applies(scenario):
+            return RUN.notes(scenario, flags)
         try:
             scenario = self.adjusted(scenario)
         except InputError:  # the command says why
@@ -56,7 +59,17 @@ def _on_a_radio(scenario: Scenario) -> Scenario:
     return scenario.replace(waveform="ofdm")
 
 
+def _in_ofdm_symbols(scenario: Scenario) -> Scenario:
+    return scenario.replace(chunk=scenario.chunk + -scenario.chunk % scenario.subband_width)
+
+
 RUN = Use()
+LATENCY = Use(
+    _in_ofdm_symbols,
+    dict.fromkeys(("estimator", "decide", "user_workers"), "on OFDM the base station is timed alone")
+    | {"calibration": "the array is timed without it, which costs the same in each frame"},
+    applies=lambda scenario: scenario.sampled,
+)
 SEND = Use(_sending, {"frames": "sending takes the frames it needs"})
 STATION = Use(
     _on_a_radio,

@@ -7,7 +7,7 @@ import pytest
 
 from dsp_blocks import Scenario
 from flowgraphs._cli import main
-from flowgraphs._cli.unused import STATION
+from flowgraphs._cli.unused import LATENCY, STATION
 
 SMALL = "run --antennas 19 --users 3 --subbands 50 --frames 12 --placement inline"
 
@@ -93,6 +93,17 @@ def test_an_ignored_flag_gets_one_note_and_a_used_one_none(capsys, tmp_path, fla
 @pytest.mark.parametrize("parameters", [{"waveform": "ofdm"}, {"subbands": 300}, {"speed_kmh": 3}])
 def test_a_stored_scenario_reads_back_without_notes(parameters):
     assert Scenario.from_dict(Scenario(**parameters).to_dict()).notes == ()
+
+
+def test_a_latency_test_on_ofdm_says_what_it_rounds_and_leaves_out():
+    flags = {"chunk": "3", "estimator": "blind", "calibration": "off"}
+    notes = LATENCY.notes(Scenario(waveform="ofdm", **flags), flags)
+    assert [note.split(":")[0] for note in notes] == [
+        "chunk is 4, not 3",
+        "estimator is ignored",
+        "calibration is ignored",
+    ]
+    assert LATENCY.notes(Scenario(chunk=3, estimator="blind"), {"chunk": "3", "estimator": "blind"}) == []
 
 
 def test_a_station_says_what_it_leaves_to_the_air():

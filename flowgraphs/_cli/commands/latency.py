@@ -7,14 +7,15 @@ import click
 
 from dsp_blocks._core import InputError, RunError, taking_result
 from dsp_blocks._scenario import Scenario
-from flowgraphs._cli.options import json_option, scenario_options
+from flowgraphs._cli.options import json_option, scenario_options_for
 from flowgraphs._cli.output import print_json, progress_bar
+from flowgraphs._cli.unused import LATENCY
 from flowgraphs._links import check_memory
 from flowgraphs._plots import check_plot_path, save
 
 
 @click.command("latency")
-@scenario_options
+@scenario_options_for(LATENCY)
 @click.option("--deadline-us", type=float, metavar="X", help="A frame with a later decision is a miss (one frame).")
 @click.option("--max-p99-us", type=float, metavar="X", help="Exit with 1 unless 99% of chunks are decided so soon.")
 @click.option("--max-late", type=int, metavar="N", help="Exit with 1 if more frames are dropped or miss the deadline.")
