@@ -1,6 +1,7 @@
 """The base station, alone with its array."""
 
 import contextlib
+import math
 import os
 from collections.abc import Sequence
 from typing import Any
@@ -41,7 +42,9 @@ class BaseStationProgram(Station):
         record: PathName | None = None,
     ) -> None:
         given, symbol = scenario.given, scenario.subbands * scenario.subband_width * scenario.antennas
-        super().__init__(scenario, max(1, _CHUNK_ENTRIES // symbol), scenario.base_station_workers)
+        workers = scenario.base_station_workers
+        share = math.ceil(scenario.downlink_symbols / (scenario.subband_width * workers))  # so that each has a chunk
+        super().__init__(scenario, max(1, min(_CHUNK_ENTRIES // symbol, share)), workers)
         scenario, graph = self.scenario, self.graph
         if out is not None and not scenario.uplink:
             raise InputError("out: the base station gets no data without the uplink; set uplink at both ends")

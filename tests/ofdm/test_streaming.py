@@ -12,6 +12,7 @@ from dsp_blocks import InputError, Scenario
 from dsp_blocks._ofdm import Layout
 from flowgraphs import BaseStationProgram, find_rate, measure_latency, run
 from flowgraphs._jobs.paced_radio import PacedRadio, emulate_uplink
+from hw import Ether
 from hw._radio import PADDING
 
 LINK = Scenario(
@@ -160,3 +161,9 @@ def test_scratch_memory_is_lent_again_only_when_no_view_of_it_is_left():
     held = output.scratch(7)
     del view
     assert output.scratch(4).ctypes.data == address != held.ctypes.data
+
+
+def test_the_default_chunk_leaves_no_worker_of_a_small_array_idle():
+    scenario = Scenario(waveform="ofdm", antennas=3, users=2, subbands=12, base_station_workers=2)
+    station = BaseStationProgram(scenario, Ether(scenario).base_station)
+    assert station.scenario.chunk < scenario.downlink_symbols
