@@ -11,6 +11,7 @@ from .ranging import (
 )
 from .reciprocity import (
     asymmetry as asymmetry,
+    beyond_one_path as beyond_one_path,
     chain_ratios as chain_ratios,
     ratio_errors as ratio_errors,
     turn_per_step as turn_per_step,

@@ -47,6 +47,22 @@ def asymmetry(first: Array, second: Array) -> Array:
     return shared * (shared > 2 * chance) / (power + 1e-300)
 
 
+def beyond_one_path(first: Array, second: Array, hears: Array) -> float:
+    """The share of ``heard[m, n]`` that no product ``a_m b_n`` explains, over the pairs in which m ``hears`` n.
+
+    Some ratios make any such product reciprocal, so ``asymmetry`` sees only the rest. Here too, noise differs between
+    two measurements and drops out.
+    """
+    residuals = []
+    for heard in (first, second):
+        sends = np.exp(1j * np.arange(len(heard)) ** 2)  # any start that is orthogonal to no likely answer
+        for _ in range(30):  # alternating least squares
+            gets = heard @ sends.conj() / (hears @ np.abs(sends) ** 2 + 1e-300)
+            sends = gets.conj() @ heard / (np.abs(gets) ** 2 @ hears + 1e-300)
+        residuals.append(heard - hears * np.outer(gets, sends))
+    return float(abs(np.vdot(*residuals)) / (abs(np.vdot(first, second)) + 1e-300))
+
+
 def turn_per_step(products: Array, steps: Array) -> float:
     """The angle θ that best fits ``products[k] ∝ exp(j θ steps[k])``, for whole ``steps``; of equals, the least."""
     size = 16 << int(steps.max()).bit_length()

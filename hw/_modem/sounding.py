@@ -6,7 +6,15 @@ import math
 import numpy as np
 
 from dsp_blocks._core import Array, InputError
-from dsp_blocks._ofdm import Layout, asymmetry, chain_ratios, correlation_power, ratio_errors, turn_per_step
+from dsp_blocks._ofdm import (
+    Layout,
+    asymmetry,
+    beyond_one_path,
+    chain_ratios,
+    correlation_power,
+    ratio_errors,
+    turn_per_step,
+)
 from hw._modem.calibration import Calibration, Setup, band_count
 from hw._radio import FULL_SCALE, MOST_LOOP_DELAY, PADDING, Radio
 
@@ -102,17 +110,23 @@ class Sounding:
         unequal = asymmetry(forth + back, test) * pairs / max(spare, 1)
         errors = unsteady + unequal
         errors[~forth.any(axis=(0, 1))] = 1  # digital silence agrees with itself
-        caveat = self._caveat(spare)
+        caveat = self._caveat(spare, forth, back)
         if errors.mean() > 10 ** (POOR_DB / 10):
             caveat = _cause(forth, back, errors.mean(), unequal.mean())
         decibels = (10 * np.log10(np.clip(errors, 1e-15, 1))).round(2)
         return Calibration(self._setup, ratios, decibels, self._loop_delay, caveat)
 
-    def _caveat(self, spare_pairs: int) -> str:
+    def _caveat(self, spare_pairs: int, forth: Array, back: Array) -> str:
         if not spare_pairs:
             return "with two antennas it cannot show that each sends and receives through the same one"
         if self._radio.deaf_together is None:
             return "it cannot show that a channel which is given zeros still listens on its antenna (deaf_together)"
+        band, three = len(forth) // 2, len(self._hears) == 3  # any three that are reciprocal fit a single path
+        if three or beyond_one_path(forth[band], back[band], self._hears) < 10 ** (POOR_DB / 10):
+            return (
+                "the antennas hear one another as if by a single path, "
+                "so it cannot show that each sends and receives through the same one"
+            )
         return ""
 
     def _is_test(self, number: int) -> bool:

@@ -68,6 +68,17 @@ def test_bursts_of_any_phase_are_found_out():
         calibrate(ARRAY, Turning(Ether(ARRAY).base_station, lambda time: random.uniform(0, 7)))
 
 
+@pytest.mark.parametrize("deaf_together", [1, 2])
+def test_a_single_path_hides_whether_it_differs_each_way_and_that_is_said(deaf_together):
+    ether = Ether(array := ARRAY.replace(antennas=6))
+    ether.base_station.deaf_together = deaf_together
+    assert not calibrate(array, ether.base_station).caveat
+    to, fro = np.exp(2j * np.pi * np.random.default_rng(0).random((2, 6)))  # as through a splitter, or from afar
+    ether._coupling[:] = np.abs(ether._coupling).mean() * np.outer(to, fro)
+    calibration = calibrate(array, ether.base_station)
+    assert calibration.error_db < -25 and "single path" in calibration.caveat
+
+
 def test_paths_that_differ_each_way_are_found_out():
     ether = Ether(ARRAY)
     ether._coupling *= np.exp(2j * np.pi * np.random.default_rng(0).random(ether._coupling.shape))
