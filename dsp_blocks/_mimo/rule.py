@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from dsp_blocks._core import Array, aligned_zeros, read_only, returned
+from dsp_blocks._core import Array, RunError, aligned_zeros, read_only, returned
 from dsp_blocks._mimo.bartlett import Bartlett, from_lanes, to_lanes
 from dsp_blocks._mimo.estimation import ChannelEstimation
 from dsp_blocks._mimo.moments import GainMoments, IsotropicFading
@@ -51,6 +51,8 @@ class PrecodingRule(Algorithm):
         beams = returned(f"{type(self).__name__}.vectors", self.vectors(read_only(given)), estimate.shape)
         beams, estimate, absent = beams[:, : (served := len(amplitudes))], estimate[:, :served], absent[:served]
         peak = np.abs(beams).max(axis=2, keepdims=True)
+        if not (peak.any() or absent.all()):
+            raise RunError(f"{type(self).__name__}.vectors returned only zeros; return each user's beam")
         np.divide(beams, np.where(peak > 0, peak, 1), out=out, casting="same_kind")
         phase, norm = np.angle((estimate * out).sum(axis=2)), np.sqrt(np.vecdot(out, out).real.clip(1))
         out *= (amplitudes * ~absent / norm * np.exp(-1j * phase))[..., None]

@@ -83,11 +83,11 @@ class ReceiverParameters(ParameterGroup):
         self._default("decide", "running")
         fit = (name for name in _USUAL_ESTIMATORS if self.bits_per_symbol or not ESTIMATORS.find(name).needs_qam)
         self._default("estimator", tuple(fit))
+        kinds: dict[str, type] = {}
+        for name in self.estimator:  # results are kept by name
+            if name == "unf" or kinds.setdefault(str(name), ESTIMATORS.find(name)) is not ESTIMATORS.find(name):
+                raise InputError(f"estimator: the name {name} is taken; rename the class")
         object.__setattr__(self, "estimator", tuple(dict.fromkeys(self.estimator)))
-        names = [str(name) for name in self.estimator]
-        for name, kind in ((name, ESTIMATORS.find(name)) for name in self.estimator):
-            if kind.name != name or name == "unf" or names.count(str(name)) > 1:  # results are kept by name
-                raise InputError(f"estimator: the name {kind.name} is taken; rename the class")
 
 
 @dataclass(frozen=True, kw_only=True)

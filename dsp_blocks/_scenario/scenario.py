@@ -103,7 +103,7 @@ class Scenario(
     def with_estimators(self, own_estimators: Iterable[type]) -> Self:
         """A copy that runs these classes beside the listed estimators. ``to_dict`` leaves them out."""
         own = [ESTIMATORS.own("own_estimators", kind, stored=False) for kind in own_estimators]
-        if all(name in self.estimator for name in own):
+        if {name.kind for name in own if isinstance(name, Own)} <= set(self.algorithms.estimators.values()):
             return self
         changed = self.replace(estimator=(*self.estimator, *own))
         object.__setattr__(changed, "_given", self.given)

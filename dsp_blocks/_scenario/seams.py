@@ -67,7 +67,7 @@ class Seam:
         name = str(kind.name)  # type: ignore[attr-defined]
         if name in self.built_in and self.find(name) is kind:
             return name
-        own = Own(f"own-{name}" if name in self.built_in else name)
+        own = Own(f"own-{name}" if stored and name in self.built_in else name)
         source = value if isinstance(value, str) else f"{kind.__module__.replace('.', '/')}.py:{kind.__name__}"
         own.kind, own.source = kind, source if stored else None
         return own

@@ -72,8 +72,8 @@ def draw_estimates(
         raise InputError("doppler: these draws are of block fading; leave it out, or stream the link to see ageing")
     if scenario.sampled:
         raise InputError("waveform: these draws are of an ideal radio; leave it out, or stream the link to see ofdm")
-    heard = [kind for kind in kinds.values() if kind.uses_data]
-    sampled = not exact_power and any(scenario.bits_per_symbol or kind.needs_samples for kind in heard)
+    heard = [name for name, kind in kinds.items() if kind.uses_data]
+    sampled = not exact_power and any(scenario.bits_per_symbol or kinds[name].needs_samples for name in heard)
     users, constants = scenario.users, constants or slow_constants(scenario)
     most = 2**20 // (users * max(users, scenario.downlink_symbols)) if sampled else min(2**18 // users, 2**16)
     batches = math.ceil(draws / max(most, 1))
@@ -98,7 +98,7 @@ def draw_estimates(
         gain[batch], interference[batch] = drawn.gain, drawn.interference
         expected = 1 + drawn.interference + constants.power * (drawn.gain.real**2 + drawn.gain.imag**2)
         key = random_key(scenario.seed, f"{label} power")
-        powers = {count: _mean_power(expected, samples, count, key) for count in {counts[kind.name] for kind in heard}}
+        powers = {count: _mean_power(expected, samples, count, key) for count in {counts[name] for name in heard}}
         for name, kind in kinds.items():
             pilot = nothing[:, 0]
             if kind.needs_pilots:

@@ -251,3 +251,22 @@ def test_public_blocks_rebuild_what_run_does():
         [u["nmse"] for u in users]
     )
     assert 1 - counts["delivered"] / counts["packets"] == pytest.approx([user["block_error_rate"] for user in users])
+
+
+def test_an_own_estimator_keeps_a_name_that_a_later_built_in_took():
+    class Track(dsp.Estimator):
+        def estimate(self, seen, gain):
+            gain[:] = self.constants.mean_gain
+
+    result = flowgraphs.run(LINK, [Track])["estimators"]
+    assert result["track"] == result["mean"]
+    assert list(flowgraphs.run(LINK.replace(estimator=("track", Track)))["estimators"]) == ["track", "own-track"]
+    assert list(dsp.draw_estimates(LINK.replace(estimator=Track), 10)[1]) == ["own-track"]
+    with pytest.raises(InputError, match="track is taken"):
+        flowgraphs.run(LINK.replace(estimator="track"), [Track])
+
+
+def test_a_rule_that_sends_nothing_is_named():
+    silent = type("Silent", (dsp.PrecodingRule,), {"vectors": lambda self, estimate: 0 * estimate})
+    with pytest.raises(RunError, match=r"Silent\.vectors returned only zeros"):
+        flowgraphs.run(LINK.replace(precoder=silent))
