@@ -142,6 +142,16 @@ def test_a_running_estimate_is_causal_good_and_the_same_at_any_chunk(waveform, w
     assert error(found[12:, :, 0], (gain + 0 * samples[..., 0])[12:]) < 0.3  # of the noise
 
 
+@pytest.mark.parametrize("modulation", ["16qam", "256qam"])
+def test_the_first_running_estimates_of_bare_symbols_do_not_blow_the_symbols_up(modulation):
+    """A symbol divided by its own size misses by less than the RMS of all symbols, which is one."""
+    scenario = dsp.Scenario(users=1, subbands=67, downlink_symbols=5, modulation=modulation)
+    sent = symbols(modulation, 5, 67)
+    samples = (20 * np.abs(normal(3, 67)) * sent + normal(0, 5, 67)).astype("F")
+    misses = samples / received(scenario, samples[..., None], 5)[..., 0] - sent
+    assert np.mean(np.abs(misses) ** 2, axis=1).max() < 1
+
+
 def test_a_second_try_saves_packets_of_a_constellation_that_noise_hides_and_finds_their_turn():
     scenario = dsp.Scenario(
         waveform="ofdm", users=1, subbands=73, downlink_symbols=56, modulation="256qam", code_rate=0.7

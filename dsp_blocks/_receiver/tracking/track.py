@@ -10,6 +10,7 @@ from dsp_blocks._scenario import Scenario
 
 _WINDOW = 32  # OFDM symbols that a running fit looks back over
 _GROWTH = 1.125  # of the count of bare symbols, from one running fit to the next
+_FEWEST = 8  # bare symbols; a fit to fewer may take the signal for noise, and its gain then falls to nothing
 
 
 def quarter_turns(gain: Array, reference: Array) -> int:
@@ -37,14 +38,18 @@ class _Follower:
             return self._gain[-1:], self._noise[-1:]
         first = max(rows - _WINDOW, 0) if self._sampled else 0
         window = samples[first * width :]
-        if rows >= 2 * self._rows_afresh and not first:  # few samples may have led the search astray
-            self._fit, self._rows_afresh = _fit(window, self._form), rows
+        few = not self._sampled and rows < _FEWEST
+        if few or (rows >= 2 * self._rows_afresh and not first):  # few samples may have led the search astray
+            self._fit, self._rows_afresh = _fit(window, self._form), 0 if few else rows
             if self._sampled and self._rows:
                 self._fit = self._fit.turned(quarter_turns(self._fit.result()[0][: len(self._gain)], self._gain))
         else:
             self._fit.move_on(window, first - self._first)
         self._first, self._rows = first, rows
         self._gain, self._noise = self._fit.result()
+        if few:
+            size = np.abs(samples).mean(axis=0)
+            self._gain = np.where((np.abs(self._gain) < size / 2) & np.isfinite(size), size, self._gain)
         last = (rows - 1 - first) * width
         return self._gain[last:], self._noise[last:]
 
