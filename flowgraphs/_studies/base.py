@@ -60,10 +60,8 @@ class Study(ABC):
         if not channel_model(scenario).block_fading:
             cause = "doppler" if scenario.doppler else "speed_kmh" if scenario.speed_kmh else "channel"
             raise InputError(f"{cause}: this study assumes that nothing moves; use the study goodput or nmse")
-        given, plain = scenario.given, Scenario()
-        for name in (field.name for field in dataclasses.fields(RadioParameters) if field.name not in _OF_THE_CHANNEL):
-            if name in given and getattr(scenario, name) != getattr(plain, name):
-                raise InputError(f"{name}: this study assumes an ideal radio; leave it out, or use the study goodput")
+        check_ideal_radio(scenario)
+        given = scenario.given
         if scenario.sampled:  # a 3GPP model or a trace chose OFDM, and its snapshots need none
             scenario = scenario.replace(waveform="symbols")
         if "estimator" in given or scenario.downlink_symbols <= scenario.users:
@@ -90,8 +88,17 @@ class Study(ABC):
         return draw_rows(cls, result)
 
 
+def check_ideal_radio(scenario: Scenario) -> None:
+    """Refuse OFDM, and any setting of its radios, by the name that the user gave."""
+    given, plain = scenario.given, Scenario()
+    for name in (field.name for field in dataclasses.fields(RadioParameters) if field.name not in _OF_THE_CHANNEL):
+        if name in given and getattr(scenario, name) != getattr(plain, name):
+            raise InputError(f"{name}: this study assumes an ideal radio; leave it out, or use the study goodput")
+
+
 def with_gaussian_symbols(scenario: Scenario, reason: str) -> Scenario:
     """The scenario without its QAM and its code. ``em`` leaves the default list, and is refused if it was asked for."""
+    check_ideal_radio(scenario)
     for name in scenario.given.get("estimator", ()):
         if scenario.algorithms.estimators[name].needs_qam:
             raise InputError(f"estimator: {name} needs a constellation, and {reason}; drop {name}")

@@ -60,6 +60,13 @@ def test_the_error_of_the_mean_gain_on_an_ageing_channel_follows_jakes():
         flowgraphs.study("nmse", scenario, exact_power=True)
 
 
+@pytest.mark.parametrize("kind", ["rate", "throughput"])
+@pytest.mark.parametrize("name, value", [("waveform", "ofdm"), ("impairments", "typical")])
+def test_studies_of_the_bound_refuse_ofdm_by_the_setting_that_asked_for_it(kind, name, value):
+    with pytest.raises(InputError, match=f"^{name}: .* use the study goodput"):
+        flowgraphs.study(kind, Scenario(**{name: value}))
+
+
 def test_the_search_for_the_highest_rate_finds_it_from_any_guess():
     for borne in range(24):
         assert {_count_borne(lambda index, borne=borne: index < borne, guess, 23) for guess in range(23)} == {borne}
