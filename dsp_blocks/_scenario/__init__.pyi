@@ -5,7 +5,7 @@ from .link import (
     BITS_PER_SYMBOL as BITS_PER_SYMBOL,
     StreamParameters as StreamParameters,
 )
-from .network import antennas_in_words as antennas_in_words
+from .network import antennas_in_words as antennas_in_words, powers_in_words as powers_in_words
 from .parameters import (
     AUTO as AUTO,
     Parameter as Parameter,

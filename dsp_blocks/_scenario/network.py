@@ -194,6 +194,14 @@ def antennas_in_words(stored: Mapping[str, Any]) -> str:
     return f"{stored['sites']} sites of {antennas}" if stored.get("sites", 1) > 1 else antennas
 
 
+def powers_in_words(stored: Mapping[str, Any]) -> str:
+    """Likewise. In a network β holds the noise, so the two SNRs are transmit powers."""
+    form = "{snr_down:.3g} dBm down and {snr_up:.3g} dBm up"
+    if stored.get("deployment", ONE_CELL) == ONE_CELL:
+        form = "SNR {snr_down:g} dB down and {snr_up:g} dB up"
+    return form.format(**stored)
+
+
 def _defaults(scenario: Any, **values: object) -> None:
     for name, value in values.items():
         scenario._default(name, value)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from rich import box
 from rich.table import Table
 
-from dsp_blocks._scenario import antennas_in_words
+from dsp_blocks._scenario import antennas_in_words, powers_in_words
 from flowgraphs._cli.output import console, number
 
 if TYPE_CHECKING:
@@ -37,9 +37,8 @@ def print_run(result: dict[str, Any], kinds: Mapping[str, type["Estimator"]], by
     """A table by estimator, one by user if the users differ or several if asked, and the stream's counts."""
     out, scenario = console(), result["scenario"]
     out.print(
-        "{array}, {users} users, {channel} channel, {precoder}, {modulation}, "
-        "SNR {snr_down:g} dB down and {snr_up:g} dB up, placement {placement}\n".format(
-            **scenario, array=antennas_in_words(scenario)
+        "{array}, {users} users, {channel} channel, {precoder}, {modulation}, {powers}, placement {placement}\n".format(
+            **scenario, array=antennas_in_words(scenario), powers=powers_in_words(scenario)
         )
     )
     if result.get("earlier"):

@@ -9,7 +9,7 @@ import numpy as np
 
 from dsp_blocks._core import Output, Slot
 from dsp_blocks._probes import Capture
-from dsp_blocks._scenario import antennas_in_words
+from dsp_blocks._scenario import antennas_in_words, powers_in_words
 from flowgraphs._jobs import ScoredLink
 from flowgraphs._plots.network_plot import draw_map, draw_rates, network_map, user_rates
 from flowgraphs._plots.style import colour
@@ -47,7 +47,7 @@ class RunPlot:
         figure.suptitle(
             f"User 0 of {scenario.users}: {antennas_in_words(scenario.to_dict())}, "
             f"{scenario.precoder}, {scenario.modulation}, "
-            f"{scenario.channel} channel, SNR {scenario.snr_down:g} dB down and {scenario.snr_up:g} dB up",
+            f"{scenario.channel} channel, {powers_in_words(scenario.to_dict())}",
             parse_math=False,
         )
         heights = [3, 3, 4.5][: 2 + scenario.networked]

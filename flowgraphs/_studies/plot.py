@@ -146,6 +146,7 @@ def titled(figure: Figure, kind: type[Drawn], result: dict[str, Any]) -> Figure:
     forms |= {"snr_down": "{:g} dB down", "snr_up": "{:g} dB up"}
     if result["scenario"].get("sites", 1) > 1:
         forms = {"sites": "{} sites"} | forms | {"antennas": "M = {} at each"}
+        forms |= {"snr_down": "{:.3g} dBm down", "snr_up": "{:.3g} dBm up"}
     hidden = [*result["sweep"], *kind.unused]
     words = [form.format(result["scenario"][name]) for name, form in forms.items() if name not in hidden]
     figure.suptitle(as_text(", ".join(words)), fontsize=10)

@@ -8,6 +8,7 @@ import pytest
 
 import dsp_blocks as dsp
 import flowgraphs
+from dsp_blocks._scenario import powers_in_words
 
 FILE = Path(__file__).parent / "data" / "cell_free_case.npz"
 SMALL = dsp.Scenario(deployment="cell-free", sites=12, antennas=1, users=5, area_side=150, precoder="mr-long-term")
@@ -114,3 +115,8 @@ def test_the_scope_shows_a_network_and_changes_its_precoder():
         assert "zf needs fewer users" in page.change(precoder="zf") and page.change(precoder="lp-mmse") is None
         page.live(after=began)
     assert page.result["scenario"]["precoder"] == "lp-mmse" and set(page.result["estimators"]) == {"blind", "floored"}
+
+
+def test_headings_call_a_network_s_powers_dbm_and_not_snrs():
+    assert powers_in_words(SMALL.to_dict()) == "23 dBm down and 20 dBm up"
+    assert powers_in_words(dsp.Scenario().to_dict()) == "SNR 15 dB down and 5 dB up"
