@@ -45,27 +45,11 @@ def test_positions_that_do_not_fit_are_refused_and_unused_ones_get_a_note():
     )
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("channel, speed, snr", [("cdl-c", 30, 0), ("cdl-c", 120, 10), ("cdl-d", 120, 20)])
-@pytest.mark.parametrize("positions", [(2,), (2, 11)])
-def test_its_error_is_within_a_decibel_of_sionnas_or_better(channel, speed, snr, positions):
-    """Sionna is given this user's covariances in these very slots, and so its delay too; ours must find that."""
-    require(importlib.util.find_spec("sionna"), "Sionna")
-    import torch
-    from sionna.phy.ofdm import LMMSEChannelEstimator, PilotPattern, ResourceGrid
+def on_grid(values):
+    return values.reshape(len(values), -1, 4, 36).swapaxes(2, 3).reshape(len(values), -1, 144)
 
-    sizes = {"antennas": 32, "users": 4, "subbands": 36, "coherence_symbols": 92, "downlink_symbols": 56, "frames": 100}
-    link = {"channel": channel, "speed_kmh": speed, "snr_down": snr, "frequency": 3.5e9, "redraw_every": 1}
-    whole = dsp.Scenario(**sizes, **link, estimator="genie", placement="inline")
-    scenario, user = whole.replace(estimator="pilot", pilot_positions=positions), 1
-    graph = Flowgraph(whole)
-    truth = add_link(graph, add_payload(graph), on_grid=True).truth.gain
-    graph.connect(truth, capture := dsp.Capture(truth, whole.frames))
-    stream = (
-        graph.run().report(capture)["samples"][..., user].reshape(-1, 56, 36) * (scenario.downlink_power / 4) ** 0.5
-    )
-    comb = PilotComb(scenario)
-    noisy = stream[:, comb.is_pilot] * comb.symbols()[..., user] + normal(0, len(stream), 4 * len(positions), 36)
+
+def our_estimates(scenario, user, noisy):
     receiver = dsp.Receiver(scenario, "pilot", range(user, user + 1))
     gains = listen(receiver.gain)
     receiver.start()
@@ -74,32 +58,62 @@ def test_its_error_is_within_a_decibel_of_sionnas_or_better(channel, speed, snr,
         for chunk in (*chunks(pilots, 4, dsp.Slot.DOWNLINK_PILOTS), *chunks(data, 56)):
             receiver.work(chunk)
         receiver.end_frame(0)
-    ours = np.array(gains)[..., 0] * (scenario.downlink_power / 4) ** 0.5
+    return np.array(gains)[..., 0] * (scenario.downlink_power / 4) ** 0.5
 
-    def on_grid(values):
-        return values.reshape(len(values), -1, 4, 36).swapaxes(2, 3).reshape(len(values), -1, 144)
 
-    grid, known, mask = on_grid(stream), on_grid(comb.symbols()[None, ..., user])[0], np.zeros((1, 1, 14, 144), int)
+def sionnas_errors(grid, positions, known, noisy):
+    """In the first slots, those with ``noisy`` pilots, given the covariances of all; by its better order."""
+    import torch
+    from sionna.phy.ofdm import LMMSEChannelEstimator, PilotPattern, ResourceGrid
+
+    mask, rows = np.zeros((1, 1, 14, 144), int), grid.reshape(-1, 144)
     mask[..., positions, :] = 1
     in_time = np.einsum("ntf,nuf->tu", grid, grid.conj()) / grid[:, 0].size
-    pairs = np.einsum("ntf,ntg->fg", grid, grid.conj()).reshape(36, 4, 36, 4) / grid[..., 0].size
-    by_lag = np.array(
-        [np.diagonal(pairs, lag, 0, 2).mean(axis=-1) for lag in range(-35, 36)]
-    )  # or it knows these slots
+    pairs = (rows.T @ rows.conj()).reshape(36, 4, 36, 4) / len(rows)
+    by_lag = np.array([np.diagonal(pairs, lag, 0, 2).mean(axis=-1) for lag in range(-35, 36)])  # or it knows the slots
     values, vectors = np.linalg.eigh(
         by_lag[35 - np.subtract.outer(range(36), range(36))].swapaxes(1, 2).reshape(144, -1)
     )
     in_frequency = (vectors * values.clip(0)) @ vectors.conj().T
     power = np.trace(in_time).real / 14
     resources = ResourceGrid(14, 144, 30e3, pilot_pattern=PilotPattern(mask, known.reshape(1, 1, -1)))
+    grid = grid[: len(noisy)]
     heard, errors = np.zeros(grid.shape, "F"), []
-    heard[:, positions] = on_grid(noisy) / power**0.5
+    heard[:, positions] = noisy / power**0.5
     for order in ("f-t", "t-f"):
         covariances = (torch.tensor(matrix / power) for matrix in (in_time, in_frequency))
         estimator = LMMSEChannelEstimator(resources, *covariances, order=order)
         theirs, _ = estimator(torch.tensor(heard[:, None, None]), torch.tensor(1 / power, dtype=torch.float32))
         theirs = theirs.numpy().reshape(grid.shape) * power**0.5
-        errors.append(np.mean(np.abs(np.delete(theirs - grid, positions, axis=1)) ** 2) / power)
-    error = np.mean(np.abs(ours - stream[:, ~comb.is_pilot]) ** 2) / power
-    print(f"NMSE {error:.2e}, Sionna's {min(errors):.2e}")
-    assert 10 * np.log10(error / min(errors)) < 1
+        errors.append(np.mean(np.abs(np.delete(theirs - grid, positions, axis=1)) ** 2, axis=(1, 2)))
+    return min(errors, key=np.mean)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("channel, speed, snr", [("cdl-c", 30, 0), ("cdl-c", 120, 10), ("cdl-d", 120, 20)])
+@pytest.mark.parametrize("positions", [(2,), (2, 11)])
+def test_its_error_costs_at_most_a_tenth_of_a_decibel_more_than_sionnas(channel, speed, snr, positions):
+    """Ours must fit in each slot the covariance that Sionna is told, so its error may be the larger.
+
+    The error adds to the noise and interference. A tenth of a decibel of that sum is 0.03 bit/symbol, which is about
+    the precision of the published goodputs.
+    """
+    require(importlib.util.find_spec("sionna"), "Sionna")
+    sizes = {"antennas": 32, "users": 4, "subbands": 36, "coherence_symbols": 92, "downlink_symbols": 56, "frames": 200}
+    link = {"channel": channel, "speed_kmh": speed, "snr_down": snr, "frequency": 3.5e9, "redraw_every": 1}
+    whole = dsp.Scenario(**sizes, **link, estimator="genie", placement="inline")
+    scenario, graph = whole.replace(estimator="pilot", pilot_positions=positions), Flowgraph(whole)
+    truth = add_link(graph, add_payload(graph), on_grid=True).truth
+    for port, capture in zip(truth, captures := [dsp.Capture(port, whole.frames) for port in truth], strict=True):
+        graph.connect(port, capture)
+    outcome, comb, losses = graph.run(), PilotComb(scenario), []
+    gains, noises = (outcome.report(capture)["samples"].reshape(-1, 56, 36, 4) for capture in captures)
+    for user in range(4):
+        gain, known = gains[..., user] * (scenario.downlink_power / 4) ** 0.5, comb.symbols()[None, ..., user]
+        noisy = gain[:40, comb.is_pilot] * known + normal(user, 40, 4 * len(positions), 36)
+        ours = np.mean(np.abs(our_estimates(scenario, user, noisy) - gain[:40, ~comb.is_pilot]) ** 2, axis=(1, 2))
+        theirs = sionnas_errors(on_grid(gain), positions, on_grid(known), on_grid(noisy))
+        noise = noises[:40, ..., user].mean(axis=(1, 2))
+        losses.append(10 * np.log10((noise + ours) / (noise + theirs)))
+    print(f"{np.mean(losses):.3f} dB of SINR behind Sionna")
+    assert np.mean(losses) < 0.1
