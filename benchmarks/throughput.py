@@ -1,7 +1,9 @@
 """The base station and the whole link, against NumPy and PyTorch by hand, Sionna's blocks, and the sgemm rate."""
 
 import importlib.util
+import statistics
 import sys
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import graphs
 from benchmarks.numpy_link import NumpyLink
+from benchmarks.released import HERE, released_tree, run_script
 from benchmarks.timing import Trial, median_times, per_block, show
 from dsp_blocks import Scenario
 
@@ -29,6 +32,16 @@ def sgemm_limit() -> Trial:
     flops = 8 * SCENARIO.users * SCENARIO.antennas * (3 * SCENARIO.users + SCENARIO.downlink_symbols)
     left, right, out = np.ones((3, 2048, 2048), np.float32)
     return per_block(lambda: np.matmul(left, right, out=out), round(2 * 2048**3 / flops))
+
+
+def against_the_release(turns: int = 5) -> None:
+    if released_tree() is None:
+        return
+    script = Path(__file__).with_name("throughput_trial.py")
+    pairs = [[run_script(tree, script) for tree in (released_tree(), HERE)] for _ in range(turns)]
+    print("Speed over the previous release")
+    for name in pairs[0][0]:
+        show(name, statistics.median(before[name] / now[name] for before, now in pairs), target=0.95)
 
 
 def main() -> None:
@@ -75,6 +88,7 @@ def main() -> None:
     show("Whole link, one core, over PyTorch", speed_up("link", "PyTorch link"), target=2.5)
     show("Whole link, one core, over Sionna", speed_up("link", "Sionna link"), target=2.5)
     show("Whole link in threads, over inline", speed_up("link, two cores", "link"), target=1.5)
+    against_the_release()
 
 
 if __name__ == "__main__":
