@@ -1,7 +1,7 @@
 """What imperfect radios cost: ``python -m benchmarks.impairments [SEEDS]``. It takes some minutes.
 
 For each seed, a file is sent to four users of 32 antennas with typical impairments, and the median EVM of ``em`` is
-set against three references: the same echoes on ideal hardware, OFDM with no impairment, and bare symbols. Harsh
+set against three references: the same multipath on ideal hardware, OFDM with no impairment, and bare symbols. Harsh
 impairments are set against typical ones.
 """
 
@@ -18,7 +18,7 @@ from flowgraphs import run, send
 LINKS = {
     "typical": {"impairments": "typical"},
     "harsh": {"impairments": "harsh"},
-    "ideal hardware, same echoes": {"multipath": 0.5},
+    "ideal hardware, same multipath": {"multipath": 0.5},
     "no impairment": {"waveform": "ofdm"},
     "bare symbols": {},
     "typical, calibration off": {"impairments": "typical", "calibration": "off", "frames": 4},
