@@ -22,6 +22,7 @@ from tests.adapters.stations import SMALL, a_file, arrived, on_the_air, room
 ARRAY = SMALL.replace(antennas=4)
 
 
+@pytest.mark.slow
 def test_through_soapysdr_with_two_devices_and_their_faults(tmp_path):
     scenario, files = ARRAY.replace(sample_rate=32_000), [a_file(tmp_path, 1000, seed) for seed in range(2)]
     bench = f"{soapy_air(tmp_path, room(4, 2))},noise=0.001"

@@ -65,6 +65,7 @@ def test_the_table_names_every_estimator_and_the_plot_is_drawn(capsys, tmp_path)
     assert matplotlib.image.imread(tmp_path / "run.png").std() > 0.05
 
 
+@pytest.mark.slow
 def test_the_default_link_favours_blind_in_under_500_mb_however_long_it_runs():
     def measure(frames):
         command = [sys.executable, "-m", "flowgraphs", "run", "--json", "--frames", str(frames)]
@@ -88,6 +89,7 @@ def test_the_downlink_script_serves_ten_users(capsys):
     assert len(rates) == 10 and all(0 < rate < 0.15 for rate in rates.values())
 
 
+@pytest.mark.slow
 def test_the_own_block_script_runs_in_processes(capsys):
     rates = script_figures(capsys, "own_block")
     assert 0 < rates["blind"] < rates["mean"]

@@ -44,6 +44,7 @@ def test_chunks_and_placement_do_not_change_the_result(placement, chunk):
     [{"user_workers": "each", "placement": "processes"}, {"base_station_workers": 2, "placement": "threads"}],
     ids=["user-each", "split-base-station"],
 )
+@pytest.mark.slow
 def test_more_workers_do_not_change_the_result(workers):
     whole_slot = SMALL.replace(decide="slot")
     np.testing.assert_allclose(figures(whole_slot.replace(chunk=7, **workers)), figures(whole_slot), rtol=1e-4)

@@ -88,6 +88,7 @@ def test_a_long_slot_is_thinned_and_keeps_its_end():
 
 
 @pytest.mark.parametrize("placement", ["inline", "threads", "processes"])
+@pytest.mark.slow
 def test_the_tap_works_in_every_placement_and_changes_no_result(placement):
     scenario = ONE_FRAME.replace(frames=6, placement=placement)
     state, result = first_frame(scenario)

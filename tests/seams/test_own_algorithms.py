@@ -84,6 +84,7 @@ def test_all_four_come_from_flags_and_travel_to_other_processes(capsys):
         Scenario.from_dict(results[0]["scenario"])
 
 
+@pytest.mark.slow
 def test_a_study_sweeps_own_rules_on_workers_that_lack_their_files(tmp_path):
     (tmp_path / "conjugating.py").write_text("def conjugate(values):\n    return values.conj()\n")
     (tmp_path / "rule.py").write_text(

@@ -128,6 +128,7 @@ def test_saved_results_round_trip_and_keep_text_as_text(tmp_path):
         save_study(result | {"version": 2}, tmp_path / "newer.csv")
 
 
+@pytest.mark.slow
 def test_figures_draws_every_figure_from_its_data(pilotless, tmp_path, monkeypatch):
     """The real plans, with the fewest draws, and each numeric sweep that no curve is picked by cut to one value."""
 

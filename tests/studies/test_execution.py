@@ -117,6 +117,7 @@ def test_a_changed_estimator_reuses_nothing(tmp_path):
     assert parts(NOTEBOOK) == 0
 
 
+@pytest.mark.slow
 def test_a_killed_script_leaves_no_workers_and_resumes_with_its_own_estimator(tmp_path):
     """The script has no main guard. Its pipes close, and so ``run`` returns, only once its workers are gone."""
     (tmp_path / "weights.txt").write_text("0.5")
