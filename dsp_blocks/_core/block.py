@@ -110,9 +110,12 @@ class Output(Port):
         self._most_unfinished, self._taken = frames_in_flight - 1, 0
 
     def _turn_pools(self) -> None:
-        """Begin a frame in the latest buffers that nobody reads any more: they are the likeliest to be in cache."""
+        """Begin a frame in the latest buffers that nobody reads any more: they are the likeliest to be in cache.
+
+        The first frames each make their own, as many as can be in flight, so that no later frame has to.
+        """
         unfinished = min(self._most_unfinished, self._frames_ended - self._frames_finished())
-        self._pools.append(self._pools.pop(-1 - unfinished) if unfinished < len(self._pools) else [])
+        self._pools.append(self._pools.pop(-1 - unfinished) if self._most_unfinished < len(self._pools) else [])
         self._most_unfinished = 0
 
 

@@ -292,9 +292,10 @@ def test_an_output_reuses_its_latest_buffers_that_nobody_reads(frames):
     output._frames_finished = lambda: finished
     for frame, (caught_up, buffers) in enumerate(frames):
         finished = max(frame - 2, min(frame, finished + caught_up))
+        warm = len(output._pools) == 3
         taken = [id(output.buffer(4)) for _ in range(buffers)]
         assert all(owners.get(buffer, -1) < finished for buffer in taken) and len(set(taken)) == buffers
-        if taken and owners and finished == frame:
+        if taken and owners and warm and finished == frame:
             assert owners[taken[0]] == max(owners.values())
         owners |= dict.fromkeys(taken, frame)
         output._end_frame(3)
@@ -309,3 +310,13 @@ def test_a_peer_gets_a_chunk_before_its_sender_works_on_it(placement, tmp_path):
     graph.connect(source, graph.add(Doubler(event=seen.touch), "there"))
     graph.keep("here")
     assert graph.run().report(sink)["rows"].tolist() == expected_rows([0])
+
+
+def test_an_output_allocates_nothing_when_its_readers_first_fall_behind():
+    output, finished, buffers = dsp.Output(5), 0, []
+    output._frames_finished = lambda: finished
+    for frame in range(9):
+        finished = frame if frame < 6 else 5 + (frame == 8)
+        buffers.append(output.buffer(4))
+        output._end_frame(3)
+    assert {id(buffer) for buffer in buffers[3:]} <= {id(buffer) for buffer in buffers[:3]}
