@@ -67,6 +67,7 @@ class Output(Port):
         self._taken = 0
         self._scratch: list[tuple[weakref.ref[Array], bytearray, int]] = []  # lent, its memory and start; latest first
         self._frames_ended = self._most_unfinished = 0
+        self._filling_frames = 0  # in which no scratch is used again; the runtime sets it
         self._frames_finished: Callable[[], int] = int  # everywhere; 0 unless the runtime can tell
 
     def buffer(self, count: int) -> Array:
@@ -80,9 +81,14 @@ class Output(Port):
         return pool[index]
 
     def scratch(self, count: int) -> Array:
-        """A ``buffer`` whose memory is used again as soon as nobody holds it, so that large chunks stay in cache."""
+        """A ``buffer`` whose memory is used again as soon as nobody holds it, so that large chunks stay in cache.
+
+        Nothing is used again in the first frames, so that there is then enough for readers that fall behind.
+        """
         size = count * self.symbol_bytes
-        for index, (lent, memory, start) in enumerate(self._scratch):
+        for index, (lent, memory, start) in enumerate(
+            self._scratch if self._frames_ended >= self._filling_frames else ()
+        ):
             if lent() is None and len(memory) >= start + size:
                 del self._scratch[index]
                 break

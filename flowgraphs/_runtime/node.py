@@ -30,6 +30,8 @@ class Node:
         self._consumed = [self.queues[number] for number in self._consumed_numbers]
         self._in_step = [self.queues[number] for number in per_symbol[1:]]
         self._buffered_frames = buffered_frames
+        for output in self.outputs:
+            output._filling_frames = buffered_frames + 1  # a reader may still hold a chunk of a finished frame
         self.perform: Callable[..., object] = block.work  # a meter may wrap it
         self.lines_up = len(self.inputs) > 1 and not isinstance(block, Source)
         self.lead = self._consumed_numbers[0] if self.lines_up else 0  # the argument of work that gives its span

@@ -262,7 +262,7 @@ def test_the_shape_names_blocks_groups_and_ports():
 @pytest.mark.parametrize("placement", LOCAL)
 def test_the_steady_state_allocates_no_sample_buffers(placement):
     """The smallest stream of this link, one slot of labels, is twice the growth allowed at any moment."""
-    link = dsp.Scenario(antennas=9, users=5, subbands=251, chunk=100, frames=14, estimator="mean,blind,genie")
+    link = dsp.Scenario(antennas=9, users=5, subbands=1009, chunk=100, frames=14, estimator="mean,blind,genie")
     growth = []
 
     def watch(frames):
@@ -273,7 +273,7 @@ def test_the_steady_state_allocates_no_sample_buffers(placement):
             tracemalloc.stop()
 
     ScoredLink(link.replace(placement=placement)).run(watch)
-    assert growth[0] < 100 * 251 * 5 / 2
+    assert growth[0] < 100 * 1009 * 5 / 2
 
 
 def test_threads_lose_no_wake_up_however_often_they_are_switched():
