@@ -1,93 +1,77 @@
-from ._channels import ChannelModel as ChannelModel, draw_channel as draw_channel
-from ._coding import (
-    LdpcCode as LdpcCode,
-    PacketDecoder as PacketDecoder,
-    PacketProbe as PacketProbe,
-    PacketSource as PacketSource,
-    TransportCode as TransportCode,
-    gold_sequence as gold_sequence,
-)
-from ._core import (
+from ._channels.fading import draw_channel as draw_channel
+from ._channels.model import ChannelModel as ChannelModel
+from ._coding.ldpc import LdpcCode as LdpcCode
+from ._coding.packets import PacketDecoder as PacketDecoder, PacketProbe as PacketProbe, PacketSource as PacketSource
+from ._coding.scrambler import gold_sequence as gold_sequence
+from ._coding.transport import TransportCode as TransportCode
+from ._core.block import (
     Block as Block,
     Chunk as Chunk,
-    Frame as Frame,
     Input as Input,
-    InputError as InputError,
-    Join as Join,
     Output as Output,
-    RunError as RunError,
-    Slot as Slot,
     Source as Source,
     Span as Span,
-    Split as Split,
 )
-from ._gains import (
-    GainDraws as GainDraws,
+from ._core.errors import InputError as InputError, RunError as RunError
+from ._core.frame import Frame as Frame, Slot as Slot
+from ._core.routing import Join as Join, Split as Split
+from ._gains.constants import (
     SlowConstants as SlowConstants,
-    draw_gains as draw_gains,
     mean_interference as mean_interference,
     slow_constants as slow_constants,
 )
-from ._mimo import (
+from ._gains.draws import GainDraws as GainDraws, draw_gains as draw_gains
+from ._mimo.beamforming import (
     Beamformer as Beamformer,
-    ChannelEstimation as ChannelEstimation,
-    ChannelEstimator as ChannelEstimator,
-    Combiner as Combiner,
-    PilotGate as PilotGate,
-    PilotInserter as PilotInserter,
-    PilotSource as PilotSource,
-    Precoder as Precoder,
-    PrecodingRule as PrecodingRule,
-    UplinkTransmitter as UplinkTransmitter,
-    combining_vectors as combining_vectors,
-    estimate_channel as estimate_channel,
-    orthogonal_pilots as orthogonal_pilots,
     power_shares as power_shares,
-    precode as precode,
     precoding_vectors as precoding_vectors,
 )
-from ._modulation import (
-    BitSource as BitSource,
+from ._mimo.channel_estimator import ChannelEstimator as ChannelEstimator, estimate_channel as estimate_channel
+from ._mimo.estimation import ChannelEstimation as ChannelEstimation
+from ._mimo.pilot_gate import PilotGate as PilotGate
+from ._mimo.pilots import (
+    PilotInserter as PilotInserter,
+    PilotSource as PilotSource,
+    orthogonal_pilots as orthogonal_pilots,
+)
+from ._mimo.precoding import Precoder as Precoder, precode as precode
+from ._mimo.rule import PrecodingRule as PrecodingRule
+from ._mimo.uplink import (
+    Combiner as Combiner,
+    UplinkTransmitter as UplinkTransmitter,
+    combining_vectors as combining_vectors,
+)
+from ._modulation.qam import (
     Demapper as Demapper,
-    GaussianSource as GaussianSource,
     Mapper as Mapper,
-    SoftDemapper as SoftDemapper,
     constellation as constellation,
     demap_symbols as demap_symbols,
     map_symbols as map_symbols,
-    soft_demap as soft_demap,
 )
-from ._ofdm import (
-    ArraySynchroniser as ArraySynchroniser,
-    BeaconSender as BeaconSender,
-    CombInserter as CombInserter,
-    CombRemover as CombRemover,
-    DelayAligner as DelayAligner,
-    OfdmDemodulator as OfdmDemodulator,
-    OfdmModulator as OfdmModulator,
-    track_phase as track_phase,
-)
-from ._probes import Capture as Capture, ErrorProbe as ErrorProbe, GainProbe as GainProbe, TrueGain as TrueGain
-from ._receiver import (
-    Estimator as Estimator,
-    Observation as Observation,
-    PhaseRemover as PhaseRemover,
-    Receiver as Receiver,
-    TrackingDecoder as TrackingDecoder,
-    UnaidedEm as UnaidedEm,
-    UplinkPhaseTracker as UplinkPhaseTracker,
-    fit_constellation as fit_constellation,
-)
-from ._scenario import Scenario as Scenario
-from ._theory import (
-    Cell as Cell,
+from ._modulation.soft_demapper import SoftDemapper as SoftDemapper, soft_demap as soft_demap
+from ._modulation.sources import BitSource as BitSource, GaussianSource as GaussianSource
+from ._ofdm.beacon import BeaconSender as BeaconSender
+from ._ofdm.comb import CombInserter as CombInserter, CombRemover as CombRemover
+from ._ofdm.modulation import OfdmDemodulator as OfdmDemodulator, OfdmModulator as OfdmModulator
+from ._ofdm.phase import track_phase as track_phase
+from ._ofdm.ranging import ArraySynchroniser as ArraySynchroniser
+from ._ofdm.rotation import DelayAligner as DelayAligner
+from ._probes.scoring import Capture as Capture, ErrorProbe as ErrorProbe, GainProbe as GainProbe, TrueGain as TrueGain
+from ._receiver.estimator import Estimator as Estimator, Observation as Observation
+from ._receiver.phase_remover import PhaseRemover as PhaseRemover
+from ._receiver.receiver import Receiver as Receiver
+from ._receiver.tracking.second_try import TrackingDecoder as TrackingDecoder
+from ._receiver.tracking.uplink import UplinkPhaseTracker as UplinkPhaseTracker
+from ._receiver.unaided import UnaidedEm as UnaidedEm, fit_constellation as fit_constellation
+from ._scenario.scenario import Scenario as Scenario
+from ._theory.bounds import (
     capacity_bound as capacity_bound,
-    draw_estimates as draw_estimates,
-    hardened_sum_capacity as hardened_sum_capacity,
-    hardening_measure as hardening_measure,
     net_throughput as net_throughput,
-    sample_hardening as sample_hardening,
-    sum_capacity as sum_capacity,
     use_and_forget_bound as use_and_forget_bound,
 )
-from ._transfer import FileReceiver as FileReceiver, FileSender as FileSender
+from ._theory.capacity import hardened_sum_capacity as hardened_sum_capacity, sum_capacity as sum_capacity
+from ._theory.cell import Cell as Cell
+from ._theory.estimates import draw_estimates as draw_estimates
+from ._theory.hardening import hardening_measure as hardening_measure, sample_hardening as sample_hardening
+from ._transfer.receiver import FileReceiver as FileReceiver
+from ._transfer.sender import FileSender as FileSender

@@ -1,5 +1,12 @@
-from ._jobs import find_rate as find_rate, measure_latency as measure_latency, run as run, send as send
-from ._runtime import Flowgraph as Flowgraph, Hosts as Hosts, Outcome as Outcome
-from ._scope import watch as watch
-from ._stations import BaseStationProgram as BaseStationProgram, UserProgram as UserProgram
-from ._studies import draw_figures as draw_figures, save_study as save_study, study as study
+from ._jobs.files import send as send
+from ._jobs.latency import find_rate as find_rate, measure_latency as measure_latency
+from ._jobs.scored import run as run
+from ._runtime.graph import Flowgraph as Flowgraph
+from ._runtime.hosts import Hosts as Hosts
+from ._runtime.outcome import Outcome as Outcome
+from ._scope.live import watch as watch
+from ._stations.base_station import BaseStationProgram as BaseStationProgram
+from ._stations.user import UserProgram as UserProgram
+from ._studies.files import save_study as save_study
+from ._studies.paper import draw_figures as draw_figures
+from ._studies.run import study as study

@@ -1,5 +1,5 @@
 """Channel models: what lies between the array and the users."""
 
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+from dsp_blocks._channels.correlated import SiteFading
+from dsp_blocks._channels.fading import Fading, channel_model
+from dsp_blocks._channels.model import ChannelModel

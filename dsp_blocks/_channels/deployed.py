@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
+from dsp_blocks._channels.correlated import SiteFading
 from dsp_blocks._channels.model import ChannelModel
 from dsp_blocks._core import Array
-from dsp_blocks._deployment import SiteFading
 from dsp_blocks._numerics import random_key
 
 

@@ -1,5 +1,7 @@
 """5G NR channel coding (3GPP TS 38.212), and the blocks that carry packets with it."""
 
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+from dsp_blocks._coding.checksums import CRC16, crc, without_crc
+from dsp_blocks._coding.ldpc import LdpcCode
+from dsp_blocks._coding.packets import PacketDecoder, PacketProbe, PacketSource
+from dsp_blocks._coding.slot_code import SlotCode, Undecodable, spread_places, working_code
+from dsp_blocks._coding.transport import TransportCode

@@ -1,5 +1,7 @@
 """Blocks, ports and chunks, the TDD frame, and the errors that all floors raise."""
 
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+from dsp_blocks._core.arrays import Array, aligned_zeros, checked, read_only, returned
+from dsp_blocks._core.block import Block, Chunk, Input, Output, Port, Source, Span
+from dsp_blocks._core.errors import InputError, RunError, leaving_result, taking_result
+from dsp_blocks._core.frame import Frame, Slot
+from dsp_blocks._core.routing import Join, Split, even_parts

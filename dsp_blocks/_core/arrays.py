@@ -1,5 +1,6 @@
 """Arrays as kernels take them: aligned, and checked first, since kernels check no bounds."""
 
+import numbers
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,38 @@ from dsp_blocks._core.errors import InputError, RunError
 Array = NDArray[Any]
 
 
+def as_array(name: str, values: Any) -> Array:
+    """Numbers of any type and stride, or a CPU tensor, as a NumPy array. It may share their memory."""
+    try:
+        if hasattr(values, "resolve_conj"):  # PyTorch's, which NumPy refuses with a gradient or a type that it lacks
+            values = values.detach().resolve_conj().resolve_neg()
+            if values.is_complex() or values.is_floating_point():
+                values = values.cdouble() if values.is_complex() else values.double()
+        array = np.asarray(values)
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise InputError(f"{name}: is no array ({error}); give numbers in rows of equal length, on the CPU") from None
+    if array.dtype.kind == "O" and all(isinstance(value, numbers.Number) for value in array.flat):
+        array = np.real_if_close(array.astype(complex), 0.5e-323)
+    if array.dtype.kind not in "biufc":
+        raise InputError(f"{name}: holds {array.dtype.name}; give numbers")
+    return array
+
+
 def checked(name: str, values: ArrayLike, shape: tuple[int | str, ...], dtype: Any = np.complex64) -> Array:
-    """``values`` as a finite array that kernels take. In ``shape``, a word names an axis of any length."""
-    array = np.require(values, dtype, ["C", "A", "W"])
-    fits = array.ndim == len(shape) and all(
-        size > 0 if isinstance(wanted, str) else size == wanted for size, wanted in zip(array.shape, shape, strict=True)
+    """``values`` as a finite array that kernels take.
+
+    In ``shape``, a word names an axis of any length, and ``"..."`` in front stands for any number of axes.
+    """
+    array = as_array(name, values)
+    if array.dtype.kind == "c" and np.dtype(dtype).kind != "c":
+        if array.imag.any():
+            raise InputError(f"{name}: is complex; give real numbers")
+        array = array.real
+    with np.errstate(over="ignore"):
+        array = np.require(array, dtype, ["C", "A", "W", "E"])
+    axes = ("batch",) * (array.ndim - len(shape) + 1) + shape[1:] if shape[:1] == ("...",) else shape
+    fits = array.ndim == len(axes) and all(
+        size > 0 if isinstance(wanted, str) else size == wanted for size, wanted in zip(array.shape, axes, strict=True)
     )
     if not fits:
         raise InputError(f"{name}: shape {array.shape} does not fit; give ({', '.join(map(str, shape))})")

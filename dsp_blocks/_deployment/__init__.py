@@ -1,5 +1,5 @@
 """Where sites and users stand: large-scale fading, correlation, who has which pilot, and who serves whom."""
 
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+from dsp_blocks._deployment.deployment import Deployment, Site, check_size
+from dsp_blocks._deployment.setups import cell_free, cellular, one_cell
+from dsp_blocks._deployment.stored import StoredDeployment, read_deployment

@@ -1,5 +1,5 @@
 """Readers of the text and array files that users bring."""
 
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+from dsp_blocks._files.arrays import stored_arrays
+from dsp_blocks._files.channels import MeasuredChannels, read_channels
+from dsp_blocks._files.text import read_text, read_toml

@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from dsp_blocks._channels import channel_model
+from dsp_blocks._channels import SiteFading, channel_model
 from dsp_blocks._core import Array
-from dsp_blocks._deployment import Site, SiteFading
+from dsp_blocks._deployment import Site
 from dsp_blocks._numerics import kernel, next_normals, random_key, start_run
 from dsp_blocks._scenario import Scenario
 

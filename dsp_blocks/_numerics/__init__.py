@@ -1,5 +1,9 @@
 """How kernels are compiled, and the vector code, matrix products and random draws under them."""
 
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+from dsp_blocks._numerics.blockwise import BlockwiseSum
+from dsp_blocks._numerics.compiling import inline, kernel
+from dsp_blocks._numerics.fast_math import decay, log, sin_cos
+from dsp_blocks._numerics.fft import Fft
+from dsp_blocks._numerics.matrix import inner_products, product, to_antennas, to_users
+from dsp_blocks._numerics.random import add_normal, fill_bits, fill_normal, random_key, threefry
+from dsp_blocks._numerics.sequences import next_normals, start_run

@@ -1,5 +1,7 @@
 """Blocks that score a link. Nothing they know flows back into it."""
 
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+from dsp_blocks._probes.link_meter import LinkMeter
+from dsp_blocks._probes.rate_probe import RateProbe
+from dsp_blocks._probes.scoring import Capture, ErrorProbe, GainProbe, TrueGain, median_evm
+from dsp_blocks._probes.tracking_error import TrackingErrorProbe
+from dsp_blocks._probes.truth import GridTruth, RadioTruth

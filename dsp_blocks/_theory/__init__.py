@@ -1,5 +1,5 @@
 """The paper's analysis, as plain functions."""
 
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+from dsp_blocks._theory.bounds import capacity_bound
+from dsp_blocks._theory.cell import Cell
+from dsp_blocks._theory.estimates import draw_estimates, sample_count

@@ -1,5 +1,4 @@
 """Files, carried as packets."""
 
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+from dsp_blocks._transfer.receiver import FileReceiver
+from dsp_blocks._transfer.sender import FileSender

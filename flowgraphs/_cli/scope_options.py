@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from flowgraphs._scope import USUAL_PORT
+from flowgraphs._scope.port import USUAL_PORT
 
 
 def scope_options(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -20,7 +20,7 @@ def scope_options(function: Callable[..., Any]) -> Callable[..., Any]:
     def with_scope(scope: bool, scope_port: int | None, **options: Any) -> Any:
         if not scope and scope_port is None:
             return function(scope=None, **options)
-        from flowgraphs._scope import Scope
+        from flowgraphs._scope.scope import Scope
 
         with Scope(scope_port) as opened:
             return function(scope=opened, **options)

@@ -10,7 +10,7 @@ from dsp_blocks._core import taking_result
 from flowgraphs._cli.output import announce_compiling, console, note, number, print_json
 
 if TYPE_CHECKING:
-    from flowgraphs._scope import Scope
+    from flowgraphs._scope.scope import Scope
     from flowgraphs._stations import Station
 
 _COMMENT_SECONDS = 5.0

@@ -11,8 +11,10 @@ from flowgraphs._cli.options import json_option, parameter_option, scenario_opti
 from flowgraphs._cli.output import console, note, number, print_json
 from flowgraphs._cli.study_options import execution, execution_options
 from flowgraphs._cli.unused import Use
-from flowgraphs._plots import check_plot_path, save
-from flowgraphs._studies import Row, Study, kinds, read_sweep
+from flowgraphs._plots.style import check_plot_path, save
+from flowgraphs._studies import kinds
+from flowgraphs._studies.base import Row, Study
+from flowgraphs._studies.sweep import read_sweep
 
 
 def study_command(name: str) -> click.Command:
@@ -68,7 +70,8 @@ def _run(
     as_json: bool,
     **options: Any,
 ) -> None:
-    from flowgraphs._studies import Plan, check_path, write_csv
+    from flowgraphs._studies.files import check_path, write_csv
+    from flowgraphs._studies.run import Plan
 
     if plot is not None:
         check_plot_path(plot)

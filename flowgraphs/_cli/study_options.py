@@ -12,7 +12,7 @@ from dsp_blocks._core import InputError
 from flowgraphs._cli.output import note, progress_bar
 
 if TYPE_CHECKING:
-    from flowgraphs._studies import Execution
+    from flowgraphs._studies.run import Execution
 
 
 def execution_options(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -29,7 +29,8 @@ def execution_options(function: Callable[..., Any]) -> Callable[..., Any]:
 @contextlib.contextmanager
 def execution(workers: Any, scheduler: str | None, checkpoint: str | None) -> Iterator["Execution"]:
     """Runs with a progress bar, and so that the same command resumes after any interruption."""
-    from flowgraphs._studies import Execution, writable_folder
+    from flowgraphs._studies.checkpoint import writable_folder
+    from flowgraphs._studies.run import Execution
 
     folder: str | Path | None = checkpoint
     if checkpoint is None:

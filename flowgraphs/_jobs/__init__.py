@@ -1,5 +1,5 @@
 """What is done with a link: scoring it, sending files over it, and timing it."""
 
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+from flowgraphs._jobs.files import FileLink, sending_scenario
+from flowgraphs._jobs.latency import find_rate, measure_latency
+from flowgraphs._jobs.scored import ScoredLink

@@ -15,12 +15,11 @@ from flowgraphs._links import (
     add_link,
     add_payload,
     add_source,
-    check_memory,
     join,
     sending_group,
     waveform_of,
 )
-from flowgraphs._runtime import Flowgraph, Outcome
+from flowgraphs._runtime import Flowgraph, Outcome, check_memory
 
 PathName = str | os.PathLike[str]
 

@@ -21,11 +21,10 @@ from flowgraphs._links import (
     add_link,
     add_payload,
     add_source,
-    check_memory,
     split,
     waveform_of,
 )
-from flowgraphs._runtime import Flowgraph, Outcome
+from flowgraphs._runtime import Flowgraph, Outcome, check_memory
 
 Probes = tuple[range, list[Block]]
 """Some users, and the probes on one of their receivers, its ``ErrorProbe`` first."""

@@ -1,5 +1,1 @@
 """The style that all plots share, and the pictures of runs."""
-
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

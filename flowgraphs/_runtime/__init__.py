@@ -1,5 +1,12 @@
 """The runtime: wiring is checked into a plan, whose groups run on workers under one frame clock."""
 
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+from flowgraphs._runtime.clock import WARM_UP_FRAMES
+from flowgraphs._runtime.graph import Flowgraph
+from flowgraphs._runtime.histogram import Histogram
+from flowgraphs._runtime.hosts import WAIT_SECONDS, Hosts
+from flowgraphs._runtime.keys import write_key
+from flowgraphs._runtime.memory import check_memory
+from flowgraphs._runtime.messages import pack
+from flowgraphs._runtime.outcome import Outcome
+from flowgraphs._runtime.signals import StopSignals, leave_signals_to_parent
+from flowgraphs._runtime.wire import unpack

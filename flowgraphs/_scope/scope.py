@@ -12,7 +12,7 @@ from dsp_blocks._core import InputError
 from dsp_blocks._modulation import constellation
 from dsp_blocks._scenario import Parameter, Scenario, antennas_in_words
 from flowgraphs._links import Reception
-from flowgraphs._plots import colour
+from flowgraphs._plots.style import colour
 from flowgraphs._runtime import Flowgraph
 from flowgraphs._scope.board import Board
 from flowgraphs._scope.diagram import Diagram

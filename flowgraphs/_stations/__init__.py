@@ -1,5 +1,5 @@
 """The two ends of the link as separate programs, each alone with its radio."""
 
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+from flowgraphs._stations.base_station import BaseStationProgram
+from flowgraphs._stations.station import Station
+from flowgraphs._stations.user import UserProgram

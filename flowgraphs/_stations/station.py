@@ -14,10 +14,11 @@ from dsp_blocks._ofdm import Layout
 from dsp_blocks._probes import LinkMeter
 from dsp_blocks._scenario import PARAMETERS, Scenario
 from dsp_blocks._transfer import FileReceiver, FileSender
-from flowgraphs._links import Reception, add_decoder, add_source, check_memory
-from flowgraphs._runtime import Flowgraph
+from flowgraphs._links import Reception, add_decoder, add_source
+from flowgraphs._runtime import Flowgraph, check_memory
 from flowgraphs._stations.timekeeper import FrameCount, Timekeeper
-from hw._adapters import Recorder, make_radio
+from hw._adapters.sigmf.recorder import Recorder
+from hw._adapters.spec import make_radio
 from hw._modem import End
 from hw._radio import Radio
 

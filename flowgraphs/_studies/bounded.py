@@ -28,7 +28,7 @@ class BoundStudy(Study):
     @staticmethod
     def mapped(scenario: Scenario) -> dict[str, Any]:
         """The map of a network, as a key of the result."""
-        from flowgraphs._plots import network_map
+        from flowgraphs._plots.network_plot import network_map
 
         return {"network": network_map(scenario)} if scenario.networked else {}
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from dsp_blocks._core import InputError, RunError
-from flowgraphs._plots import check_plot_path, save
+from flowgraphs._plots.style import check_plot_path, save
 from flowgraphs._studies import kinds
 from flowgraphs._studies.run import RESULT_VERSION
 

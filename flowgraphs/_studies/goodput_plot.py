@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from flowgraphs._plots import colour
+from flowgraphs._plots.style import colour
 from flowgraphs._studies.plot import Drawn, Row, add_legend, as_text, curve, panels, titled
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from dsp_blocks._scenario import Scenario
-from flowgraphs._plots import save
+from flowgraphs._plots.style import save
 from flowgraphs._studies.checkpoint import writable_folder
 from flowgraphs._studies.files import check_path, write_csv, write_text
 from flowgraphs._studies.paper_plots import FIGURES, point

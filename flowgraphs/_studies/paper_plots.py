@@ -6,7 +6,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from flowgraphs._plots import colour
+from flowgraphs._plots.style import colour
 from flowgraphs._studies.base import Row
 from flowgraphs._studies.plot import add_legend, curve, distribution, panels
 

@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, ScalarFormatter
 
-from flowgraphs._plots import colour, draw_map, draw_rates
+from flowgraphs._plots.network_plot import draw_map, draw_rates
+from flowgraphs._plots.style import colour
 
 Row = dict[str, Any]
 

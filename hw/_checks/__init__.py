@@ -1,5 +1,4 @@
 """What ``check-radio`` does: the promises that a radio is held to, and the scenario that suits it."""
 
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+from hw._checks.advice import lines_for, shortest_frame
+from hw._checks.survey import Survey, survey_radio

@@ -1,5 +1,6 @@
 """Emulated radios: the loopback of bare symbols, and imperfect radios sample by sample."""
 
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+from hw._emulation.emulated import EmulatedLink
+from hw._emulation.ether import Ether
+from hw._emulation.hardware import Hardware
+from hw._emulation.loopback import Loopback

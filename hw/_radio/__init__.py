@@ -1,5 +1,15 @@
 """The Radio interface, the blocks that touch it, and what its adapters share."""
 
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+from hw._radio.blocks import Air
+from hw._radio.interface import Radio, RadioCounters
+from hw._radio.samples import (
+    FULL_SCALE,
+    MOST_LOOP_DELAY,
+    PADDING,
+    EndOfSamples,
+    Recorded,
+    check_shape,
+    full_scale_copy,
+    limit,
+)
+from hw._radio.timeline import CAPACITY_BYTES, Timeline

@@ -7,7 +7,8 @@ from scipy.special import logsumexp
 
 import dsp_blocks as dsp
 from dsp_blocks._coding import SlotCode
-from dsp_blocks._receiver import SecondTry, SlotFit, SlotForm, quarter_turns
+from dsp_blocks._receiver import SecondTry, quarter_turns
+from dsp_blocks._receiver.tracking.fit import SlotFit, SlotForm
 from dsp_blocks._receiver.tracking.likelihood import LOG_SNRS, information, level_odds, to_scores
 from dsp_blocks._receiver.tracking.smoother import smooth_series
 from tests.core.jig import chunks, listen, normal
@@ -162,12 +163,12 @@ def test_a_second_try_saves_packets_of_a_constellation_that_noise_hides_and_find
     for seed in range(4):
         gain = 1j**seed * (1 + 0.08 * normal(seed, 73))
         samples = (gain * dsp.map_symbols(labels[..., 0], "256qam") + 0.104 * normal(9 + seed, 56, 73)).astype("F")
-        fit = SlotFit(samples, SlotForm.of(scenario))
+        fit = SlotFit(samples, slot_form(scenario))
         turn = quarter_turns(fit.result()[0], gain + 0 * samples)
         first += code.decode(dsp.soft_demap(*fit.equalised(), "256qam")[:, :, None], 0, turn) == packet
         second += again.decode(fit, code.transport, code.signs(0), range(4)) == (packet, turn)
     assert first <= 1 and second == 4
-    noise = SlotFit(normal(0, 56, 73), SlotForm.of(scenario))
+    noise = SlotFit(normal(0, 56, 73), slot_form(scenario))
     assert again.decode(noise, code.transport, code.signs(0), range(4))[0] is None
 
 

@@ -31,7 +31,6 @@ from dsp_blocks._receiver.tracking.scoring import (
     step_rows,
     step_weights,
 )
-from dsp_blocks._scenario import Scenario
 
 _MOST_ROUNDS = 12
 _SETTLED = 5e-3  # a round that moves the fit less is the last
@@ -60,10 +59,6 @@ class SlotForm(NamedTuple):
     width: int  # consecutive samples of a subband that lie side by side in one OFDM symbol
     any_phase: bool  # as behind a radio: it is searched for, up to a quarter-turn. Otherwise it starts from zero
     gaps: tuple[int, ...] = ()  # the OFDM symbols that are missing from the samples, for they carry pilots
-
-    @classmethod
-    def of(cls, scenario: Scenario) -> Self:
-        return cls(scenario.modulation, scenario.row_length, scenario.sampled, scenario.pilot_rows)
 
 
 class SlotFit:

@@ -5,8 +5,8 @@ import numpy as np
 from dsp_blocks._coding import PacketDecoder, TransportCode, spread_places
 from dsp_blocks._core import Array, Chunk, Input, Slot
 from dsp_blocks._modulation import soft_demap
-from dsp_blocks._receiver.tracking.fit import SlotFit, SlotForm
-from dsp_blocks._receiver.tracking.track import quarter_turns
+from dsp_blocks._receiver.tracking.fit import SlotFit
+from dsp_blocks._receiver.tracking.track import quarter_turns, slot_form
 from dsp_blocks._scenario import Scenario
 
 _MOST_REFITS = 5
@@ -27,7 +27,7 @@ class SecondTry:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        self._form, self._iterations = SlotForm.of(scenario), scenario.decoder_iterations
+        self._form, self._iterations = slot_form(scenario), scenario.decoder_iterations
         self._places = spread_places(scenario.frame.lengths[Slot.DOWNLINK_DATA] * scenario.subbands)
         self._back = np.argsort(self._places)
 

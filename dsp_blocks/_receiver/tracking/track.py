@@ -65,7 +65,7 @@ class Track(Estimator):
 
     def __init__(self, scenario: Scenario, constants: SlowConstants) -> None:
         super().__init__(scenario, constants)
-        self._form = SlotForm.of(scenario)
+        self._form = slot_form(scenario)
         self.reset()
 
     def reset(self) -> None:
@@ -88,3 +88,8 @@ class Track(Estimator):
 
     def estimate_noise(self, seen: Observation, gain: Array, noise: Array) -> None:
         noise[:] = self._noise
+
+
+def slot_form(scenario: Scenario) -> SlotForm:
+    """What a fit is told of a scenario's downlink."""
+    return SlotForm(scenario.modulation, scenario.row_length, scenario.sampled, scenario.pilot_rows)

@@ -18,7 +18,7 @@ def command(scenario: Scenario, address: str, insecure: bool) -> None:
     They join with --radio air, in any order, and may leave and come back. The channel is drawn once, and moves with
     --speed-kmh. The air's clock waits for a slow program.
     """
-    from hw._adapters import AirServer
+    from hw._adapters.air.server import AirServer
 
     announce_compiling()
     server = AirServer(scenario, address, insecure=insecure, log=note)

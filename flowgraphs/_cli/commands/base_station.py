@@ -11,7 +11,7 @@ from flowgraphs._cli.stations import operate, radio_option, record_option
 from flowgraphs._cli.unused import STATION
 
 if TYPE_CHECKING:
-    from flowgraphs._scope import Scope
+    from flowgraphs._scope.scope import Scope
 
 
 @click.command("base-station")

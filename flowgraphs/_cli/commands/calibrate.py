@@ -27,7 +27,7 @@ def command(scenario: Scenario, out: str, spec: str | None, lead: float, as_json
         raise InputError(f"out: {out!r} cannot be written; name a file in a folder that exists")
     scenario = scenario.replace(waveform="ofdm")
 
-    from hw._adapters import make_radio
+    from hw._adapters.spec import make_radio
     from hw._emulation import Ether
     from hw._modem import calibrate
     from hw._radio import Radio

@@ -28,7 +28,7 @@ def command(spec: str, channels: int, sample_rate: float, frequency: float, lead
     It transmits short bursts of noise. Every transmitter must reach one of the radio's own receivers, through an
     attenuator or the air, 10 dB or more above the noise. The exit status is 1 if a promise is broken.
     """
-    from hw._adapters import make_radio
+    from hw._adapters.spec import make_radio
     from hw._checks import survey_radio
 
     survey = survey_radio(make_radio(spec, channels=channels, sample_rate=sample_rate, frequency=frequency), lead)

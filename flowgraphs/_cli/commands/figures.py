@@ -16,7 +16,7 @@ from flowgraphs._cli.study_options import execution, execution_options
 @json_option
 def command(folder: str, quick: bool, as_json: bool, **where: Any) -> None:
     """Redraw the paper's numerical figures in DIR, with their data."""
-    from flowgraphs._studies import redraw
+    from flowgraphs._studies.paper import redraw
 
     with execution(**where) as runner:
         result = redraw(folder, quick, runner)

@@ -10,8 +10,8 @@ from dsp_blocks._scenario import Scenario
 from flowgraphs._cli.options import json_option, scenario_options_for
 from flowgraphs._cli.output import print_json, progress_bar
 from flowgraphs._cli.unused import LATENCY
-from flowgraphs._links import check_memory
-from flowgraphs._plots import check_plot_path, save
+from flowgraphs._plots.style import check_plot_path, save
+from flowgraphs._runtime import check_memory
 
 
 @click.command("latency")
@@ -42,7 +42,7 @@ def command(scenario: Scenario, search: bool, plot: str | None, as_json: bool, *
         result = (find_rate if search else measure_latency)(scenario, progress=progress, **limits)
     show(result)
     if plot:
-        from flowgraphs._plots import draw_latency
+        from flowgraphs._plots.latency_plot import draw_latency
 
         save(draw_latency(result), plot)
     if result["failures"]:

@@ -11,12 +11,12 @@ from flowgraphs._cli.hosts_options import hosts_options
 from flowgraphs._cli.options import json_option, scenario_options
 from flowgraphs._cli.output import print_json, progress_bar
 from flowgraphs._cli.scope_options import scope_options
-from flowgraphs._links import check_memory
-from flowgraphs._plots import check_plot_path, save
+from flowgraphs._plots.style import check_plot_path, save
+from flowgraphs._runtime import check_memory
 
 if TYPE_CHECKING:
     from flowgraphs._runtime import Hosts
-    from flowgraphs._scope import Scope
+    from flowgraphs._scope.scope import Scope
 
 
 @click.command("run")
@@ -44,12 +44,12 @@ def command(
             raise InputError("plot: needs blocks that the workers on other hosts do not build; drop --plot or --hosts")
 
     from flowgraphs._jobs import ScoredLink
-    from flowgraphs._plots import RunPlot
+    from flowgraphs._plots.run_plot import RunPlot
 
     show = functools.partial(_show, scenario=scenario, by_user=by_user, as_json=as_json)
     with taking_result(show), progress_bar("Frames", None if endless else scenario.frames) as progress:
         if scope:
-            from flowgraphs._scope import LiveLink
+            from flowgraphs._scope.live import LiveLink
 
             picture, result = None, LiveLink(scope, scenario, endless=endless).run(progress)
         else:

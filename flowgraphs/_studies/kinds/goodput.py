@@ -7,7 +7,7 @@ import numpy as np
 
 from dsp_blocks._core import InputError
 from dsp_blocks._scenario import BITS_PER_SYMBOL, Scenario, parameter
-from flowgraphs._links import check_memory
+from flowgraphs._runtime import check_memory
 from flowgraphs._studies.base import SECTIONS, Row, Study, bracket, interval
 from flowgraphs._studies.bounded import Bounds, BoundStudy
 from flowgraphs._studies.streaming import ONE_WORKER, contenders, is_streamed, prepare_streamed

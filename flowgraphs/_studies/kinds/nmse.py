@@ -9,7 +9,7 @@ import numpy as np
 import dsp_blocks
 from dsp_blocks._core import InputError
 from dsp_blocks._scenario import Scenario, parameter
-from flowgraphs._links import check_memory
+from flowgraphs._runtime import check_memory
 from flowgraphs._studies.base import SECTIONS, Row, Study, interval, share, with_gaussian_symbols
 from flowgraphs._studies.streaming import contenders, is_streamed, prepare_streamed
 

@@ -1,2 +1,0 @@
-from .receiver import FileReceiver as FileReceiver
-from .sender import FileSender as FileSender
