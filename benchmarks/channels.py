@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks.timing import Trial, median_times, show
 from dsp_blocks import Scenario
-from dsp_blocks._channels import channel_model
+from dsp_blocks._algorithms import channel_model
 
 SCENARIO = Scenario(channel="cdl-c", antennas=32, users=4, subbands=72, frequency=3.5e9, speed_kmh=30, redraw_every=1)
 RATE, BATCHES = 28e3, (1, 4, 16)  # OFDM symbols a second; slots in a call

@@ -10,7 +10,7 @@ from typing import Any
 from benchmarks.stations import CLOCK, LINK
 from benchmarks.timing import show
 from dsp_blocks import Scenario
-from dsp_blocks._ofdm import Layout
+from dsp_blocks._parts import layout_of
 from flowgraphs import BaseStationProgram
 from flowgraphs._jobs.paced_radio import PacedRadio, Uplink, emulate_uplink
 
@@ -31,7 +31,7 @@ def rates(*changes: dict[str, Any]) -> list[float]:
     links = [Scenario(**LINK | each) for each in changes]
     uplinks = [emulate_uplink(link) for link in links]
     times = [list(map(frame_seconds, links, uplinks)) for _ in range(ROUNDS)]
-    return [Layout(link).period / statistics.median(own) / 1e6 for link, *own in zip(links, *times, strict=True)]
+    return [layout_of(link).period / statistics.median(own) / 1e6 for link, *own in zip(links, *times, strict=True)]
 
 
 def main() -> None:

@@ -13,7 +13,7 @@ from typing import Any
 from benchmarks.released import HERE, released_tree, run_script
 from benchmarks.timing import show
 from dsp_blocks import Scenario
-from dsp_blocks._ofdm import Layout
+from dsp_blocks._parts import layout_of
 
 LINK: dict[str, Any] = {
     "antennas": 32, "users": 4, "subbands": 150, "coherence_symbols": 112, "modulation": "16qam", "code_rate": 0.5,
@@ -28,7 +28,7 @@ class Recorded:
 
     def __init__(self, tree: Path | None, **changes: Any) -> None:
         self._tree, self._settings, self._folder = tree, LINK | changes, tempfile.TemporaryDirectory()
-        self.samples = Layout(Scenario(**self._settings)).period
+        self.samples = layout_of(Scenario(**self._settings)).period
         self._run("record")
 
     def seconds(self, task: str, **changes: Any) -> float:

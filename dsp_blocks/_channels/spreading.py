@@ -39,3 +39,14 @@ def tap_powers(last: int) -> Array:
     """The exponential delay profile of taps 0 to ``last``, a sample apart."""
     power = 10 ** np.linspace(0, -_DECAY_DB / 10, last + 1)
     return power / power.sum()
+
+
+def cubic_weights(places: Array, count: int) -> tuple[Array, Array]:
+    """The four nearest of ``count`` rows, and their Lagrange weights. A row beyond the ends, the value holds still."""
+    places, points = np.clip(places, -1, count)[:, None], min(count, 4)
+    rows = np.clip(np.floor(places).astype(int) - 1, 0, count - points) + np.arange(points)
+    weights = np.ones(rows.shape)
+    for shift in range(1, points):
+        others = np.roll(rows, shift, axis=1)
+        weights *= (places - others) / (rows - others)
+    return rows, weights.astype(np.float32)

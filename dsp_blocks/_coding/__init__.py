@@ -2,6 +2,5 @@
 
 from dsp_blocks._coding.checksums import CRC16, crc, without_crc
 from dsp_blocks._coding.ldpc import LdpcCode
-from dsp_blocks._coding.packets import PacketDecoder, PacketProbe, PacketSource
 from dsp_blocks._coding.slot_code import SlotCode, Undecodable, spread_places, working_code
 from dsp_blocks._coding.transport import TransportCode

@@ -8,12 +8,9 @@ import numpy as np
 
 from dsp_blocks._coding.scrambler import gold_sequence
 from dsp_blocks._coding.transport import TransportCode
-from dsp_blocks._core import Array, InputError, Slot
+from dsp_blocks._core import HIGHEST_RATE, LOWEST_RATE, Array, InputError
 from dsp_blocks._modulation import bits_of
 from dsp_blocks._numerics import kernel
-from dsp_blocks._scenario import HIGHEST_RATE, LOWEST_RATE, Scenario
-
-MAX_FRAME_BITS = 1 << 26  # coded bits in one slot, over all users
 
 
 class Undecodable(InputError):
@@ -54,29 +51,22 @@ def spread_places(count: int) -> Array:
 
 
 class SlotCode:
-    """One transport block for each of some ``users`` (all), scrambled, and spread over a slot's symbols and subbands.
+    """One transport block for each of some ``users``, scrambled, and spread over a slot's symbols and subbands.
 
     Nothing depends on the frame's number or on the seed, so any frame can be decoded alone. User k is scrambled with
     c_init = (k + 1) · 2¹⁵.
     """
 
-    def __init__(self, scenario: Scenario, slot: Slot = Slot.DOWNLINK_DATA, users: range | None = None) -> None:
-        if not scenario.code_rate:
-            raise InputError("code_rate: the scenario is uncoded; give a rate such as 1/2")
-        self.users = users or range(scenario.users)
-        self.shape = (scenario.frame.lengths[slot], scenario.subbands, len(self.users))
-        self.bits = bits_of(scenario.modulation)
-        count = self.shape[0] * scenario.subbands
-        if count * self.bits * scenario.users > MAX_FRAME_BITS:
-            raise InputError(
-                f"subbands: a slot would hold {count * self.bits * scenario.users} coded bits, and the limit is "
-                f"{MAX_FRAME_BITS}; lower subbands, users or the slot's length"
-            )
-        self.transport = TransportCode.filling(count * self.bits, self.bits, scenario.code_rate)
+    def __init__(
+        self, symbols: int, subbands: int, users: range, modulation: str, rate: float, iterations: int
+    ) -> None:
+        self.users, self.shape, self.bits = users, (symbols, subbands, len(users)), bits_of(modulation)
+        count = symbols * subbands
+        self.transport = TransportCode.filling(count * self.bits, self.bits, rate)
         if not self.transport.decodable:
-            raise _undecodable(count * self.bits, self.bits, scenario.code_rate)
+            raise _undecodable(count * self.bits, self.bits, rate)
         self.payload_bytes = self.transport.payload_bytes
-        self._iterations = scenario.decoder_iterations
+        self._iterations = iterations
         self._places = spread_places(count)
         self._scrambling = [gold_sequence(count * self.bits, (user + 1) << 15) for user in self.users]
         packed = np.packbits(np.reshape(self._scrambling, (-1, count, self.bits)), axis=2)
@@ -102,7 +92,7 @@ class SlotCode:
 
         ``turns`` supposes that the symbols were multiplied by ``1j ** turns``. On a square QAM that only swaps the
         bits of the two axes and flips their signs, so nothing needs to be demapped again. ``iterations`` may cut
-        the scenario's short.
+        the decoding short.
         """
         flat, masks = llrs.reshape(-1, len(self.users), self.bits), self._masks[port]
 

@@ -4,4 +4,7 @@ from dsp_blocks._core.arrays import Array, aligned_zeros, checked, read_only, re
 from dsp_blocks._core.block import Block, Chunk, Input, Output, Port, Source, Span
 from dsp_blocks._core.errors import InputError, RunError, leaving_result, taking_result
 from dsp_blocks._core.frame import Frame, Slot
+from dsp_blocks._core.limits import BITS_PER_SYMBOL, HIGHEST_RATE, LOWEST_RATE, fft_size
 from dsp_blocks._core.routing import Join, Split, even_parts
+from dsp_blocks._core.seams import Algorithm, Own, Seam, is_built_in, names_code
+from dsp_blocks._core.values import AUTO, Parameter, check_version, choose, known_key, parameter, plain_spelling

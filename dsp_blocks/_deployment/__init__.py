@@ -2,4 +2,4 @@
 
 from dsp_blocks._deployment.deployment import Deployment, Site, check_size
 from dsp_blocks._deployment.setups import cell_free, cellular, one_cell
-from dsp_blocks._deployment.stored import StoredDeployment, read_deployment
+from dsp_blocks._deployment.stored import read_deployment

@@ -39,8 +39,10 @@ class Deployment:
     pilot: Array  # (users,), from 0
     serves: Array  # bool (sites, users)
     power_shares: Array  # (sites, users), of a site's ρd
-    site_positions: Array | None = None  # (sites, 2), in metres; for the map alone
+    site_positions: Array | None = None  # (sites, 2), in metres
     user_positions: Array | None = None  # (users, 2)
+    bearings: Array | None = None  # (sites, users), in radians from each site's broadside
+    stamp: str = ""  # changes with the numbers in its file
 
     @cached_property
     def sites(self) -> tuple[Site, ...]:

@@ -40,7 +40,9 @@ def cell_free(sites: int, antennas: int, users: int, pilots: int, side: float, d
     pilot = quietest_pilots(beta_db, pilots)
     serves = strongest_links(beta_db, pilot)
     shares = root_shares(beta_db, serves)
-    return Deployment(antennas, beta_db, correlation, pilot, serves, shares, _xy(site_places), _xy(user_places))
+    return Deployment(
+        antennas, beta_db, correlation, pilot, serves, shares, _xy(site_places), _xy(user_places), np.angle(offsets)
+    )
 
 
 def cellular(sites: int, antennas: int, users: int, pilots: int, side: float, drop: int) -> Deployment:
@@ -65,7 +67,9 @@ def cellular(sites: int, antennas: int, users: int, pilots: int, side: float, dr
     correlation = local_scattering(antennas, np.angle(offsets), math.radians(10)) if antennas > 1 else None
     pilot, serves = np.arange(users) % pilots, home == np.arange(sites)[:, None]
     shares = serves * (sites / users)
-    return Deployment(antennas, beta_db, correlation, pilot, serves, shares, _xy(site_places), _xy(user_places))
+    return Deployment(
+        antennas, beta_db, correlation, pilot, serves, shares, _xy(site_places), _xy(user_places), np.angle(offsets)
+    )
 
 
 def _uniform(generator: np.random.Generator, count: int, side: float) -> Array:

@@ -43,7 +43,11 @@ class StoredDeployment:
         shares = given["power_shares"] if "power_shares" in given else root_shares(beta_db, serves)
         correlation = given.get("correlation") if antennas > 1 else None
         places = given.get("site_positions"), given.get("user_positions")
-        return Deployment(antennas, beta_db, correlation, pilot, serves, shares, *places)
+        bearings = None
+        if places[0] is not None and places[1] is not None:
+            east, north = np.moveaxis(places[1] - places[0][:, None], -1, 0)
+            bearings = np.arctan2(north, east)
+        return Deployment(antennas, beta_db, correlation, pilot, serves, shares, *places, bearings, self.stamp)
 
 
 def read_deployment(path: str) -> StoredDeployment:

@@ -1,24 +1,11 @@
 """What a user is told: constants that follow the large-scale fading alone (the paper's Remark 1)."""
 
-import collections
-import functools
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from dsp_blocks._channels import channel_model
 from dsp_blocks._core import Array
-from dsp_blocks._gains.draws import GainDraws, draw_gains, draw_work, is_reducible
-from dsp_blocks._gains.material import Material, has_own
-from dsp_blocks._gains.prior import COMPONENT, fit_prior
-from dsp_blocks._mimo import GainMoments, IsotropicFading, channel_estimation, power_shares, precoding_rule
-from dsp_blocks._scenario import Own, Scenario
-
-_WANTED_GAINS = 200_000  # for each user, its own and those of users alike
-_MOST_WORK = 10**9  # complex multiplications, roughly
-_FEWEST_DRAWS = 500
-_OWN_SHARE = 5  # times fewer draws with an own class, which is seldom as quick as a kernel
 
 
 @dataclass(frozen=True)
@@ -41,102 +28,3 @@ class SlowConstants:
     def of_users(self, users: range) -> Self:
         """A copy with the constants of some users alone."""
         return type(self)(*(value[users] for value in vars(self).values()))
-
-
-def power_alone(scenario: Scenario) -> SlowConstants:
-    """For a receiver that is told nothing of the channel: all but ``power`` is NaN."""
-    power = (scenario.downlink_power * power_shares(scenario)).astype(np.float32)
-    return SlowConstants(power, *np.full((len(fields(SlowConstants)) - 1, scenario.users), np.nan, np.float32))
-
-
-def slow_constants(scenario: Scenario, draws: int | None = None) -> SlowConstants:
-    """The constants of a scenario: exact where a closed form exists, else from seeded ``draws`` of their own.
-
-    By default the draws give each user 200,000 gains, or fewer where that would take more than about half a second.
-    """
-    return _cached_constants(Material.of(scenario), draws).of_users(range(scenario.users))
-
-
-def exact_moments(scenario: Scenario) -> GainMoments | None:
-    """The precoder's closed form, if it has one for this channel and this estimate."""
-    if not is_reducible(scenario):
-        return None
-    estimation, shares = channel_estimation(scenario), channel_model(scenario).keyhole_shares
-    fading = IsotropicFading(estimation.large_scale, estimation.noise_variance, shares)
-    return precoding_rule(scenario).gain_moments(fading)
-
-
-def mean_interference(scenario: Scenario) -> Array:
-    """Each user's mean interference over the noise, ``ρd E{Σ_{k' ≠ k} η_k' |α_kk'|²}``, ``(users,)``.
-
-    On Rayleigh and keyhole channels it is ``ρd (1 − η_k) β_k`` for MR. For ZF, ``β_k`` gives way to the power of the
-    channel estimate's error: ``β_k − γ_k`` in Rayleigh fading. Other cases come from the draws of ``slow_constants``.
-    """
-    exact = exact_moments(scenario)
-    return _of_others(scenario) * exact.leak if exact else slow_constants(scenario).interference.astype(float)
-
-
-def _of_others(scenario: Scenario) -> Array:
-    return scenario.downlink_power * (1 - power_shares(scenario))
-
-
-def constants_from_draws(scenario: Scenario, draws: GainDraws, prior: bool = True) -> SlowConstants:
-    """The constants, with ``draws`` standing in where there is no closed form. Users that are alike pool theirs.
-
-    Without the ``prior`` they are much quicker to find, and serve the estimators without ``uses_prior``.
-    """
-    power, groups = scenario.downlink_power * power_shares(scenario), _users_alike(scenario)
-    pool = np.zeros((scenario.users, scenario.users))
-    for users in groups:
-        pool[np.ix_(users, users)] = 1 / len(users)
-
-    def average(values: Array) -> Array:
-        return pool @ values.mean(axis=0, dtype=float)
-
-    if exact := exact_moments(scenario):
-        interference, mean, variance = _of_others(scenario) * exact.leak, exact.mean, exact.variance
-    else:
-        interference, mean = average(draws.interference), average(draws.gain.real)
-        variance = average(np.abs(draws.gain - mean) ** 2)
-    amplitude = mean + average(np.abs(draws.gain) - draws.gain.real)  # this difference varies far less than |α|
-    swing = np.abs(draws.gain) ** 2 / (mean**2 + variance).astype(np.float32) - 1
-    slope = average(swing * (draws.interference - interference)) / (average(swing**2) + 1e-12) / (mean**2 + variance)
-    slope = np.clip(slope, 0, interference / (mean**2 + variance))
-
-    components = int(np.clip(len(draws.gain) * min(map(len, groups)) // 250, 8, 48)) if prior else 0
-    priors = np.empty((scenario.users, components), COMPONENT)
-    for users in groups if prior else ():
-        gain, leak = draws.gain[:, users].astype(complex).ravel(), draws.interference[:, users].astype(float).ravel()
-        priors[users] = fit_prior(power[users[0]] ** 0.5 * gain, 1 + leak, components)
-    moments = (power, interference, mean, amplitude, variance, slope)
-    return SlowConstants(*(moment.astype(np.float32) for moment in moments), prior=priors)  # type: ignore[misc]
-
-
-@functools.lru_cache(maxsize=16)
-def _cached_constants(material: Material, draws: int | None) -> SlowConstants:
-    scenario = material.scenario
-    draws = _affordable_draws(scenario) if draws is None else draws
-    return constants_from_draws(scenario, draw_gains(scenario, draws, "constants"))
-
-
-def _users_alike(scenario: Scenario) -> list[list[int]]:
-    """Groups of users whose gains have one law. An algorithm of one's own may treat each user differently."""
-    apart = not scenario.algorithms.precoder.isotropic or isinstance(scenario.channel_estimator, Own)
-    apart |= scenario.pilot_symbols < scenario.users  # and who shares a pilot with whom counts
-    groups = collections.defaultdict(list)
-    for user, law in enumerate(channel_model(scenario).laws):
-        groups[scenario.beta_db[user], law, apart and user].append(user)
-    return list(groups.values())
-
-
-def _affordable_draws(scenario: Scenario) -> int:
-    if scenario.networked:  # these gains do not harden, so they take more draws, and a few seconds
-        return int(np.clip(5 * _MOST_WORK // draw_work(scenario), 2 * _FEWEST_DRAWS, _WANTED_GAINS // 4))
-    users, fewest_alike = scenario.users, min(map(len, _users_alike(scenario)))
-    rows = min(users, scenario.antennas) if is_reducible(scenario) else scenario.antennas
-    model = channel_model(scenario)
-    keyholes = 0 if model.keyhole_shares is None else len(model.keyhole_shares)
-    work = users * (rows * (users + 30) + 30 * keyholes + 1000)  # products, random numbers, and fitting the prior
-    work += model.snapshot_work
-    share = _OWN_SHARE if has_own(scenario) else 1
-    return max(_FEWEST_DRAWS, min(_WANTED_GAINS // fewest_alike, _MOST_WORK // work) // share)

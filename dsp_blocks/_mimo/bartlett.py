@@ -9,15 +9,13 @@ Arrays are float32 ``(…, 2, draws)``: the real and imaginary parts of many dra
 Triangles are packed row by row.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy import float32
 
-from dsp_blocks._channels import ChannelModel
 from dsp_blocks._core import Array, aligned_zeros
 from dsp_blocks._numerics import fill_normal, kernel, random_key
-from dsp_blocks._scenario import Scenario
 
 _BATCHES = 8  # that share one call for their keyhole gains and diagonals
 
@@ -98,25 +96,24 @@ def from_lanes(lanes: Array) -> Array:
 class Bartlett:
     """Batches of draws. In each, the estimate is ``diag(scale) L``, and ``channel`` is ``(K, K, 2, draws)``."""
 
-    def __init__(self, scenario: Scenario, model: ChannelModel, shrinkage: Array) -> None:
-        self._seed, self._model, self._shrinkage = scenario.seed, model, shrinkage[:, None]
-        self._noise, self._antennas = 1 / (scenario.pilot_symbols * scenario.uplink_power), scenario.antennas
-        users = scenario.users
+    def __init__(self, antennas: int, noise_variance: float, shrinkage: Array, seed: int) -> None:
+        self._antennas, self._noise, self._shrinkage, self._seed = antennas, noise_variance, shrinkage[:, None], seed
+        users = len(shrinkage)
         lanes = 256 if users <= 12 else 128 if users <= 32 else 32
         self._rows, self._columns = np.tril_indices(users)
         self._factor, self._inverse = (aligned_zeros((len(self._rows), 2, lanes), np.float32) for _ in range(2))
         self.channel, self._alpha = (aligned_zeros((users, users, 2, lanes), np.float32) for _ in range(2))
         self.scale, self._norms = np.zeros((2, users, lanes), np.float32)
 
-    def batches(self, purpose: str) -> Iterator["Bartlett"]:
-        """Itself, endlessly, with new draws each time."""
+    def batches(self, variances: Callable[[int, str, int], Array], purpose: str) -> Iterator["Bartlett"]:
+        """Itself, endlessly, with new draws each time. ``variances(blocks, purpose, index)`` draws each user's v."""
         factor, (users, lanes), noise = self._factor, self._norms.shape, self._noise
         diagonal, beyond_rank = np.flatnonzero(self._rows == self._columns), self._columns >= self._antennas
         freedom = np.maximum(self._antennas - np.arange(users), 1)[:, None]
         factor_key, error_key = (random_key(self._seed, f"{purpose} {part}") for part in ("factor", "error"))
         generator = np.random.default_rng(random_key(self._seed, f"{purpose} diagonal") % 2**64)
         for first in range(0, 2**32, _BATCHES):
-            own = self._model.variances(_BATCHES * lanes, purpose, first).reshape(_BATCHES, lanes, users)
+            own = variances(_BATCHES * lanes, purpose, first).reshape(_BATCHES, lanes, users)
             own = np.ascontiguousarray(own.swapaxes(1, 2), np.float32)
             heard = np.sqrt(own + float32(noise))
             known, unknown = own / heard, np.sqrt(own) * float32(noise**0.5) / heard

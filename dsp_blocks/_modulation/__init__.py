@@ -1,14 +1,14 @@
 """Data symbols: their sources, QAM mapping, and hard and soft demapping."""
 
 from dsp_blocks._modulation.qam import (
-    Demapper,
-    Mapper,
     bits_of,
     constellation,
     demap_symbols,
+    fill_labels,
+    fill_symbols,
+    kurtosis,
     level_scale,
     map_symbols,
     nearest_label,
 )
-from dsp_blocks._modulation.soft_demapper import SoftDemapper, soft_demap
-from dsp_blocks._modulation.sources import BitSource, GaussianSource
+from dsp_blocks._modulation.soft_demapper import fill_ratios, soft_demap

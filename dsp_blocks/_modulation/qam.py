@@ -10,9 +10,8 @@ import numpy as np
 from numpy import float32, uint32
 from numpy.typing import ArrayLike
 
-from dsp_blocks._core import Array, Block, Chunk, Input, InputError, Output
+from dsp_blocks._core import BITS_PER_SYMBOL, Array, InputError, choose
 from dsp_blocks._numerics import inline, kernel
-from dsp_blocks._scenario import BITS_PER_SYMBOL, Scenario, choose
 
 
 def bits_of(modulation: str) -> int:
@@ -37,7 +36,7 @@ def constellation(modulation: str) -> Array:
 
 
 @kernel
-def _look_up(labels: Array, points: Array, out: Array) -> None:
+def fill_symbols(labels: Array, points: Array, out: Array) -> None:
     source, target, table = labels.reshape(-1), out.reshape(-1).view(np.uint64), points.view(np.uint64)
     mask = np.uint8(len(table) - 1)
     for n in range(len(source)):
@@ -56,7 +55,7 @@ def nearest_label(real: float32, imaginary: float32, bits: int) -> uint32:
 
 
 @kernel
-def _decide(symbols: Array, bits: int, scale: float, out: Array) -> None:
+def fill_labels(symbols: Array, bits: int, scale: float, out: Array) -> None:
     parts, labels = symbols.reshape(-1).view(np.float32), out.reshape(-1)
     for n in range(len(labels)):
         labels[n] = nearest_label(float32(scale) * parts[2 * n], float32(scale) * parts[2 * n + 1], bits)
@@ -68,7 +67,7 @@ def map_symbols(labels: ArrayLike, modulation: str) -> Array:
     if labels.dtype.kind not in "iu" or (labels.size and not 0 <= labels.min() <= labels.max() < len(points)):
         raise InputError(f"labels: {modulation} has no such label; give whole numbers from 0 to {len(points) - 1}")
     out = np.empty((1, 1, labels.size), np.complex64)
-    _look_up(labels.astype(np.uint8).reshape(out.shape), points, out)
+    fill_symbols(labels.astype(np.uint8).reshape(out.shape), points, out)
     return out.reshape(labels.shape)
 
 
@@ -76,34 +75,11 @@ def demap_symbols(symbols: ArrayLike, modulation: str) -> Array:
     """The label of the point nearest to each equalised symbol, in any shape."""
     bits, symbols = bits_of(modulation), np.array(symbols, np.complex64, order="C")
     out = np.empty((1, 1, symbols.size), np.uint8)
-    _decide(symbols.reshape(out.shape), bits, level_scale(bits), out)
+    fill_labels(symbols.reshape(out.shape), bits, level_scale(bits), out)
     return out.reshape(symbols.shape)
 
 
-class Mapper(Block):
-    """Labels in, symbols out, ``(subbands, users)``."""
-
-    def __init__(self, scenario: Scenario) -> None:
-        self.input = Input(scenario.subbands, scenario.users, dtype=np.uint8)
-        self.output = Output(scenario.subbands, scenario.users)
-        self._points = constellation(scenario.modulation)
-
-    def work(self, labels: Chunk) -> None:
-        out = self.output.buffer(labels.count)
-        _look_up(labels.samples, self._points, out)
-        self.output.send(out, labels)
-
-
-class Demapper(Block):
-    """Equalised symbols in, hard-decided labels out, for ``users`` of the scenario's users (all)."""
-
-    def __init__(self, scenario: Scenario, users: range | None = None) -> None:
-        shape = (scenario.subbands, len(users or range(scenario.users)))
-        self.input = Input(*shape)
-        self.output = Output(*shape, dtype=np.uint8)
-        self._bits = bits_of(scenario.modulation)
-
-    def work(self, symbols: Chunk) -> None:
-        out = self.output.buffer(symbols.count)
-        _decide(symbols.samples, self._bits, level_scale(self._bits), out)
-        self.output.send(out, symbols)
+@functools.cache
+def kurtosis(modulation: str) -> float:
+    """``E|s|⁴`` of unit-power symbols."""
+    return 2.0 if modulation == "gaussian" else float(np.mean(np.abs(constellation(modulation)) ** 4))

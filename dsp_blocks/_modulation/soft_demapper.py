@@ -4,10 +4,9 @@ import numpy as np
 from numpy import float32
 from numpy.typing import ArrayLike
 
-from dsp_blocks._core import Array, Block, Chunk, Input, InputError, Output
+from dsp_blocks._core import Array, InputError
 from dsp_blocks._modulation.qam import bits_of, level_scale
 from dsp_blocks._numerics import kernel
-from dsp_blocks._scenario import Scenario
 
 _RUN = 256  # symbols worked on side by side
 
@@ -36,7 +35,7 @@ def _soft_demap(parts: Array, noise: Array, scale: float, out: Array) -> None:
                 target[n, bit], target[n, bit + 1] = ratio[2 * n], ratio[2 * n + 1]
 
 
-def _demap_into(symbols: Array, noise: Array, out: Array) -> None:
+def fill_ratios(symbols: Array, noise: Array, out: Array) -> None:
     bits = out.shape[-1]
     _soft_demap(symbols.reshape(-1).view(float32), noise.reshape(-1), level_scale(bits), out.reshape(-1, bits))
 
@@ -56,20 +55,5 @@ def soft_demap(symbols: ArrayLike, noise: ArrayLike, modulation: str) -> Array:
     if not (noise >= 0).all():
         raise InputError("noise: holds a negative value or NaN; give the variance of each symbol's error")
     out = np.empty((*symbols.shape, bits_of(modulation)), float32)
-    _demap_into(symbols, noise, out)
+    fill_ratios(symbols, noise, out)
     return out
-
-
-class SoftDemapper(Block):
-    """Equalised symbols and their ``noise`` variance in, ``(subbands, users)``; ratios out, with an axis of bits."""
-
-    def __init__(self, scenario: Scenario, users: range | None = None) -> None:
-        shape = (scenario.subbands, len(users or range(scenario.users)))
-        self.input = Input(*shape)
-        self.noise = Input(*shape, dtype=float32)
-        self.output = Output(*shape, bits_of(scenario.modulation), dtype=float32)
-
-    def work(self, symbols: Chunk, noise: Chunk) -> None:
-        out = self.output.buffer(symbols.count)
-        _demap_into(symbols.samples, noise.samples, out)
-        self.output.send(out, symbols)

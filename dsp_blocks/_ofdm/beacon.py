@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp_blocks._coding import CRC16, LdpcCode, crc, without_crc
-from dsp_blocks._core import Array, Block, Chunk, Input, Output, aligned_zeros
-from dsp_blocks._numerics import Fft, kernel, to_antennas
+from dsp_blocks._core import Array
+from dsp_blocks._numerics import Fft, kernel
 from dsp_blocks._ofdm.layout import SYNC_SYMBOLS, Layout
 from dsp_blocks._ofdm.timing import Arrival, DelayMeter
-from dsp_blocks._scenario import Scenario
 
 _FIELDS = struct.Struct(">Bh")  # the user, and the advance in steps
 _BITS = 8 * (_FIELDS.size + 2)
@@ -141,37 +140,3 @@ def _correlation_powers(samples: Array, patterns: Array) -> Array:
     Fft(size, steps=(hop, size))(np.ascontiguousarray(samples, np.complex64), spectrum)
     Fft(size, True, writes=kept, steps=(size, hop))(np.repeat(spectrum, count, 1), sums, matched.conj() / size)
     return sums.real**2 + sums.imag**2
-
-
-class BeaconSender(Block):
-    """An ``ArraySynchroniser``'s ``message`` and transmit ``factors`` in; the beacon's samples out, once a frame.
-
-    ``output`` has ``(symbol, antennas)`` for each of the beacon's OFDM symbols, and none in a frame without one. All
-    antennas share the power, with phases that change each frame so that no user stays in a null.
-    """
-
-    def __init__(self, scenario: Scenario) -> None:
-        self._layout = layout = Layout(scenario)
-        self.input = Input(3, dtype=np.float64, per_frame=True)
-        self.factors = Input(layout.subcarriers, scenario.antennas, per_frame=True)
-        self.output = Output(layout.symbol, scenario.antennas, per_frame=True)
-        self._beacon, self._fft = Beacon(layout), layout.synthesiser(stream=True)
-        self._beam = aligned_zeros((layout.beacon_rows * layout.subcarriers, 1, scenario.antennas))
-        self._order = layout.in_stream_order(np.arange(len(self._beam)).reshape(layout.beacon_rows, -1).T).T.ravel()
-        self._amplitude = np.float32((scenario.downlink_power / scenario.antennas) ** 0.5)
-
-    def work(self, message: Chunk, factors: Chunk) -> None:
-        out = self.output.buffer(self._layout.beacon_rows)
-        self.output.send(self.make(message.samples[0], factors.samples[0], out), message)
-
-    def make(self, message: Array, factors: Array, out: Array) -> Array:
-        """The part of ``out`` that holds the beacon. ``message`` is the frame, the user, and ``Message.advance``, in
-        which NaN stands for unheard and infinity for idle."""
-        layout, (frame, user, advance) = self._layout, message.tolist()
-        if not layout.has_beacon(int(frame)):
-            return out[:0]
-        grid = self._beacon.grid(Message(int(user), advance if math.isfinite(advance) else None, math.isinf(advance)))
-        spread = layout.sequence(f"beam {int(frame)}", factors.shape[1]) * self._amplitude
-        to_antennas(grid.reshape(-1, 1, 1)[self._order], spread[None, None], self._beam)
-        self._fft(self._beam[:, 0], out.reshape(-1, len(spread)), factors)
-        return out

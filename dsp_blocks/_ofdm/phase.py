@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from dsp_blocks._core import Array, InputError, checked
 from dsp_blocks._modulation import bits_of, level_scale
-from dsp_blocks._ofdm.layout import phasors
+from dsp_blocks._ofdm.grid import phasors
 
 _POOLED_SNR = (30, 15)  # that the fourth power is summed to, for the phase of a subband and of an OFDM symbol
 _POOLED_DECISIONS = (300, 32)  # likewise

@@ -112,3 +112,27 @@ class FrameTimes:
         gain = covariance[0] / (covariance[0, 0] + self._jitter**2 + late.variance)
         self._frame, self._state = frame, ahead @ self._state + gain * late.delay
         self._covariance = covariance - np.outer(gain, covariance[0])
+
+
+@kernel
+def align_delays(estimate: Array, out: Array) -> None:
+    """Turn back the mean phase step from subband to subband. Both arrays have real and imaginary parts in turn."""
+    subbands, users, parts = estimate.shape
+    for user in range(users):
+        real = imaginary = 0.0
+        for subband in range(1, subbands):
+            below, here = estimate[subband - 1, user], estimate[subband, user]
+            along = across = np.float32(0)
+            for n in range(parts // 2):
+                along += here[2 * n] * below[2 * n] + here[2 * n + 1] * below[2 * n + 1]
+                across += here[2 * n + 1] * below[2 * n] - here[2 * n] * below[2 * n + 1]
+            real, imaginary = real + float(along), imaginary + float(across)
+        size = np.sqrt(real * real + imaginary * imaginary)
+        step, phasor = complex(real / size, -imaginary / size) if size > 0 else 1 + 0j, 1 + 0j
+        for subband in range(subbands):
+            here, turned = estimate[subband, user], out[subband, user]
+            cosine, sine = np.float32(phasor.real), np.float32(phasor.imag)
+            for n in range(parts // 2):
+                a, b = here[2 * n], here[2 * n + 1]
+                turned[2 * n], turned[2 * n + 1] = a * cosine - b * sine, a * sine + b * cosine
+            phasor *= step

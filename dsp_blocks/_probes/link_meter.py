@@ -5,48 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from dsp_blocks._coding import SlotCode
-from dsp_blocks._core import Array, Block, Chunk, Input, Slot
+from dsp_blocks._core import Block, Chunk, Input, Slot
 from dsp_blocks._modulation import constellation
-from dsp_blocks._numerics import kernel
+from dsp_blocks._parts import slot_code_of
+from dsp_blocks._receiver import compare_with_sent, sum_noise
 from dsp_blocks._scenario import Scenario
 
 _ABSENT = 1e12  # a combiner expects more noise than this of a user whose pilots it did not hear
 _TURNS = np.array([1, 1j, -1, -1j], np.complex64)
-
-
-@kernel
-def _add_noise(noise: Array, totals: Array) -> None:
-    """Each port's sum, and its least."""
-    for port in range(noise.shape[1]):
-        total, least = totals[0, port], totals[1, port]
-        for n in range(len(noise)):
-            total, least = total + noise[n, port], min(least, noise[n, port])
-        totals[0, port], totals[1, port] = total, least
-
-
-@kernel
-def _compare(heard: Array, labels: Array, port: int, points: Array, sums: Array) -> tuple[float, float, float]:
-    """``Σ|z − s|²``, ``Σ|s|²``, and the mean over the subbands of ``Σ|e|² / ((n − 1) |c|²)``."""
-    count, subbands = labels.shape[:2]
-    for subband in range(subbands):
-        sums[0, subband] = sums[1, subband] = sums[2, subband] = sums[3, subband] = 0
-    for time in range(count):
-        for subband in range(subbands):
-            sent = points[labels[time, subband, port]]
-            miss = heard[time, subband, port] - sent
-            sums[0, subband] += miss.real * miss.real + miss.imag * miss.imag
-            sums[1, subband] += sent.real * sent.real + sent.imag * sent.imag
-            sums[2, subband] += miss.real * sent.real + miss.imag * sent.imag
-            sums[3, subband] += miss.imag * sent.real - miss.real * sent.imag
-    errors = energies = disturbance = 0.0
-    for subband in range(subbands):
-        error, energy = sums[0, subband], sums[1, subband]
-        real, imaginary = sums[2, subband] / energy, sums[3, subband] / energy  # of c − 1
-        residue = max(error - energy * (real * real + imaginary * imaginary), 0.0)
-        disturbance += residue / ((1 + real) * (1 + real) + imaginary * imaginary + 1e-30)
-        errors, energies = errors + error, energies + energy
-    return errors, energies, disturbance / (subbands * (count - 1)) if count > 1 else 0.0
 
 
 class LinkMeter(Block):
@@ -63,7 +29,7 @@ class LinkMeter(Block):
     """
 
     def __init__(self, scenario: Scenario, slot: Slot = Slot.DOWNLINK_DATA, users: range | None = None) -> None:
-        self._code = code = SlotCode(scenario, slot, users)
+        self._code = code = slot_code_of(scenario, slot, users)
         self.input = Input(*code.shape[1:])
         self.noise = Input(*code.shape[1:], dtype=np.float32)
         self.packets = Input(len(code.users), code.payload_bytes, dtype=np.uint8, per_frame=True)
@@ -81,7 +47,7 @@ class LinkMeter(Block):
         if symbols.offset == 0:
             self._noise[0], self._noise[1] = 0, np.inf
         self._symbols[symbols.offset : end] = symbols.samples
-        _add_noise(noise.samples.reshape(-1, noise.samples.shape[2]), self._noise)
+        sum_noise(noise.samples.reshape(-1, noise.samples.shape[2]), self._noise)
         if end < len(self._symbols):
             return
         present = self._noise[1] < _ABSENT
@@ -90,7 +56,7 @@ class LinkMeter(Block):
         for port in np.flatnonzero(valid.samples[0] * present).tolist():
             self._code.encode(packets.samples[0, port].tobytes(), port, self._labels)
             points = self._points * _TURNS[turns.samples[0, port]]
-            error, energy, disturbance = _compare(self._symbols, self._labels, port, points, self._sums)
+            error, energy, disturbance = compare_with_sent(self._symbols, self._labels, port, points, self._sums)
             self._passed[port] += 1
             self._error[port] += error
             self._energy[port] += energy

@@ -1,31 +1,14 @@
 """Blocks that know the truth, and score a receiver against it. Nothing they know flows back into the link."""
 
-import math
 from typing import Any
 
 import numpy as np
-from numpy import float32, uint32
 
-from dsp_blocks._channels import Fading
-from dsp_blocks._core import Array, Block, Chunk, Input, Output, Slot
-from dsp_blocks._mimo import power_shares
-from dsp_blocks._modulation import level_scale, nearest_label
-from dsp_blocks._numerics import inline, kernel
+from dsp_blocks._algorithms import Fading, power_shares
+from dsp_blocks._core import Block, Chunk, Input, Output, Slot
+from dsp_blocks._modulation import level_scale
+from dsp_blocks._receiver import DROPPED_BITS, add_error_energies, count_errors, own_gains, tally_blocks
 from dsp_blocks._scenario import Scenario
-
-_DROPPED_BITS = 18  # of a float32, which leaves 32 bins to the octave
-
-
-@kernel
-def _own_gains(channel: Array, weights: Array, scale: Array, out: Array) -> None:
-    for subband in range(channel.shape[0]):
-        for user in range(channel.shape[1]):
-            h, w = channel[subband, user].view(np.float32), weights[subband, user].view(np.float32)
-            real, imaginary = float32(0), float32(0)
-            for m in range(len(h) // 2):
-                real += h[2 * m] * w[2 * m] - h[2 * m + 1] * w[2 * m + 1]
-                imaginary += h[2 * m] * w[2 * m + 1] + h[2 * m + 1] * w[2 * m]
-            out[subband, user] = complex(real * scale[user], imaginary * scale[user])
 
 
 class TrueGain(Block):
@@ -46,59 +29,8 @@ class TrueGain(Block):
     def work(self, weights: Chunk) -> None:
         out = self.output.buffer(len(self._positions))
         for row, position in zip(out, self._positions, strict=True):
-            _own_gains(self._fading.at(weights.frame, position), weights.samples[0], self._scale, row)
+            own_gains(self._fading.at(weights.frame, position), weights.samples[0], self._scale, row)
         self.output.send(out, weights)
-
-
-@kernel
-def _add_energies(sent: Array, equalised: Array, sums: Array) -> None:
-    """Add ``|ŝ − s|²`` to ``sums[0]`` and ``|s|²`` to ``sums[1]``, real and imaginary parts apart."""
-    error, energy = sums[0], sums[1]
-    for step in range(len(sent)):
-        wanted, got = sent[step].reshape(-1).view(np.float32), equalised[step].reshape(-1).view(np.float32)
-        for n in range(len(error)):
-            error[n] += (got[n] - wanted[n]) * (got[n] - wanted[n])
-            energy[n] += wanted[n] * wanted[n]
-
-
-@inline
-def _count_ones(octet: uint32) -> uint32:
-    pairs = uint32(octet - (uint32(octet >> uint32(1)) & uint32(0x55)))
-    nibbles = uint32((pairs & uint32(0x33)) + (uint32(pairs >> uint32(2)) & uint32(0x33)))
-    return uint32(uint32(nibbles + uint32(nibbles >> uint32(4))) & uint32(0x0F))
-
-
-@kernel
-def _add_errors(sent: Array, decided: Array, bits: int, scale: float, counts: Array) -> None:
-    """Add wrong symbols to ``counts[0]`` and wrong bits to ``counts[1]``."""
-    symbols, wrong_bits = counts[0], counts[1]
-    for step in range(len(sent)):
-        wanted, labels = sent[step].reshape(-1).view(np.float32), decided[step].reshape(-1)
-        for n in range(len(labels)):
-            label = nearest_label(float32(scale) * wanted[2 * n], float32(scale) * wanted[2 * n + 1], bits)
-            difference = uint32(label ^ uint32(labels[n]))
-            symbols[n] += uint32(difference != 0)
-            wrong_bits[n] += _count_ones(difference)
-
-
-@kernel
-def _tally_blocks(energies: Array, histogram: Array) -> None:
-    """Count each coherence block under the leading bits of its error power, which makes the bins logarithmic."""
-    error, energy = energies[0], energies[1]
-    for n in range(len(error) // 2):
-        power = float32((error[2 * n] + error[2 * n + 1]) / (energy[2 * n] + energy[2 * n + 1]))
-        histogram[n % len(histogram), (power.view(np.uint32) & 0x7FFFFFFF) >> _DROPPED_BITS] += 1
-
-
-def median_evm(histogram: Array) -> float | None:
-    """The median EVM of the coherence blocks that an ``ErrorProbe`` counted in ``block_errors``, good to 1%."""
-    counts = np.cumsum(histogram)
-    if not counts[-1]:
-        return None
-    middle = int(np.searchsorted(counts, counts[-1] / 2))
-    position = middle + 1 - (counts[middle] - counts[-1] / 2) / histogram[middle]
-    power = float(np.uint32(position * 2**_DROPPED_BITS).view(np.float32))
-    return math.sqrt(power) if math.isfinite(power) else None
 
 
 class ErrorProbe(Block):
@@ -122,19 +54,19 @@ class ErrorProbe(Block):
             np.zeros(self._energies.shape),
             np.zeros(self._errors.shape, np.int64),
         )
-        self._histogram = np.zeros((self._shape[1], 2 ** (31 - _DROPPED_BITS)), np.int64)
+        self._histogram = np.zeros((self._shape[1], 2 ** (31 - DROPPED_BITS)), np.int64)
 
     def work(self, sent: Chunk, equalised: Chunk, decided: Chunk | None = None) -> None:
-        _add_energies(sent.samples, equalised.samples, self._energies)
+        add_error_energies(sent.samples, equalised.samples, self._energies)
         if decided:
-            _add_errors(sent.samples, decided.samples, self._bits, level_scale(self._bits), self._errors)
+            count_errors(sent.samples, decided.samples, self._bits, level_scale(self._bits), self._errors)
         self._seen += sent.count
 
     def end_frame(self, frame: int) -> None:
         if self._seen == self._length:
             self._total_energies += self._energies
             self._total_errors += self._errors
-            _tally_blocks(self._energies, self._histogram)
+            tally_blocks(self._energies, self._histogram)
             self._frames += 1
         self._energies[:], self._errors[:], self._seen = 0, 0, 0
 

@@ -4,10 +4,10 @@ from typing import Protocol
 
 import numpy as np
 
-from dsp_blocks._channels import Fading
+from dsp_blocks._algorithms import Fading, power_shares
 from dsp_blocks._core import Array, Block, Chunk, Input, Output, Slot, Span
-from dsp_blocks._mimo import power_shares
-from dsp_blocks._ofdm import Layout, phasors
+from dsp_blocks._ofdm import phasors
+from dsp_blocks._parts import layout_of
 from dsp_blocks._receiver import strongest_turn
 from dsp_blocks._scenario import Scenario
 
@@ -68,7 +68,7 @@ class RadioTruth(_Truth):
         self.factors = Input(scenario.subbands * scenario.subband_width, scenario.antennas, per_frame=True)
         super().__init__(scenario)
         self._emulator, self._width = emulator, scenario.subband_width
-        self._frequencies = Layout(scenario).frequencies.reshape(-1, self._width).T
+        self._frequencies = layout_of(scenario).frequencies.reshape(-1, self._width).T
 
     def start(self) -> None:
         rows = -(-np.count_nonzero(self._is_data) // self._width)

@@ -10,9 +10,8 @@ import numpy as np
 from numpy import float32
 
 from dsp_blocks._core import Array, aligned_zeros
-from dsp_blocks._modulation import bits_of
+from dsp_blocks._modulation import bits_of, kurtosis
 from dsp_blocks._numerics import decay, inline, kernel
-from dsp_blocks._receiver.estimator import kurtosis
 
 TILE = 64  # lanes worked on together; ``state`` is (tiles, ROWS, TILE)
 

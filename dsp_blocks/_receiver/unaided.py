@@ -8,13 +8,11 @@ from numpy import float32
 from numpy.typing import ArrayLike
 
 from dsp_blocks._core import Array, checked
-from dsp_blocks._modulation import bits_of, level_scale
+from dsp_blocks._modulation import bits_of, kurtosis, level_scale
 from dsp_blocks._numerics import kernel
-from dsp_blocks._receiver.constellation_fit import ConstellationEstimator
 from dsp_blocks._receiver.em_kernels import Belief, Fit
-from dsp_blocks._receiver.estimator import Observation, kurtosis
 
-_PASSES = 10
+UNAIDED_PASSES = 10
 
 
 @kernel
@@ -55,7 +53,7 @@ def _from_moments(samples: Array, modulation: str, near: Array | float) -> Belie
     return Belief(power, np.sqrt(signal * power) * np.exp(1j * phase), spread, spread, noise * power, 0.01, False)
 
 
-def _first_guess(samples: Array, modulation: str, near: Array | float) -> Belief:
+def first_guess(samples: Array, modulation: str, near: Array | float) -> Belief:
     """The moments' guess, or a gain near it at which the samples plainly lie on the constellation.
 
     Moments of n symbols miss by about 0.45/√n, which in a dense QAM is more than expectation-maximisation can mend.
@@ -92,21 +90,6 @@ def fit_constellation(samples: ArrayLike, modulation: str, start: ArrayLike | No
     near = 1.0 if start is None else checked("start", start, shape).reshape(-1)
     gain, noise = np.empty_like(samples[:1]), np.empty(samples[:1].shape, np.float32)
     fit = Fit(modulation, np.ones(samples.shape[1]))
-    fit.begin(_first_guess(samples, modulation, near))
-    fit.advance(samples, _PASSES, gain, noise)
+    fit.begin(first_guess(samples, modulation, near))
+    fit.advance(samples, UNAIDED_PASSES, gain, noise)
     return gain.reshape(shape), noise.reshape(shape)
-
-
-class UnaidedEm(ConstellationEstimator):
-    """``em`` from the samples alone. The equalised symbols are right up to a quarter-turn, which a code must settle.
-
-    The gain includes the receiver's own. Its phase starts within ±45° of zero, and each new fit in a slot keeps the
-    quarter-turn of the one before.
-    """
-
-    name = "unaided"
-    uses_constants = False
-    passes, last_passes = _PASSES // 2, _PASSES
-
-    def _belief(self, seen: Observation, step: int, samples: Array) -> Belief:
-        return _first_guess(samples, self.scenario.modulation, np.nan_to_num(self._fit.direction) if self._done else 1)

@@ -1,7 +1,6 @@
 """The one frozen, validated description of a link."""
 
 import copy
-import dataclasses
 import hashlib
 import os
 from collections.abc import Iterable, Mapping
@@ -9,37 +8,38 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
-from dsp_blocks._core import Frame, InputError
+import numpy as np
+
+from dsp_blocks._core import InputError, Own, check_version, known_key, names_code, plain_spelling
+from dsp_blocks._deployment import Deployment
 from dsp_blocks._files import read_toml
-from dsp_blocks._scenario.algorithms import CHANNEL_ESTIMATORS, ESTIMATORS, PRECODERS, Algorithms
-from dsp_blocks._scenario.channel import ChannelParameters
-from dsp_blocks._scenario.coding import CodingParameters
-from dsp_blocks._scenario.link import BITS_PER_SYMBOL, LinkParameters, ReceiverParameters, StreamParameters
-from dsp_blocks._scenario.network import ONE_CELL, NetworkParameters
-from dsp_blocks._scenario.parameters import Parameter, check_version, known_key, plain_spelling
-from dsp_blocks._scenario.radio import RadioParameters
-from dsp_blocks._scenario.seams import Own, names_code
+from dsp_blocks._parameters import ESTIMATORS, ONE_CELL, PARAMETERS, Algorithms, Parameters
+from dsp_blocks._scenario.channel import settle_channel
+from dsp_blocks._scenario.link import check_statistics, settle_code, settle_frame, settle_receivers, settle_stream
+from dsp_blocks._scenario.names import channel_class, class_of, estimator_class
+from dsp_blocks._scenario.network import DROPPED, network_of, settle_network
+from dsp_blocks._scenario.notes import notes_on
+from dsp_blocks._scenario.radio import check_comb, settle_waveform
 
 SCENARIO_VERSION = 1
+_AS_A_SITE = {
+    "deployment": ONE_CELL,
+    "sites": 1,
+    "medium": "grid",
+    "channel_statistics": "told",
+    "base_station_workers": 1,
+}
 
 # A deployment or a channel file sets the link's sizes, and the waveform decides which estimators apply. The waveform
 # is the first to ask an algorithm's class, and so to load numba: what is refused before it is refused at once.
-GROUPS = (
-    NetworkParameters, ChannelParameters, LinkParameters, StreamParameters, RadioParameters, ReceiverParameters,
-    CodingParameters,
+_RULES = (
+    settle_network, settle_channel, settle_frame, settle_waveform, settle_stream, settle_receivers, check_comb,
+    settle_code, check_statistics,
 )  # fmt: skip
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scenario(
-    CodingParameters,
-    StreamParameters,
-    RadioParameters,
-    NetworkParameters,
-    ChannelParameters,
-    ReceiverParameters,
-    LinkParameters,
-):
+class Scenario(Parameters):
     """Every parameter of a link, with the defaults of ``pilotless run``. Bad values raise ``InputError``.
 
     ``channel``, ``channel_estimator``, ``precoder`` and ``estimator`` also take a class, or ``FILE.py:Class``.
@@ -55,21 +55,21 @@ class Scenario(
                 given[name] = declared.convert(name, getattr(self, name))
             object.__setattr__(self, name, given.get(name, self.__dataclass_fields__[name].default))
         object.__setattr__(self, "_given", given)
-        for group in GROUPS:
-            group._settle(self)
-        for kind in self.algorithms.classes:
-            if self.networked and kind in (self.algorithms.precoder, self.algorithms.channel_estimator):
-                self._check_busiest_site(kind)
-            else:
-                kind.check_scenario(self)
+        for rule in _RULES:
+            rule(self)
+        if self.networked:
+            self._check_busiest_site()
+        for kind in self.algorithms.estimators.values() if self.networked else self.algorithms.classes:
+            kind.check_scenario(self)
 
-    def _check_busiest_site(self, kind: Any) -> None:
-        site = self.network.sites[self.network.serves.sum(axis=1).argmax()]
+    def _check_busiest_site(self) -> None:
+        """The channel, its estimate and the precoder each work at one site."""
+        site = int(self.network.serves.sum(axis=1).argmax())
         try:
-            kind.check_scenario(self.at_site(site.number, site.served.tolist()))
+            self.at_site(site, np.flatnonzero(self.network.serves[site]).tolist())
         except InputError as error:
             cause, _, fix = str(error).partition("; ")
-            raise InputError(f"{cause}, at site {site.number}; {fix}") from None
+            raise InputError(f"{cause}, at site {site}; {fix}") from None
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], **overrides: Any) -> Self:
@@ -103,7 +103,7 @@ class Scenario(
     def with_estimators(self, own_estimators: Iterable[type]) -> Self:
         """A copy that runs these classes beside the listed estimators. ``to_dict`` leaves them out."""
         own = [ESTIMATORS.own("own_estimators", kind, stored=False) for kind in own_estimators]
-        if {name.kind for name in own if isinstance(name, Own)} <= set(self.algorithms.estimators.values()):
+        if {name.kind for name in own if isinstance(name, Own)} <= set(map(class_of, self.estimator)):
             return self
         changed = self.replace(estimator=(*self.estimator, *own))
         object.__setattr__(changed, "_given", self.given)
@@ -116,60 +116,54 @@ class Scenario(
         vars(hidden).update(seed=seed, _given=self.given | {"seed": seed} | ({"drop": self.drop} if self.drop else {}))
         return hidden
 
-    def at_site(self, site: int, users: list[int]) -> Self:
-        """A network as one of its sites sees it: one cell with some of the users. It only describes, and cannot run."""
+    def at_site(self, site: int, users: list[int], **changes: Any) -> Self:
+        """A network as one of its sites sees it: one cell with some of the users, at their β and bearings."""
         if not self.networked:
-            return self
-        cell, levels = copy.copy(self), tuple(self.network.beta_db[site, users].tolist())
-        angles = tuple(self.user_angles[user] for user in users)
-        vars(cell).update(deployment=ONE_CELL, sites=1, users=len(users), beta_db=levels, user_angles=angles)
-        return cell
+            return self.replace(**changes) if changes else self
+        network, limits = self.network, PARAMETERS["beta_db"]
+        # A line of antennas sees a user behind it as one in front.
+        angles = self.user_angles if network.bearings is None else np.degrees(np.arcsin(np.sin(network.bearings[site])))
+        cell: dict[str, Any] = {name: getattr(self, name) for name in PARAMETERS} | _AS_A_SITE
+        cell |= {"users": len(users), "downlink_pilots": min(self.pilot_ports, len(users))}
+        cell["beta_db"] = network.beta_db[site, users].clip(limits.low, limits.high).tolist()
+        cell["user_angles"] = np.take(angles, users).tolist()
+        return type(self)(**cell | changes)
 
     @property
     def given(self) -> dict[str, Any]:
         """The parameters that were set, and not left at their defaults."""
         return dict(vars(self)["_given"])
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was skipped or assumed in reading a file, and the parameters that have no effect."""
+        return notes_on(self, self.given)
+
     @cached_property
     def algorithms(self) -> Algorithms:
         """The classes that the parameters name."""
-        return Algorithms(
-            self._channel_class,
-            CHANNEL_ESTIMATORS.find(self.channel_estimator),
-            PRECODERS.find(self.precoder),
-            {str(name): ESTIMATORS.find(name) for name in self.estimator},
-        )
-
-    @cached_property
-    def frame(self) -> Frame:
-        """The slots of a frame. An estimator that needs pilots takes K downlink symbols, or ``pilot_rows``."""
-        pilots = self.users * any(kind.needs_pilots for kind in self.algorithms.estimators.values())
-        pilots = len(self.pilot_rows) * self.subband_width if self.sampled else pilots
-        uplink_data = self.coherence_symbols - self.pilot_symbols - self.guard_symbols - self.downlink_symbols
-        return Frame((self.pilot_symbols, uplink_data, self.guard_symbols, pilots, self.downlink_symbols - pilots))
+        estimators = {str(name): estimator_class(self, name) for name in self.estimator}
+        return Algorithms(channel_class(self), class_of(self.channel_estimator), class_of(self.precoder), estimators)
 
     @property
-    def bits_per_symbol(self) -> int:
-        """Bits in one QAM symbol; 0 for Gaussian symbols."""
-        return BITS_PER_SYMBOL[self.modulation]
+    def network(self) -> Deployment:
+        """The sites' slow statistics. One cell is one site."""
+        return network_of(self)
 
     @property
-    def downlink_power(self) -> float:
-        """ρd, linear. Noise has unit power."""
-        return 10 ** (self.snr_down / 10)
+    def random_drops(self) -> bool:
+        """Whether each ``drop`` is another network."""
+        return self.deployment in DROPPED
 
     @property
-    def uplink_power(self) -> float:
-        """ρu, linear."""
-        return 10 ** (self.snr_up / 10)
-
-    @property
-    def large_scale(self) -> tuple[float, ...]:
-        """β of each user, linear."""
-        return tuple(10 ** (level / 10) for level in self.beta_db)
+    def isotropic(self) -> bool:
+        """Whether each user's channel is white Gaussian across the antennas, given its power."""
+        return not self.networked and bool(self.algorithms.channel(self).isotropic)
 
 
-PARAMETERS: dict[str, Parameter] = {field.name: field.metadata["parameter"] for field in dataclasses.fields(Scenario)}
+def with_defaults(scenario: Scenario, **defaults: Any) -> Scenario:
+    """The scenario with a command's own defaults, for those of the parameters that were not set."""
+    return scenario.replace(**{name: value for name, value in defaults.items() if name not in scenario.given})
 
 
 def _named(values: Mapping[str, Any]) -> dict[str, Any]:

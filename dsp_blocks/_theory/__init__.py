@@ -1,5 +1,4 @@
 """The paper's analysis, as plain functions."""
 
-from dsp_blocks._theory.bounds import capacity_bound
-from dsp_blocks._theory.cell import Cell
-from dsp_blocks._theory.estimates import draw_estimates, sample_count
+from dsp_blocks._theory.bounds import side_information_rate, use_and_forget_rate
+from dsp_blocks._theory.capacity import water_fill

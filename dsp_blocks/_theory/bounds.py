@@ -4,13 +4,9 @@ import math
 
 import numpy as np
 from numpy import float32
-from numpy.typing import ArrayLike
 
-from dsp_blocks._core import Array, InputError, checked
-from dsp_blocks._gains import GainDraws
-from dsp_blocks._mimo import power_shares
+from dsp_blocks._core import Array
 from dsp_blocks._numerics import kernel
-from dsp_blocks._scenario import Parameter, Scenario
 
 _FEWEST = 4  # draws that a line is fitted to
 
@@ -73,33 +69,13 @@ def _sinrs(estimate: Array, where: Array, lines: Array, out: Array) -> None:
         out[n] = lines[row, 4] * (real * real + imaginary * imaginary - lines[row, 5])
 
 
-def _checked(scenario: Scenario, draws: GainDraws, estimate: ArrayLike) -> tuple[Array, Array, Array, Array]:
-    gain = checked("draws", draws.gain, ("draws", scenario.users))
-    if len(gain) < 10:
-        raise InputError(f"draws: {len(gain)} are too few for a bound; give thousands")
-    interference = checked("draws", draws.interference, gain.shape, np.float32)
-    power = scenario.downlink_power * power_shares(scenario)
-    return gain, interference, checked("estimate", estimate, gain.shape), power
-
-
 def _by_user(values: Array) -> Array:
     """Complex ``(draws, users)`` as ``(users, 2, draws)``."""
     return values.view(np.float32).T.copy().reshape(-1, 2, len(values))
 
 
-def capacity_bound(scenario: Scenario, draws: GainDraws, estimate: ArrayLike) -> Array:
-    """The paper's bound with the estimate α̂ as side information, ``(users,)``:
-
-        R = E log2(1 + P |E{α | α̂}|² / (1 + E{I | α̂} + P Var{α | α̂})),   P = ρd η,   I the interference power.
-
-    ``estimate`` is any estimate of ``draws.gain`` that did not see the symbol being decoded; the symbols are Gaussian.
-    ``draw_estimates(..., leave_one_out=True)`` gives such.
-
-    The conditional moments come from about √draws / 2 equal-count bins of Re α̂. Within a bin, each part of α is fitted
-    by a line in that part of α̂: were it taken as constant, the bin's width would count as noise and cap the rate.
-    The fit's sampling error is taken off ``|E{α | α̂}|²``, or few draws would raise the bound above the truth.
-    """
-    gain, interference, estimate, power = _checked(scenario, draws, estimate)
+def side_information_rate(gain: Array, interference: Array, estimate: Array, power: Array) -> Array:
+    """``capacity_bound`` of draws ``(draws, users)``, for users who are sent these powers."""
     gains, estimates, interference = _by_user(gain), _by_user(estimate), interference.T.copy()
     bins, where = min(math.isqrt(len(gain)) // 2, 128), np.empty(len(gain), np.int32)
     sinrs = np.empty(interference.shape, np.float32)
@@ -111,24 +87,10 @@ def capacity_bound(scenario: Scenario, draws: GainDraws, estimate: ArrayLike) ->
     return np.log1p(sinrs).mean(axis=1).clip(0).astype(float) / math.log(2)
 
 
-def use_and_forget_bound(scenario: Scenario, draws: GainDraws, estimate: ArrayLike) -> Array:
-    """The bound of a receiver that divides by α̂ and then forgets it, ``(users,)``:
-
-        R = log2(1 + |E{α/α̂}|² / (Var{α/α̂} + E{(1 + I) / |α̂|²} / P)).
-
-    The arguments are those of ``capacity_bound``. An estimate that is ever zero gives zero. Algorithm 1 comes
-    arbitrarily close to zero in deep fades, so on keyhole channels its figure keeps falling slowly with more draws.
-    """
-    gain, interference, estimate, power = _checked(scenario, draws, estimate)
+def use_and_forget_rate(gain: Array, interference: Array, estimate: Array, power: Array) -> Array:
+    """``use_and_forget_bound`` of the same."""
     with np.errstate(all="ignore"):
         inverse = 1 / estimate.astype(complex)
         ratio, noise = gain * inverse, (1 + interference) * (inverse.real**2 + inverse.imag**2)
         sinr = np.abs(ratio.mean(axis=0)) ** 2 / (ratio.var(axis=0) + noise.mean(axis=0) / power)
     return np.log1p(np.nan_to_num(sinr)) / math.log(2)
-
-
-def net_throughput(scenario: Scenario, rate: ArrayLike, bandwidth: float = 20e6, pilots: bool = False) -> Array:
-    """Bits a second: ``B · τd/τc · R``, with τd − K for τd if the rate needed downlink ``pilots``. B is in Hz."""
-    bandwidth = Parameter(float, "", low=1, high=1e12).convert("bandwidth", bandwidth)
-    symbols = max(scenario.downlink_symbols - scenario.users * pilots, 0)
-    return bandwidth * symbols / scenario.coherence_symbols * np.asarray(rate, float)

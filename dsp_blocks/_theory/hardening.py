@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp_blocks._core import Array, InputError, checked
-from dsp_blocks._scenario import Parameter
+from dsp_blocks._core import Array, InputError, Parameter, checked
 
 
 def hardening_measure(antennas: int, keyhole_gains: ArrayLike | None = None) -> float:

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from dsp_blocks._coding import SlotCode
 from dsp_blocks._core import Block, Chunk, Input, InputError, Output, RunError, Slot, Span
+from dsp_blocks._parts import slot_code_of
 from dsp_blocks._scenario import Scenario
 from dsp_blocks._transfer.file_format import HEADER, MAX_MANIFEST_BYTES, MAX_PIECES, VERSION, Kind, Manifest, piece_size
 
@@ -136,7 +136,7 @@ class FileReceiver(Block):
         slot: Slot = Slot.DOWNLINK_DATA,
         users: range | None = None,
     ) -> None:
-        code = SlotCode(scenario, slot, users)
+        code = slot_code_of(scenario, slot, users)
         self.input = Input(len(code.users), code.payload_bytes, dtype=np.uint8, per_frame=True)
         self.valid = Input(len(code.users), dtype=np.uint8, per_frame=True)
         self.acknowledged = Output(len(code.users), dtype=np.uint8, per_frame=True)

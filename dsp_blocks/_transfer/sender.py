@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from dsp_blocks._coding import PacketSource
+from dsp_blocks._blocks import PacketSource
 from dsp_blocks._core import Chunk, Input, InputError, Slot
 from dsp_blocks._scenario import Scenario
 from dsp_blocks._transfer.file_format import MAX_PIECES, Kind, Manifest, pack, piece_size

@@ -5,7 +5,7 @@ from typing import Any
 from rich import box
 from rich.table import Table
 
-from dsp_blocks._scenario import antennas_in_words
+from dsp_blocks._parameters import antennas_in_words
 from flowgraphs._cli.output import console, number
 
 _POINTS = {"p50": "p50", "p99": "p99", "p999": "p99.9", "max": "max"}

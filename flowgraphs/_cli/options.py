@@ -7,7 +7,9 @@ from typing import Any
 
 import click
 
-from dsp_blocks._scenario import AUTO, GROUPS, PARAMETERS, Parameter, Scenario
+from dsp_blocks._core import AUTO, Parameter
+from dsp_blocks._parameters import HEADINGS, PARAMETERS
+from dsp_blocks._scenario import Scenario
 from flowgraphs._cli.output import note
 from flowgraphs._cli.unused import RUN, Use
 
@@ -40,12 +42,11 @@ def _show_help(context: click.Context, _: click.Parameter, wanted: bool) -> None
     """The command's own flags first, and then the scenario's many, under the heading of each group."""
     if not wanted:
         return
-    headings = {name: str(group.__doc__).rstrip(".") for group in GROUPS for name in group.__dataclass_fields__}
     sections: dict[str, list[tuple[str, str]]] = {"Options (defaults are in brackets)": []}
     (own,) = sections
     for option in context.command.params:
         if isinstance(option, click.Option) and (row := option.get_help_record(context)):
-            sections.setdefault(headings.get(str(option.name), own), []).append(row)
+            sections.setdefault(HEADINGS.get(str(option.name), own), []).append(row)
     sections[own].sort(key=lambda row: "--help" in row[0])
     formatter = context.make_formatter()
     context.command.format_usage(context, formatter)

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 from rich import box
 from rich.table import Table
 
-from dsp_blocks._scenario import antennas_in_words, powers_in_words
+from dsp_blocks._parameters import antennas_in_words, powers_in_words
 from flowgraphs._cli.output import console, number
 
 if TYPE_CHECKING:
-    from dsp_blocks._receiver import Estimator
+    from dsp_blocks._algorithms import Estimator
 
 _FIGURES = {
     "ber": ("BER", ".2e"),

@@ -6,7 +6,8 @@ from typing import Any
 import click
 
 from dsp_blocks._core import InputError, taking_result
-from dsp_blocks._scenario import PARAMETERS, Scenario
+from dsp_blocks._parameters import PARAMETERS
+from dsp_blocks._scenario import Scenario
 from flowgraphs._cli.options import json_option, parameter_option, scenario_options_for
 from flowgraphs._cli.output import console, note, number, print_json
 from flowgraphs._cli.study_options import execution, execution_options

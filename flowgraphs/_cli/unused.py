@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from dsp_blocks._core import InputError
-from dsp_blocks._scenario import PARAMETERS, Scenario
+from dsp_blocks._parameters import PARAMETERS
+from dsp_blocks._scenario import Scenario
 
 _OF_THE_STATIONS = (
     "channel_estimator", "precoder", "power_control", "modulation", "estimator", "decide", "code_rate",
@@ -56,7 +57,7 @@ def _sending(scenario: Scenario) -> Scenario:
 
 
 def _on_a_radio(scenario: Scenario) -> Scenario:
-    return scenario.replace(waveform="ofdm")
+    return scenario.replace(waveform="ofdm", medium="radios")
 
 
 def _in_ofdm_symbols(scenario: Scenario) -> Scenario:
@@ -68,7 +69,7 @@ LATENCY = Use(
     _in_ofdm_symbols,
     dict.fromkeys(("estimator", "decide", "user_workers"), "on OFDM the base station is timed alone")
     | {"calibration": "the array is timed without it, which costs the same in each frame"},
-    applies=lambda scenario: scenario.sampled,
+    applies=lambda scenario: scenario.behind_radios,
 )
 SEND = Use(_sending, {"frames": "sending takes the frames it needs"})
 STATION = Use(

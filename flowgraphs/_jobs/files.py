@@ -5,7 +5,9 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from dsp_blocks._core import Output, RunError, Slot, leaving_result
-from dsp_blocks._scenario import PARAMETERS, Scenario
+from dsp_blocks._parameters import PARAMETERS
+from dsp_blocks._parts import symbols_spent
+from dsp_blocks._scenario import Scenario
 from dsp_blocks._transfer import FileReceiver, FileSender
 from flowgraphs._jobs.scoring import ratio
 from flowgraphs._links import (
@@ -17,7 +19,6 @@ from flowgraphs._links import (
     add_source,
     join,
     sending_group,
-    waveform_of,
 )
 from flowgraphs._runtime import Flowgraph, Outcome, check_memory
 
@@ -73,7 +74,7 @@ class FileLink:
 
     def _result(self, outcome: Outcome) -> dict[str, Any]:
         scenario = self.graph.scenario
-        symbols = waveform_of(scenario).spent(self._slot)
+        symbols = symbols_spent(scenario, self._slot)
         arrivals = {user["user"]: user for block in self._receivers for user in outcome.report(block).get("users", [])}
         users = []
         for number, sent in enumerate(outcome.report(self.sender).get("users", [])):

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from dsp_blocks._core import Array, InputError, leaving_result
-from dsp_blocks._receiver import Estimator
-from dsp_blocks._scenario import Parameter, Scenario
+from dsp_blocks._algorithms import Estimator
+from dsp_blocks._core import Array, InputError, Parameter, leaving_result
+from dsp_blocks._scenario import Scenario
 from flowgraphs._jobs.latency_trials import Progress, Trials, trials_of
 from flowgraphs._runtime import WARM_UP_FRAMES
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dsp_blocks._core import Array, Slot
-from dsp_blocks._ofdm import Layout
+from dsp_blocks._parts import layout_of
 from dsp_blocks._scenario import Scenario
 from flowgraphs._jobs.latency_probe import merged_delays
 from flowgraphs._jobs.paced_radio import PacedRadio, emulate_uplink
@@ -96,7 +96,7 @@ class Turnaround(Trials):
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._layout, self._uplink = scenario, Layout(scenario), emulate_uplink(scenario)
+        self._scenario, self._layout, self._uplink = scenario, layout_of(scenario), emulate_uplink(scenario)
         self._samples = self._layout.mean_period / scenario.coherence_symbols  # for each symbol
         self.usual_rate = scenario.sample_rate / self._samples
 
@@ -154,4 +154,4 @@ class Turnaround(Trials):
 
 
 def trials_of(scenario: Scenario) -> Trials:
-    return Turnaround(scenario) if scenario.sampled else WholeLink(scenario)
+    return Turnaround(scenario) if scenario.behind_radios else WholeLink(scenario)

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp_blocks._coding import PacketSource
+from dsp_blocks._blocks import JOINING_FRAMES, PacketSource
 from dsp_blocks._core import Array, Block, Chunk, Input, Output, Slot, aligned_zeros
-from dsp_blocks._ofdm import JOINING_FRAMES, Layout
+from dsp_blocks._parts import layout_of
 from dsp_blocks._scenario import Scenario
-from flowgraphs._links import SampledAir, add_link, add_source
+from flowgraphs._links import RadioAir, add_link, add_source
 from flowgraphs._runtime import Flowgraph
 from hw._radio import Radio
 
@@ -43,7 +43,7 @@ def emulate_uplink(scenario: Scenario) -> Uplink:
     graph = Flowgraph(scenario.replace(frames=every * users, placement="inline", symbol_rate=0, calibration="off"))
     data = add_source(graph, PacketSource(scenario, Slot.UPLINK_DATA)) if scenario.uplink else None
     medium = add_link(graph, add_source(graph, PacketSource(scenario)), data).medium
-    assert isinstance(medium, SampledAir)
+    assert isinstance(medium, RadioAir)
     listener, keepers = medium.array.listener, []
     for number, port in enumerate(
         [listener.frame, listener.preamble, listener.output, *medium.array.last[: bool(data)]]
@@ -70,7 +70,7 @@ class PacedRadio(Radio):
 
     def __init__(self, scenario: Scenario, uplink: Uplink, pace: float | None) -> None:
         super().__init__((scenario.antennas,), scenario.sample_rate)
-        self._layout, self._uplink, self._sample_ns = Layout(scenario), uplink, 1e9 / pace if pace else 0.0
+        self._layout, self._uplink, self._sample_ns = layout_of(scenario), uplink, 1e9 / pace if pace else 0.0
         self.first = scenario.users * scenario.beacon_every + JOINING_FRAMES + 1
         self.turnaround_ns: dict[int, int] = {}
         self.late: set[int] = set()

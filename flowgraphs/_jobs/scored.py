@@ -5,25 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from dsp_blocks._coding import PacketProbe, PacketSource
+from dsp_blocks._algorithms import Estimator
+from dsp_blocks._blocks import Demapper, Derotator, PacketProbe, PacketSource
 from dsp_blocks._core import Block, Output, Slot, leaving_result
-from dsp_blocks._modulation import Demapper
-from dsp_blocks._ofdm import Derotator
+from dsp_blocks._parts import symbols_spent
 from dsp_blocks._probes import ErrorProbe, GainProbe
-from dsp_blocks._receiver import Estimator
 from dsp_blocks._scenario import Scenario
 from flowgraphs._jobs.latency_probe import LatencyProbe, latency_us
 from flowgraphs._jobs.scoring import packet_scores, scores
-from flowgraphs._links import (
-    Reception,
-    add_combiner,
-    add_decoder,
-    add_link,
-    add_payload,
-    add_source,
-    split,
-    waveform_of,
-)
+from flowgraphs._links import Reception, add_combiner, add_decoder, add_link, add_payload, add_source, split
 from flowgraphs._runtime import Flowgraph, Outcome, check_memory
 
 Probes = tuple[range, list[Block]]
@@ -36,7 +26,6 @@ class ScoredLink:
     def __init__(self, scenario: Scenario, first_frame: int = 0) -> None:
         check_memory(scenario)
         self.graph = graph = Flowgraph(scenario, first_frame=first_frame)
-        self._waveform = waveform_of(scenario)
         self._packets: dict[Slot, PacketSource] = {}
         symbols = self._add_payload(Slot.DOWNLINK_DATA)
         uplink_symbols = self._add_payload(Slot.UPLINK_DATA) if scenario.uplink else None
@@ -88,7 +77,7 @@ class ScoredLink:
         probe = PacketProbe(graph.scenario, source.payload_bytes, reception.users)
         decoder = add_decoder(graph, reception, probe)
         graph.connect(source.packets, probe.sent)
-        if self._waveform.quarter_turns and reception.slot == Slot.DOWNLINK_DATA:
+        if reception.any_turn:
             derotator = graph.add(Derotator(*reception.equalised.shape), name=f"Derotator {reception.name}")
             graph.connect(reception.equalised, derotator)
             graph.connect(decoder.turns, derotator.turns)
@@ -120,7 +109,7 @@ class ScoredLink:
 
     def most_goodput(self, slot: Slot) -> float:
         """A user's goodput in bits a symbol if no packet fails."""
-        return 8 * self._packets[slot].payload_bytes / self._waveform.spent(slot)
+        return 8 * self._packets[slot].payload_bytes / symbols_spent(self.graph.scenario, slot)
 
     def _scores(self, outcome: Outcome, banks: list[Probes], slot: Slot) -> dict[str, Any]:
         scenario, users = self.graph.scenario, []

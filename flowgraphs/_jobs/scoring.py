@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dsp_blocks._probes import median_evm
+from dsp_blocks._receiver import median_evm
 
 
 def ratio(top: float, bottom: float) -> float | None:

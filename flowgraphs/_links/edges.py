@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 
+from dsp_blocks._blocks import ArraySynchroniser, BeaconSender, OfdmDemodulator, OfdmModulator, PilotGate
 from dsp_blocks._core import Output, Slot
-from dsp_blocks._mimo import PilotGate
-from dsp_blocks._ofdm import ArraySynchroniser, BeaconSender, OfdmDemodulator, OfdmModulator
 from flowgraphs._links.routing import BASE_STATION, USERS
 from flowgraphs._runtime import Flowgraph
 from hw._modem import ArrayEnd, PilotListener, Transmitter, UplinkListener, UplinkTimer, UserEnd, UserSynchroniser

@@ -3,22 +3,25 @@
 from dataclasses import dataclass
 from typing import Any
 
-from dsp_blocks._core import Output, Slot, even_parts
-from dsp_blocks._mimo import (
+from dsp_blocks._blocks import (
     Beamformer,
     ChannelEstimator,
     Combiner,
+    CombInserter,
+    DelayAligner,
+    OfdmDealer,
     PilotInserter,
     PilotSource,
     Precoder,
+    UplinkPhaseTracker,
     UplinkTransmitter,
 )
-from dsp_blocks._ofdm import CombInserter
-from flowgraphs._links.media import Medium, SymbolAir
+from dsp_blocks._core import Output, Slot, even_parts
+from dsp_blocks._scenario import Scenario
+from flowgraphs._links.media import GridAir, Medium, RadioAir, loses_phase
 from flowgraphs._links.reception import Reception, Truth
 from flowgraphs._links.routing import AIR, BASE_STATION, base_station_worker, join, sending_group, split
 from flowgraphs._links.users import add_users
-from flowgraphs._links.waveforms import waveform_of
 from flowgraphs._runtime import Flowgraph, Outcome
 
 
@@ -59,13 +62,14 @@ def add_uplink(graph: Flowgraph, symbols: Output | None) -> Output:
 
 def add_base_station(graph: Flowgraph, uplink: Output, symbols: Output) -> BaseStation:
     """From received uplink samples and the users' data symbols to the antennas' samples."""
-    scenario, waveform = graph.scenario, waveform_of(graph.scenario)
+    scenario, workers = graph.scenario, graph.scenario.base_station_workers
     if scenario.frame.lengths[Slot.DOWNLINK_PILOTS]:
         inserter = CombInserter(scenario) if scenario.pilot_rows else PilotInserter(scenario)
         graph.connect(symbols, inserter)
         symbols = inserter.output
-    by_sites = scenario.sites > 1  # or else by subbands
-    parts = even_parts(scenario.sites if by_sites else scenario.subbands, waveform.parts)
+    by_sites = scenario.sites > 1  # or else by subbands, unless learning or the transforms need all of them
+    whole_band = not by_sites and (scenario.ofdm or scenario.learns)
+    parts = even_parts(scenario.sites if by_sites else scenario.subbands, 1 if whole_band else workers)
     if by_sites:
         antennas = [range(part.start * scenario.antennas, part.stop * scenario.antennas) for part in parts]
         inputs = zip(parts, split(graph, uplink, 1, antennas), [symbols] * len(parts), strict=True)
@@ -75,14 +79,19 @@ def add_base_station(graph: Flowgraph, uplink: Output, symbols: Output) -> BaseS
     for number, (part, heard, data) in enumerate(inputs):
         whole, sites = by_sites or len(parts) == 1, part if by_sites else None
         share = scenario if whole else scenario.replace(subbands=len(part), base_station_workers=1)
-        estimator = ChannelEstimator(share, waveform.learns, sites)
-        beamformer = Beamformer(share, waveform.learns, sites)
+        estimator = ChannelEstimator(share, scenario.learns, sites)
+        beamformer = Beamformer(share, scenario.learns, sites)
         graph.group(base_station_worker(number), estimator, beamformer)
         graph.connect(heard, estimator)
-        graph.connect(waveform.for_precoding(graph, estimator.output), beamformer)
-        if waveform.learns:
+        aligned = [DelayAligner(*estimator.output.shape)] if whole_band and loses_phase(scenario) else []
+        graph.connect(estimator, *aligned, beamformer)
+        if scenario.learns:
             graph.connect(estimator.statistics, beamformer.statistics)
-        for worker, dealt in enumerate(waveform.dealt(graph, data), number):
+        hands = [data]
+        if scenario.behind_radios and workers > 1:  # they take chunks in turn
+            graph.connect(data, dealer := OfdmDealer(scenario, scenario.users, workers))
+            hands = dealer.outputs
+        for worker, dealt in enumerate(hands, number):
             graph.connect(dealt, precoder := graph.add(Precoder(share, sites), base_station_worker(worker)))
             graph.connect(beamformer, precoder.weights)
             samples.append(precoder.output)
@@ -95,14 +104,23 @@ def add_combiner(
     graph: Flowgraph, base_station: BaseStation, name: str = "uplink", group: str = BASE_STATION
 ) -> Reception:
     """The base station's receiver of uplink data."""
-    waveform, estimators = waveform_of(graph.scenario), base_station.estimators
-    combiner = graph.add(Combiner(graph.scenario, waveform.learns), group)
+    scenario, estimators = graph.scenario, base_station.estimators
+    combiner = graph.add(Combiner(scenario, scenario.learns), group)
     graph.connect(base_station.uplink, combiner)
-    graph.connect(join(graph, [each.output for each in estimators], group), combiner.estimate)
-    if waveform.learns:
+    graph.connect(join(graph, [each.output for each in estimators], group, _axis_of_parts(scenario)), combiner.estimate)
+    if scenario.learns:
         graph.connect(estimators[0].statistics, combiner.statistics)
-    users = range(graph.scenario.users)
-    return Reception(name, Slot.UPLINK_DATA, users, group, waveform.combined(graph, combiner), combiner.noise)
+    equalised = combiner.output
+    if loses_phase(scenario):
+        graph.connect(combiner, tracker := UplinkPhaseTracker(scenario))
+        graph.connect(combiner.noise, tracker.noise)
+        equalised = tracker.output
+    return Reception(name, Slot.UPLINK_DATA, range(scenario.users), group, equalised, combiner.noise)
+
+
+def _axis_of_parts(scenario: Scenario) -> int:
+    """That along which workers share an estimate or the weights."""
+    return 2 if scenario.sites > 1 else 0
 
 
 def add_link(
@@ -110,20 +128,23 @@ def add_link(
     symbols: Output,
     uplink_symbols: Output | None = None,
     *,
-    on_grid: bool = False,
     with_truth: bool = False,
 ) -> Link:
     """Wire the whole TDD link for downlink ``symbols``, and any uplink data.
 
-    ``on_grid`` leaves out OFDM's transforms and radios. ``with_truth`` finds the true gain even if no genie needs it.
+    ``with_truth`` finds the true gain even if no genie needs it.
     """
-    scenario, waveform = graph.scenario, waveform_of(graph.scenario)
-    medium = SymbolAir(graph) if on_grid else waveform.medium(graph)
+    scenario = graph.scenario
+    medium = RadioAir(graph) if scenario.behind_radios else GridAir(graph)
     base_station = add_base_station(graph, medium.uplink(add_uplink(graph, uplink_symbols)), symbols)
     downlink, base_station.uplink = medium.downlink(base_station.downlink)
 
     truth = None
-    if with_truth or not scenario.sampled or any(kind.needs_truth for kind in scenario.algorithms.estimators.values()):
-        weights = join(graph, base_station.weights, AIR, 2 if scenario.sites > 1 else 0)
+    if (
+        with_truth
+        or not loses_phase(scenario)
+        or any(kind.needs_truth for kind in scenario.algorithms.estimators.values())
+    ):
+        weights = join(graph, base_station.weights, AIR, _axis_of_parts(scenario))
         truth = medium.truth(weights, symbols, downlink)
     return Link(medium, base_station, add_users(graph, downlink, truth), truth)

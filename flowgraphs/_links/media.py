@@ -3,8 +3,10 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
+from dsp_blocks._algorithms import channel_model
 from dsp_blocks._core import Frame, Output
 from dsp_blocks._probes import GridTruth, RadioTruth, TrueGain
+from dsp_blocks._scenario import Scenario
 from flowgraphs._links.edges import ArrayEdge, UserEdge
 from flowgraphs._links.reception import Truth
 from flowgraphs._links.routing import AIR, BASE_STATION, add_comb_remover, join
@@ -33,8 +35,8 @@ class Medium(ABC):
         return {}
 
 
-class SymbolAir(Medium):
-    """The loopback of bare symbols, or OFDM's grid with no transforms and no radios."""
+class GridAir(Medium):
+    """The channel applied to each symbol, with no transforms and no radios."""
 
     def __init__(self, graph: Flowgraph) -> None:
         ends, frame = Loopback(graph.scenario), graph.scenario.frame
@@ -54,7 +56,7 @@ class SymbolAir(Medium):
 
     def truth(self, weights: Output, sent: Output, received: Output) -> Truth:
         graph = self._graph
-        if not graph.scenario.sampled:
+        if not graph.scenario.ofdm:
             graph.connect(weights, probe := graph.add(TrueGain(graph.scenario, self._fading), AIR))
             return Truth(probe.output)
         grid = graph.add(GridTruth(graph.scenario, self._fading), AIR)
@@ -62,7 +64,7 @@ class SymbolAir(Medium):
         return Truth(grid.output, grid.noise)
 
 
-class SampledAir(Medium):
+class RadioAir(Medium):
     """Both ends' modems, and the emulated radios between them."""
 
     def __init__(self, graph: Flowgraph) -> None:
@@ -98,3 +100,11 @@ class SampledAir(Medium):
         if not (array and users):
             return {}
         return {"radio": {"base_station": array | outcome.report(self.array.synchroniser) | learned} | users}
+
+
+def loses_phase(scenario: Scenario) -> bool:
+    """Whether the phase must be tracked. On OFDM it must, unless no radio, motion or delay can turn it."""
+    if scenario.behind_radios or not scenario.ofdm:
+        return scenario.behind_radios
+    model = channel_model(scenario)
+    return not model.block_fading or model.longest_delay > 0

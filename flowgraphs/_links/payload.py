@@ -1,13 +1,19 @@
 """The two ends of what a link carries: sources of symbols and packets, and their decoding."""
 
-from dsp_blocks._coding import PacketDecoder, PacketProbe, PacketSource
+from dsp_blocks._blocks import (
+    BitSource,
+    GaussianSource,
+    Mapper,
+    PacketDecoder,
+    PacketProbe,
+    PacketSource,
+    SoftDemapper,
+    TrackingDecoder,
+)
 from dsp_blocks._core import Output, Slot
-from dsp_blocks._modulation import BitSource, GaussianSource, Mapper, SoftDemapper
-from dsp_blocks._receiver import TrackingDecoder
 from dsp_blocks._transfer import FileReceiver
 from flowgraphs._links.reception import Reception
 from flowgraphs._links.routing import sending_group
-from flowgraphs._links.waveforms import waveform_of
 from flowgraphs._runtime import Flowgraph
 
 
@@ -35,9 +41,9 @@ def add_soft_demapper(graph: Flowgraph, reception: Reception) -> Output:
 
 def add_decoder(graph: Flowgraph, reception: Reception, *takers: PacketProbe | FileReceiver) -> PacketDecoder:
     """Decode a reception, which gets its ``decoder``, and give the packets to the ``takers``."""
-    turns = waveform_of(graph.scenario).quarter_turns and reception.slot == Slot.DOWNLINK_DATA
-    again = TrackingDecoder(graph.scenario, reception.users, turns) if reception.tries_again else None
-    decoder = reception.decoder = again or PacketDecoder(graph.scenario, reception.slot, reception.users, turns)
+    scenario, users, turns = graph.scenario, reception.users, reception.any_turn
+    again = reception.second_try and TrackingDecoder(scenario, users, turns, reception.second_try)
+    decoder = reception.decoder = again or PacketDecoder(scenario, reception.slot, users, turns)
     graph.connect(add_soft_demapper(graph, reception), graph.add(decoder, name=f"PacketDecoder {reception.name}"))
     if again and reception.gain:
         graph.connect(reception.equalised, again.equalised)

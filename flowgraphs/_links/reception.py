@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from dsp_blocks._coding import PacketDecoder
+from dsp_blocks._blocks import PacketDecoder
 from dsp_blocks._core import Output, Slot
+from dsp_blocks._receiver import SecondTry
 
 
 @dataclass
@@ -22,7 +23,8 @@ class Reception:
     sent: Output | None = None
     decoder: PacketDecoder | None = None
     removed_phase: Output | None = None  # a gain whose phase was taken out of the samples before the receiver
-    tries_again: bool = False  # whether a packet that fails is worth the second try of ``track``
+    any_turn: bool = False  # whether the symbols are right only up to a quarter-turn
+    second_try: SecondTry | None = None  # for a packet that fails
 
 
 class Truth(NamedTuple):

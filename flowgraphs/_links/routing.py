@@ -1,7 +1,7 @@
 """The workers' names, and streams cut apart and joined between them."""
 
+from dsp_blocks._blocks import CombRemover
 from dsp_blocks._core import Join, Output, Slot, Split
-from dsp_blocks._ofdm import CombRemover
 from dsp_blocks._scenario import Scenario
 from flowgraphs._runtime import Flowgraph
 

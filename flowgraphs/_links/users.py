@@ -1,10 +1,11 @@
 """The users' wiring: a receiver for each estimator, and what it must be told."""
 
+from dsp_blocks._algorithms import Estimator
+from dsp_blocks._blocks import PhaseRemover, Receiver
 from dsp_blocks._core import InputError, Output, Slot, even_parts
-from dsp_blocks._receiver import Estimator, PhaseRemover, Receiver, Track
+from flowgraphs._links.media import loses_phase
 from flowgraphs._links.reception import Reception, Truth
 from flowgraphs._links.routing import USERS, add_comb_remover, split
-from flowgraphs._links.waveforms import waveform_of
 from flowgraphs._runtime import Flowgraph
 
 
@@ -26,33 +27,34 @@ def add_users(
 
 
 def _add_bank(graph: Flowgraph, heard: Output, truth: Truth | None, users: range, group: str) -> list[Reception]:
-    scenario, waveform = graph.scenario, waveform_of(graph.scenario)
-    kinds = {name: waveform.estimator(kind) for name, kind in scenario.algorithms.estimators.items()}
+    scenario, kinds, lost = graph.scenario, graph.scenario.algorithms.estimators, loses_phase(graph.scenario)
     data, with_pilots = add_comb_remover(graph, heard, users, group)
 
-    def add_receiver(kind: type[Estimator], name: str) -> Receiver:
-        return graph.add(Receiver(scenario, kind, users), group, name)
-
     def needs_tracking(kind: type[Estimator]) -> bool:
-        return waveform.quarter_turns and not (kind.follows_phase or kind.needs_pilots or kind.needs_truth)
+        return lost and not (kind.follows_phase or kind.needs_pilots or kind.needs_truth)
 
-    receivers = {name: add_receiver(kind, f"Receiver {name}") for name, kind in kinds.items()}
-    if any(map(needs_tracking, kinds.values())):  # track finds the phase for them, whether or not it is listed
-        tracker = next((receivers[name] for name, kind in kinds.items() if kind is Track), None)
+    receivers = {
+        name: graph.add(Receiver(scenario, kind, users), group, f"Receiver {name}") for name, kind in kinds.items()
+    }
+    if any(map(needs_tracking, kinds.values())):  # a listed receiver finds the phase for them, or else one more
+        tracker = next((receivers[name] for name, kind in kinds.items() if kind.lends_phase), None)
         if tracker is None:
-            graph.connect(data, tracker := add_receiver(Track, "Phase tracker"))
+            graph.connect(data, tracker := graph.add(Receiver(scenario, "track", users), group, "Phase tracker"))
         graph.connect(data, remover := graph.add(PhaseRemover(*data.shape), group))
         graph.connect(tracker.gain, remover.gain)
     bank = []
     for (name, kind), receiver in zip(kinds.items(), receivers.values(), strict=True):
         reception = Reception(name, Slot.DOWNLINK_DATA, users, group, receiver.output, receiver.noise, receiver.gain)
-        reception.tries_again = kind.tries_again
+        reception.any_turn = lost or (
+            scenario.ofdm and kind.follows_phase and not kind.needs_truth and not kind.needs_pilots
+        )
+        reception.second_try = kind.second_try(scenario)
         if needs_tracking(kind):
             graph.connect(remover, receiver)
             reception.removed_phase = tracker.gain if tracker else None
         else:
             graph.connect(with_pilots if kind.needs_pilots else data, receiver)
-        if truth and not waveform.quarter_turns:
+        if truth and not reception.any_turn:
             reception.true_gain = truth.gain
         if kind.needs_truth:
             if truth is None:

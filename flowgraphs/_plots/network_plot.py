@@ -80,8 +80,8 @@ def draw_rates(axes: "Axes", rates: Mapping[str, ArrayLike], heading: str = _BOU
 
 def user_rates(scenario: Scenario) -> dict[str, np.ndarray]:
     """The capacity bound of each user in unaged block fading, for the estimators that take Gaussian symbols."""
-    from dsp_blocks._gains import draw_work
-    from dsp_blocks._theory import capacity_bound, draw_estimates
+    from dsp_blocks._adapters import capacity_bound, draw_estimates
+    from dsp_blocks._algorithms import draw_work
 
     kinds = scenario.algorithms.estimators
     listed = [name for name in scenario.estimator if not kinds[name].needs_qam]

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dsp_blocks._core import Output, Slot
+from dsp_blocks._parameters import antennas_in_words, powers_in_words
 from dsp_blocks._probes import Capture
-from dsp_blocks._scenario import antennas_in_words, powers_in_words
 from flowgraphs._jobs import ScoredLink
 from flowgraphs._plots.network_plot import draw_map, draw_rates, network_map, user_rates
 from flowgraphs._plots.style import colour

@@ -5,8 +5,8 @@ import itertools
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from dsp_blocks._core import Block, Input, InputError, Output, Port, Source
-from dsp_blocks._scenario import Parameter, Scenario
+from dsp_blocks._core import Block, Input, InputError, Output, Parameter, Port, Source
+from dsp_blocks._scenario import Scenario
 from flowgraphs._runtime.conductor import conduct
 from flowgraphs._runtime.outcome import Outcome
 from flowgraphs._runtime.placements import Placement, Processes, Threads

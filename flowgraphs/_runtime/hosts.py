@@ -9,9 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
-from dsp_blocks._core import InputError
+from dsp_blocks._core import InputError, Parameter, check_version, plain_spelling
 from dsp_blocks._files import read_toml
-from dsp_blocks._scenario import Parameter, check_version, plain_spelling
 from flowgraphs._runtime.keys import read_key
 from flowgraphs._runtime.sockets import Addresses
 

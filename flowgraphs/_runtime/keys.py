@@ -6,9 +6,8 @@ from pathlib import Path
 import zmq
 from zmq.utils import z85
 
-from dsp_blocks._core import InputError, RunError
+from dsp_blocks._core import InputError, Parameter, RunError
 from dsp_blocks._files import read_toml
-from dsp_blocks._scenario import Parameter
 
 KEY_VERSION = 1
 

@@ -10,8 +10,9 @@ import time
 import uuid
 from pathlib import Path
 
-from dsp_blocks._core import InputError, RunError
-from dsp_blocks._scenario import PARAMETERS, Own, Scenario
+from dsp_blocks._core import InputError, Own, RunError
+from dsp_blocks._parameters import PARAMETERS
+from dsp_blocks._scenario import Scenario
 from flowgraphs._runtime.hosts import Hosts, same_group
 from flowgraphs._runtime.messages import Hello, Leave
 from flowgraphs._runtime.placements import Placement, finish_threads

@@ -6,9 +6,10 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from dsp_blocks._algorithms import Estimator
 from dsp_blocks._core import InputError, leaving_result, taking_result
-from dsp_blocks._receiver import Estimator
-from dsp_blocks._scenario import CHANNELS, PARAMETERS, PRECODERS, Scenario
+from dsp_blocks._parameters import CHANNELS, PARAMETERS, PRECODERS
+from dsp_blocks._scenario import Scenario
 from flowgraphs._jobs import ScoredLink
 from flowgraphs._scope.scope import Scope, print_address
 

@@ -8,9 +8,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, Self
 
-from dsp_blocks._core import InputError
+from dsp_blocks._core import InputError, Parameter
 from dsp_blocks._modulation import constellation
-from dsp_blocks._scenario import Parameter, Scenario, antennas_in_words
+from dsp_blocks._parameters import antennas_in_words
+from dsp_blocks._scenario import Scenario
 from flowgraphs._links import Reception
 from flowgraphs._plots.style import colour
 from flowgraphs._runtime import Flowgraph
@@ -148,7 +149,7 @@ class Scope:
 
 def _metered_every(scenario: Scenario) -> int:
     """Beside small chunks a meter is dear, so it reads one frame in 13: a prime, lest late frames fall in step."""
-    small = not scenario.sampled and scenario.chunk * scenario.subbands * scenario.users < 100_000
+    small = not scenario.ofdm and scenario.chunk * scenario.subbands * scenario.users < 100_000
     return 13 if small else 1
 
 

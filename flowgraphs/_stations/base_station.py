@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from dsp_blocks._blocks import ArraySynchroniser, BeaconSender
 from dsp_blocks._core import InputError, RunError, Slot
-from dsp_blocks._ofdm import ArraySynchroniser, BeaconSender
 from dsp_blocks._scenario import Scenario
 from flowgraphs._links import BASE_STATION, ArrayEdge, add_base_station, add_combiner
 from flowgraphs._stations.station import RADIO, PathName, Station

@@ -8,11 +8,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from dsp_blocks._coding import PacketSource
+from dsp_blocks._blocks import PacketSource
 from dsp_blocks._core import InputError, Output, RunError, Slot, leaving_result
-from dsp_blocks._ofdm import Layout
+from dsp_blocks._parameters import PARAMETERS
+from dsp_blocks._parts import layout_of
 from dsp_blocks._probes import LinkMeter
-from dsp_blocks._scenario import PARAMETERS, Scenario
+from dsp_blocks._scenario import Scenario
 from dsp_blocks._transfer import FileReceiver, FileSender
 from flowgraphs._links import Reception, add_decoder, add_source
 from flowgraphs._runtime import Flowgraph, check_memory
@@ -34,13 +35,15 @@ def station_scenario(scenario: Scenario, chunk: int, workers: int) -> Scenario:
     symbols, and all runs on one thread unless there are several ``workers``.
     """
     given, width = scenario.given, scenario.subband_width
-    if "waveform" in given and not scenario.sampled:
+    if "waveform" in given and not scenario.ofdm:
         raise InputError("waveform: bare symbols cannot pass through a radio; choose ofdm, or leave it out")
     placement = "threads" if workers > 1 else "inline"
     wanted = {"estimator": "em", "frames": ENDLESS, "placement": placement}
     defaults = {name: value for name, value in wanted.items() if name not in given}
     chunk = math.ceil((scenario.chunk if "chunk" in given else min(chunk * width, scenario.coherence_symbols)) / width)
-    return scenario.replace(waveform="ofdm", symbol_rate=0, chunk=min(chunk * width, 2**31), **defaults)
+    return scenario.replace(
+        waveform="ofdm", medium="radios", symbol_rate=0, chunk=min(chunk * width, 2**31), **defaults
+    )
 
 
 class Station(ABC):
@@ -58,7 +61,7 @@ class Station(ABC):
         asked, self.scenario = scenario, station_scenario(scenario, chunk, workers)
         check_memory(scenario := self.scenario)
         self.graph = Flowgraph(scenario.replace(frames=ENDLESS), frames_in_flight=2)
-        self.frame_seconds = Layout(scenario).mean_period / scenario.sample_rate
+        self.frame_seconds = layout_of(scenario).mean_period / scenario.sample_rate
         self.receptions: list[Reception] = []
         self._meters: dict[str, LinkMeter] = {}
         self._inbox: FileReceiver | None = None

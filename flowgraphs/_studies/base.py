@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp_blocks._core import InputError
-from dsp_blocks._scenario import CodingParameters, Parameter, RadioParameters, Scenario, StreamParameters
+from dsp_blocks._core import InputError, Parameter
+from dsp_blocks._parameters import under
+from dsp_blocks._scenario import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,10 +34,7 @@ class Study(ABC):
     figures: ClassVar[dict[str, str]]  # the keys of a row that have intervals, and their headings
     logarithmic: ClassVar[bool] = False
     unused: ClassVar[frozenset[str]] = frozenset(  # scenario parameters that have no effect on the study
-        [
-            "decide",
-            *(field.name for group in (StreamParameters, CodingParameters) for field in dataclasses.fields(group)),
-        ]
+        ["decide", *under("Stream", "Coding and uplink data")]
     )
     fixed: ClassVar[dict[str, Any]] = {}  # values for some of those, under which they refuse no scenario
 
@@ -55,14 +53,14 @@ class Study(ABC):
 
     def prepare(self, scenario: Scenario) -> Scenario:
         """Refuse what cannot be studied, before any work. Returns the scenario to use; its default lists ``pilot``."""
-        from dsp_blocks._channels import channel_model
+        from dsp_blocks._algorithms import channel_model
 
         if not channel_model(scenario).block_fading:
             cause = "doppler" if scenario.doppler else "speed_kmh" if scenario.speed_kmh else "channel"
             raise InputError(f"{cause}: this study assumes that nothing moves; use the study goodput or nmse")
         check_ideal_radio(scenario)
         given = scenario.given
-        if scenario.sampled:  # a 3GPP model or a trace chose OFDM, and its snapshots need none
+        if scenario.ofdm:  # a 3GPP model or a trace chose OFDM, and its snapshots need none
             scenario = scenario.replace(waveform="symbols")
         if "estimator" in given or scenario.downlink_symbols <= scenario.users:
             return scenario
@@ -91,7 +89,7 @@ class Study(ABC):
 def check_ideal_radio(scenario: Scenario) -> None:
     """Refuse OFDM, and any setting of its radios, by the name that the user gave."""
     given, plain = scenario.given, Scenario()
-    for name in (field.name for field in dataclasses.fields(RadioParameters) if field.name not in _OF_THE_CHANNEL):
+    for name in (name for name in under("Waveform and radio") if name not in _OF_THE_CHANNEL):
         if name in given and getattr(scenario, name) != getattr(plain, name):
             raise InputError(f"{name}: this study assumes an ideal radio; leave it out, or use the study goodput")
 

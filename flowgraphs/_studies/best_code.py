@@ -4,12 +4,13 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from dsp_blocks._core import Slot
-from dsp_blocks._modulation import BitSource
+from dsp_blocks._blocks import BitSource
+from dsp_blocks._core import BITS_PER_SYMBOL, HIGHEST_RATE, LOWEST_RATE, Slot
+from dsp_blocks._parts import symbols_spent
 from dsp_blocks._probes import RateProbe
-from dsp_blocks._scenario import BITS_PER_SYMBOL, HIGHEST_RATE, LOWEST_RATE, Scenario
+from dsp_blocks._scenario import Scenario
 from flowgraphs._jobs import ScoredLink
-from flowgraphs._links import add_link, add_soft_demapper, add_source, waveform_of
+from flowgraphs._links import add_link, add_soft_demapper, add_source
 from flowgraphs._runtime import Flowgraph
 
 RATES = [steps / 200 for steps in range(round(200 * LOWEST_RATE), round(200 * HIGHEST_RATE) + 1)]
@@ -31,7 +32,7 @@ def probe_rates(
 def _trial(scenario: Scenario, rates: Sequence[float]) -> list[tuple[float, float]]:
     """The goodput at each rate that holds a packet, with that rate."""
     report = probe_rates(scenario, rates, FIRST_TRIAL_FRAME)
-    symbols = scenario.frames * scenario.users * waveform_of(scenario).spent(Slot.DOWNLINK_DATA)
+    symbols = scenario.frames * scenario.users * symbols_spent(scenario, Slot.DOWNLINK_DATA)
     codes = enumerate(zip(report["payloads"], report["rates"], strict=True))
     return [(8 * size * (report["borne"] > place).sum() / symbols, rate) for place, (size, rate) in codes]
 

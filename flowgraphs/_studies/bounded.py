@@ -18,7 +18,7 @@ class BoundStudy(Study):
     """A study of Gaussian symbols, whatever the scenario's modulation."""
 
     def prepare(self, scenario: Scenario) -> Scenario:
-        from dsp_blocks._theory import sample_count
+        from dsp_blocks._adapters import sample_count
 
         scenario = super().prepare(with_gaussian_symbols(scenario, "the bound is for Gaussian symbols"))
         for kind in _with_blind(scenario).algorithms.estimators.values():

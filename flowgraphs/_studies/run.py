@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dsp_blocks._core import InputError, leaving_result
-from dsp_blocks._scenario import Parameter, Scenario
+from dsp_blocks._core import InputError, Parameter, leaving_result
+from dsp_blocks._scenario import Scenario
 from flowgraphs._studies import kinds
 from flowgraphs._studies.checkpoint import Checkpoint
 from flowgraphs._studies.sweep import read_sweep, sweep_points
@@ -20,7 +20,7 @@ from flowgraphs._studies.task import Task
 from flowgraphs._studies.workers import run_locally, run_on_cluster
 
 if TYPE_CHECKING:
-    from dsp_blocks._receiver import Estimator
+    from dsp_blocks._algorithms import Estimator
 
 RESULT_VERSION = 1
 _MOST_TASKS = 200_000

@@ -4,11 +4,12 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from dsp_blocks._coding import PacketSource
+from dsp_blocks._blocks import PacketSource
 from dsp_blocks._core import Array, Slot
+from dsp_blocks._parts import symbols_spent
 from dsp_blocks._probes import Capture, TrackingErrorProbe
 from dsp_blocks._scenario import Scenario
-from flowgraphs._links import add_decoder, add_link, add_payload, add_source, waveform_of
+from flowgraphs._links import add_decoder, add_link, add_payload, add_source
 from flowgraphs._runtime import Flowgraph
 from flowgraphs._studies.best_code import RATES
 from flowgraphs._studies.slot_trial import choose_on_slots
@@ -22,10 +23,10 @@ def best_goodput(scenario: Scenario, modulations: Sequence[str], trial_packets: 
         coded = scenario.replace(modulation=modulations[0])
     else:
         coded = choose_on_slots(scenario.replace(frames=trial), modulations, rates)
-    skipped = trial * scenario.impaired  # emulated radios go through their frames from the first
+    skipped = trial * scenario.behind_radios  # emulated radios go through their frames from the first
     coded = coded.replace(frames=skipped + frames)
     graph, source = Flowgraph(coded, first_frame=trial - skipped), PacketSource(coded)
-    ((reception,),) = add_link(graph, add_source(graph, source), on_grid=not scenario.impaired).banks
+    ((reception,),) = add_link(graph, add_source(graph, source)).banks
     decoder = add_decoder(graph, reception)
     graph.connect(decoder.valid, capture := Capture(decoder.valid, coded.frames))
     report = graph.run().report(capture)
@@ -37,17 +38,17 @@ def best_goodput(scenario: Scenario, modulations: Sequence[str], trial_packets: 
         "packets": frames * scenario.users,
         "failed": frames * scenario.users - sum(delivered),
         "delivered": delivered,
-        "ceiling": 8 * source.payload_bytes / waveform_of(coded).spent(Slot.DOWNLINK_DATA),
+        "ceiling": 8 * source.payload_bytes / symbols_spent(coded, Slot.DOWNLINK_DATA),
     }
 
 
 def tracking_errors(scenario: Scenario) -> Array:
     """For each frame, the sums of ``|α̂ − α|²`` and of ``|α|²`` over its data symbols: ``(frames, 2, users)``."""
     graph = Flowgraph(scenario)
-    link = add_link(graph, add_payload(graph), on_grid=not scenario.impaired, with_truth=True)
+    link = add_link(graph, add_payload(graph), with_truth=True)
     ((reception,),) = link.banks
     assert link.truth and reception.gain
-    probe = TrackingErrorProbe(scenario, bool(reception.removed_phase), waveform_of(scenario).quarter_turns)
+    probe = TrackingErrorProbe(scenario, bool(reception.removed_phase), reception.any_turn)
     graph.connect(reception.gain, probe.gain)
     graph.connect(link.truth.gain, probe.true_gain)
     if reception.removed_phase:

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
+from dsp_blocks._blocks import BitSource
 from dsp_blocks._coding import spread_places, working_code
-from dsp_blocks._core import Array, Block, Chunk, Input, Slot
-from dsp_blocks._modulation import BitSource, constellation, soft_demap
-from dsp_blocks._receiver import SecondTry, quarter_turns
-from dsp_blocks._scenario import BITS_PER_SYMBOL, Scenario
+from dsp_blocks._core import BITS_PER_SYMBOL, Array, Block, Chunk, Input, Slot
+from dsp_blocks._modulation import constellation, soft_demap
+from dsp_blocks._parts import second_try_of
+from dsp_blocks._receiver import quarter_turns
+from dsp_blocks._scenario import Scenario
 from flowgraphs._links import add_link, add_source
 from flowgraphs._runtime import Flowgraph
 
@@ -46,7 +48,7 @@ class _BorneRates(Block):
         self.sent, self.equalised = Input(*shape, dtype=np.uint8), Input(*shape)
         self.noise, self.gain = Input(*shape, dtype=np.float32), Input(*shape)
         self._scenario, self._rates, self._first = scenario, rates, first
-        self._second_try = SecondTry(scenario) if tries_again else None
+        self._second_try = second_try_of(scenario) if tries_again else None
         self._length, bits = scenario.frame.lengths[Slot.DOWNLINK_DATA], scenario.bits_per_symbol
         self._places, self._points = spread_places(self._length * shape[0]), constellation(scenario.modulation)
         self._signs = 1 - 2 * ((np.arange(2**bits)[:, None] >> np.arange(bits)[::-1]) & 1).astype(np.float32)
@@ -69,7 +71,7 @@ class _BorneRates(Block):
 
     def _search(self, labels: Array, equalised: Array, noise: Array, gain: Array) -> int:
         scenario, places, second_try = self._scenario, self._places, self._second_try
-        turn = quarter_turns(self._points[labels], equalised / (noise + 1e-6)) * scenario.sampled
+        turn = quarter_turns(self._points[labels], equalised / (noise + 1e-6)) * scenario.ofdm
         signs = self._signs.take(labels.take(places), axis=0).ravel()
         symbols = equalised.take(places) * np.complex64(1j**-turn)
         llrs = soft_demap(symbols, noise.take(places), scenario.modulation).ravel() * signs
@@ -94,10 +96,10 @@ class _BorneRates(Block):
 def _borne(scenario: Scenario, rates: Sequence[float], frames: range) -> list[int]:
     if not frames:
         return []
-    start = 0 if scenario.impaired else frames.start  # emulated radios go through their frames from the first
+    start = 0 if scenario.behind_radios else frames.start  # emulated radios go through their frames from the first
     graph, source = Flowgraph(scenario.replace(frames=frames.stop - start), first_frame=start), BitSource(scenario)
-    ((reception,),) = add_link(graph, add_source(graph, source), on_grid=not scenario.impaired).banks
-    probe = _BorneRates(scenario, rates, reception.tries_again, frames.start)
+    ((reception,),) = add_link(graph, add_source(graph, source)).banks
+    probe = _BorneRates(scenario, rates, bool(reception.second_try), frames.start)
     assert reception.gain
     graph.connect(source, probe.sent)
     graph.connect(reception.equalised, probe.equalised)

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from dsp_blocks._core import Own
 from dsp_blocks._scenario import Scenario
 
 ONE_WORKER = {"placement": "inline", "user_workers": "bank", "base_station_workers": 1, "symbol_rate": 0}
@@ -10,22 +11,24 @@ _ON_OFDM = ("mean", "blind", "pilot", "track", "genie")
 
 def is_streamed(scenario: Scenario) -> bool:
     """Whether the link is OFDM, or its channel moves or follows the subcarriers."""
-    from dsp_blocks._channels import channel_model
+    from dsp_blocks._algorithms import channel_model
 
-    return scenario.sampled or (model := channel_model(scenario)).has_response or not model.block_fading
+    return scenario.ofdm or (model := channel_model(scenario)).has_response or not model.block_fading
 
 
 def prepare_streamed(scenario: Scenario) -> Scenario:
     """The scenario on one worker, with its baselines, and with a fresh drop in each frame unless the user says."""
     scenario, given = scenario.replace(**ONE_WORKER), scenario.given
+    if scenario.ofdm and scenario.medium == "auto" and not scenario.impaired and scenario.calibration == "auto":
+        scenario = scenario.replace(medium="grid")
     if "redraw_every" not in given and not scenario.channel_file:
         scenario = scenario.replace(redraw_every=1)
     if "estimator" in given:
         return scenario
-    own = [kind for kind in scenario.algorithms.estimators.values() if kind in scenario.algorithms.own]
-    built_in = [name for name, kind in scenario.algorithms.estimators.items() if kind not in own]
-    listed = _ON_OFDM if scenario.sampled else (built_in[0], "pilot", *built_in[1:], "track")
-    room = scenario.downlink_symbols >= (2 * scenario.subband_width if scenario.sampled else scenario.users + 1)
+    own = [name.kind for name in scenario.estimator if isinstance(name, Own)]
+    built_in = [name for name in scenario.estimator if not isinstance(name, Own)]
+    listed = _ON_OFDM if scenario.ofdm else (built_in[0], "pilot", *built_in[1:], "track")
+    room = scenario.downlink_symbols >= (2 * scenario.subband_width if scenario.ofdm else scenario.users + 1)
     unfit = ["pilot"] * (not room) + ["track"] * (not scenario.bits_per_symbol)
     return scenario.replace(estimator=[name for name in listed if name not in unfit]).with_estimators(own)
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from typing import Any
 
-from dsp_blocks._core import InputError
-from dsp_blocks._scenario import PARAMETERS, Parameter, known_key
+from dsp_blocks._core import InputError, Parameter, known_key
+from dsp_blocks._parameters import PARAMETERS
 from flowgraphs._studies.base import Study
 
 MOST_POINTS = 2000

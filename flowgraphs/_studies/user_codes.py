@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from dsp_blocks._core import Slot
-from dsp_blocks._scenario import BITS_PER_SYMBOL, Scenario
-from flowgraphs._links import waveform_of
+from dsp_blocks._core import BITS_PER_SYMBOL, Slot
+from dsp_blocks._parts import symbols_spent
+from dsp_blocks._scenario import Scenario
 from flowgraphs._studies.base import Row, interval
 from flowgraphs._studies.best_code import FIRST_TRIAL_FRAME, RATES, probe_rates
 
@@ -21,7 +21,7 @@ _FEWEST_FRAMES = 8
 def goodput_by_user(scenario: Scenario, modulations: Sequence[str], trial_packets: int, packets: int) -> dict[str, Any]:
     """Each user's ``modulation`` and ``code_rate``, and what it ``delivered`` with them in each fresh frame."""
     rates = [scenario.code_rate] if scenario.code_rate else RATES
-    symbols = waveform_of(scenario).spent(Slot.DOWNLINK_DATA)
+    symbols = symbols_spent(scenario, Slot.DOWNLINK_DATA)
 
     def stream(modulation: str, count: int, tries: list[Sequence[float]], first_frame: int) -> dict[str, Any]:
         frames = max(math.ceil(count / scenario.users), _FEWEST_FRAMES)

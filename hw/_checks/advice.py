@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from dsp_blocks._ofdm import Layout
+from dsp_blocks._parts import layout_of
 from dsp_blocks._scenario import Scenario
 
 _LEAST_SPACING = 3900  # Hz between subcarriers, for phase noise and carrier offsets to stay small beside it
@@ -26,6 +26,6 @@ def lines_for(channels: int, sample_rate: float, frequency: float = 0.0) -> dict
 def shortest_frame(lines: dict[str, Any], turnaround: float) -> tuple[int, float]:
     """The symbols and seconds of one that leaves the base station so many samples between pilots and downlink."""
     scenario = Scenario(waveform="ofdm", coherence_symbols=32, users=1).replace(**lines)
-    while (symbols := scenario.coherence_symbols) < _LONGEST and Layout(scenario).turnaround < turnaround:
+    while (symbols := scenario.coherence_symbols) < _LONGEST and layout_of(scenario).turnaround < turnaround:
         scenario = scenario.replace(coherence_symbols=symbols + max(8, symbols // 80 * 8))
-    return symbols, Layout(scenario).period / scenario.sample_rate
+    return symbols, layout_of(scenario).period / scenario.sample_rate

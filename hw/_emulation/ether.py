@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dsp_blocks._core import Array
-from dsp_blocks._ofdm import Layout
+from dsp_blocks._parts import layout_of
 from dsp_blocks._scenario import Scenario
 from hw._emulation.convolution import Convolution
 from hw._emulation.hardware import Hardware
@@ -60,7 +60,7 @@ class Ether:
     def __init__(self, scenario: Scenario, fades: bool = False) -> None:
         self.time = 0
         self.name = f"emulator with seed {scenario.seed} and chains within {scenario.chain_spread_db:g} dB"
-        self._layout, self._propagation = Layout(scenario), Propagation(scenario, fades)
+        self._layout, self._propagation = layout_of(scenario), Propagation(scenario, fades)
         self._kept = _KEPT_FRAMES * self._layout.period
 
         large_scale, beamed = scenario.large_scale, scenario.downlink_power * max(scenario.antennas / scenario.users, 1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from dsp_blocks._core import Array
 from dsp_blocks._numerics import fill_normal, random_key
-from dsp_blocks._ofdm import Layout
+from dsp_blocks._parts import layout_of
 from dsp_blocks._scenario import Scenario
 from hw._emulation.signal_path import DRIFT_BLOCK, TAPS, digitise, distort, oscillate, quantise, resample
 from hw._radio import RadioCounters, limit
@@ -32,7 +32,7 @@ class Hardware:
 
     def __init__(self, scenario: Scenario, name: str, channels: int, expected: float, detuned: bool) -> None:
         self.channels = channels
-        self._scenario, self._name, layout = scenario, name, Layout(scenario)
+        self._scenario, self._name, layout = scenario, name, layout_of(scenario)
         gain, offset, crystal, delay = generator(scenario, f"{name} tuning").uniform(-1, 1, 4)
         self.clock_error = float(1e-6 * crystal * scenario.clock_ppm * detuned)  # of its rate, and of its carrier
         self.carrier_offset = float(offset * scenario.carrier_offset * detuned)  # subcarriers

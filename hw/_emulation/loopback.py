@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 
-from dsp_blocks._channels import Fading
+from dsp_blocks._algorithms import Fading
 from dsp_blocks._core import Array
 from dsp_blocks._numerics import add_normal, random_key, to_antennas, to_users
 from dsp_blocks._scenario import Scenario

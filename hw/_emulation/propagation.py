@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp_blocks._channels import channel_model
+from dsp_blocks._algorithms import channel_model
 from dsp_blocks._core import Array, InputError
-from dsp_blocks._ofdm import Layout
+from dsp_blocks._parts import layout_of
 from dsp_blocks._scenario import Scenario
 from hw._emulation.hardware import generator
 
@@ -37,7 +37,7 @@ class Propagation:
     """
 
     def __init__(self, scenario: Scenario, fades: bool = True) -> None:
-        self._scenario, self._layout, self._fades = scenario, Layout(scenario), fades
+        self._scenario, self._layout, self._fades = scenario, layout_of(scenario), fades
         self.model = model = channel_model(scenario)
         layout, rate = self._layout, scenario.sample_rate
         last = math.ceil(model.longest_delay * rate - 1e-6)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from dsp_blocks._blocks import ArraySynchroniser, BeaconSender
 from dsp_blocks._core import Array, InputError, Slot, aligned_zeros
-from dsp_blocks._ofdm import ArraySynchroniser, BeaconSender
 from dsp_blocks._scenario import Scenario
 from hw._modem.calibration import UNNAMED, Calibration
 from hw._modem.calibrator import Calibrator

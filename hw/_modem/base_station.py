@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from dsp_blocks._blocks import PilotGate
 from dsp_blocks._core import Array, Chunk, Slot
-from dsp_blocks._mimo import PilotGate
 from dsp_blocks._scenario import Scenario
 from hw._modem.array_end import ArrayEnd, Beaconing
 from hw._modem.calibration import UNNAMED, Calibration

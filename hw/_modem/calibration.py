@@ -11,7 +11,7 @@ import numpy as np
 
 from dsp_blocks._core import Array, InputError
 from dsp_blocks._files import read_text
-from dsp_blocks._ofdm import Layout
+from dsp_blocks._parts import layout_of
 from dsp_blocks._scenario import Scenario
 
 FORMAT, VERSION = "pilotless calibration", 1
@@ -34,7 +34,7 @@ class Setup(msgspec.Struct, frozen=True):
 
     @classmethod
     def of(cls, scenario: Scenario, name: str) -> Self:
-        layout = Layout(scenario)
+        layout = layout_of(scenario)
         return cls(
             name, scenario.antennas, scenario.sample_rate, scenario.frequency, layout.fft_size, layout.subcarriers
         )

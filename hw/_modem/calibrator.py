@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from dsp_blocks._core import InputError, RunError
-from dsp_blocks._ofdm import Layout, ratio_errors
+from dsp_blocks._ofdm import ratio_errors
+from dsp_blocks._parts import layout_of
 from dsp_blocks._scenario import Scenario
 from hw._modem.calibration import UNNAMED, Calibration, Setup
 from hw._modem.end import MOST_MISSED, check_fit
@@ -34,7 +35,7 @@ def calibrate(scenario: Scenario, radio: Radio, name: str = UNNAMED, lead: float
     check_fit(scenario, radio, scenario.antennas)
     if not 0 <= lead <= 10:
         raise InputError(f"lead: {lead:g} is out of range; give 0 to 10 seconds")
-    layout, setup, ahead = Layout(scenario), Setup.of(scenario, name), math.ceil(lead * radio.sample_rate)
+    layout, setup, ahead = layout_of(scenario), Setup.of(scenario, name), math.ceil(lead * radio.sample_rate)
 
     def measured() -> Calibration:
         if failure := _measure(sounding := Sounding(layout, radio, setup), radio, ahead):
@@ -87,7 +88,7 @@ class Calibrator:
 
     def __init__(self, scenario: Scenario, radio: Radio, name: str = UNNAMED) -> None:
         self._scenario, self._radio, self._name = scenario, radio, name
-        self._layout, self._setup = Layout(scenario), Setup.of(scenario, name)
+        self._layout, self._setup = layout_of(scenario), Setup.of(scenario, name)
         self._saved = scenario.calibration not in ("auto", "off")
         self.calibration = Calibration.load(scenario.calibration, scenario, name) if self._saved else None
         self.loop_delay = self.calibration.loop_delay if self.calibration else 0

@@ -9,7 +9,7 @@ import numpy as np
 
 from dsp_blocks._core import Array, InputError, Slot, aligned_zeros
 from dsp_blocks._numerics import kernel
-from dsp_blocks._ofdm import Layout
+from dsp_blocks._parts import layout_of
 from dsp_blocks._scenario import Scenario
 from hw._radio import FULL_SCALE, PADDING, Radio
 
@@ -45,7 +45,7 @@ class End(ABC):
 
     def __init__(self, scenario: Scenario, radio: Radio, ports: int) -> None:
         check_fit(scenario, radio, ports)
-        self.radio, self.ports, self.layout = radio, ports, Layout(scenario)
+        self.radio, self.ports, self.layout = radio, ports, layout_of(scenario)
         self.frame, self.whole = -1, True
         self.active = self.idle = self.exhausted = False
         self.senders = self._senders_done = self._saturated = self._sent_until = 0

@@ -4,8 +4,8 @@ import math
 from abc import abstractmethod
 from typing import Any
 
+from dsp_blocks._blocks import OfdmModulator
 from dsp_blocks._core import Array, Chunk, Slot, aligned_zeros
-from dsp_blocks._ofdm import OfdmModulator
 from dsp_blocks._scenario import Scenario
 from hw._modem.end import End
 from hw._radio import Radio

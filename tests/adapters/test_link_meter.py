@@ -4,15 +4,19 @@ import numpy as np
 import pytest
 
 from dsp_blocks import Chunk, Scenario, Slot
-from dsp_blocks._coding.slot_code import SlotCode
 from dsp_blocks._modulation.qam import map_symbols
+from dsp_blocks._parts.parts import slot_code_of
 from dsp_blocks._probes.link_meter import LinkMeter
 
 
 @pytest.mark.parametrize("sinr_db", [3, 25])  # at 3 dB the nearest points of 16-QAM would claim about 9
 def test_evm_and_sinr_match_their_closed_forms(sinr_db):
     scenario, users = Scenario(users=3, subbands=301, downlink_symbols=23, code_rate=0.1), range(1, 3)
-    code, meter, random = SlotCode(scenario, users=users), LinkMeter(scenario, users=users), np.random.default_rng(0)
+    code, meter, random = (
+        slot_code_of(scenario, users=users),
+        LinkMeter(scenario, users=users),
+        np.random.default_rng(0),
+    )
     gain, variance, valid, turns = 0.9 * np.exp(0.1j), 10 ** (-sinr_db / 10), [1, 0], [3, 0]
     labels, packets = np.zeros(code.shape, np.uint8), random.integers(256, size=(2, code.payload_bytes), dtype=np.uint8)
     for port, packet in enumerate(packets):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dsp_blocks import Scenario
-from dsp_blocks._channels import channel_model
+from dsp_blocks._algorithms import channel_model
 from tests.peers import require
 
 pytestmark = pytest.mark.slow

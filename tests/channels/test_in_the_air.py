@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dsp_blocks import ChannelModel, InputError, Scenario
-from dsp_blocks._ofdm import Layout
+from dsp_blocks._parts import layout_of
 from flowgraphs import run
 from hw._emulation.ether import Ether
 
@@ -31,7 +31,7 @@ class TwoPaths(ChannelModel):
 def test_a_tone_meets_the_models_response_at_every_sample_in_both_directions(parameters):
     """To −40 dB, with fractional delays and travel, at the band's edge, and in parts of any length."""
     scenario = Scenario(**LINK, **parameters, timing_offset=1, snr_up=90, snr_down=90, beta_db=(0, -2, 3))
-    ether, layout = Ether(scenario, fades=True), Layout(scenario)
+    ether, layout = Ether(scenario, fades=True), layout_of(scenario)
     array, user = ether.base_station, ether.users[2]
     frequency, start, count = layout.frequencies[-1] / layout.fft_size, 3 * layout.period + 50, 1400
     for sender, receiver, unit in ((user, array, layout.user_unit), (array, user, layout.array_unit)):

@@ -7,9 +7,9 @@ import pytest
 from scipy.special import j0
 
 import dsp_blocks as dsp
-from dsp_blocks._channels import Fading, channel_model
+from dsp_blocks._algorithms import Fading, channel_model
 from dsp_blocks._channels.rays import phasor, tables
-from dsp_blocks._ofdm import Layout
+from dsp_blocks._parts import layout_of
 from flowgraphs import study
 from hw import Loopback
 
@@ -128,7 +128,7 @@ def test_on_the_grid_each_symbol_meets_the_channel_at_its_time_and_subcarrier(be
     scenario = dsp.Scenario(
         **LINK, channel=Ramp, waveform="ofdm", subcarrier_spacing=15e3, coherence_symbols=40, downlink_symbols=22
     ).replace(beacon_every=beacon_every)
-    layout, loopback = Layout(scenario), Loopback(scenario)
+    layout, loopback = layout_of(scenario), Loopback(scenario)
     assert scenario.sample_rate == 15e3 * 64
     sent, heard = np.zeros((22, 11, 6), np.complex64), np.empty((22, 11, 3), np.complex64)
     sent[..., 4] = 1e6

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dsp_blocks import InputError, Scenario
-from dsp_blocks._channels import channel_model
+from dsp_blocks._algorithms import channel_model
 from flowgraphs import run
 
 AXES, STEP = "times,subcarriers,users,antennas", 2e-4

@@ -6,7 +6,7 @@ from hypothesis import given, strategies as st
 
 import dsp_blocks as dsp
 from dsp_blocks._coding.checksums import CRC16, CRC24A, CRC24B, crc
-from dsp_blocks._coding.slot_code import SlotCode
+from dsp_blocks._parts.parts import slot_code_of
 from tests.core.jig import chunks, listen, normal
 
 
@@ -43,7 +43,7 @@ def test_sound_code_blocks_of_two_packets_fail_the_packets_crc():
 
 
 def test_a_packet_of_zeros_gives_white_symbols_that_differ_by_user():
-    code = SlotCode(dsp.Scenario(code_rate=0.5, users=2))
+    code = slot_code_of(dsp.Scenario(code_rate=0.5, users=2))
     labels = np.zeros(code.shape, np.uint8)
     for user in range(2):
         code.encode(bytes(code.payload_bytes), user, labels)
@@ -54,7 +54,7 @@ def test_a_packet_of_zeros_gives_white_symbols_that_differ_by_user():
 
 
 def test_every_code_block_survives_the_loss_of_a_quarter_of_the_subbands_or_of_the_time():
-    code = SlotCode(dsp.Scenario(code_rate=0.5, users=1, modulation="64qam"))
+    code = slot_code_of(dsp.Scenario(code_rate=0.5, users=1, modulation="64qam"))
     assert len(code.transport.blocks) == 3
     packet, labels = np.random.default_rng(0).bytes(code.payload_bytes), np.zeros(code.shape, np.uint8)
     code.encode(packet, 0, labels)

@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.ldpc import NoisyWords, code_for_each_lifting, encodes_as_sionna, ours, sionna
 from dsp_blocks import LdpcCode, Scenario, TransportCode, gold_sequence
-from dsp_blocks._coding.slot_code import SlotCode
+from dsp_blocks._parts.parts import slot_code_of
 from tests.peers import require
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:Effective coderate")]
@@ -55,7 +55,7 @@ def test_transport_block_is_bit_exact_with_crcs_segments_and_scrambling(torch, p
 def test_a_slot_is_scrambled_as_for_an_rnti_of_user_plus_one(torch):
     from sionna.phy.fec.scrambling import TB5GScrambler
 
-    code = SlotCode(Scenario(code_rate=0.5, users=3, subbands=1, modulation="qpsk"))
+    code = slot_code_of(Scenario(code_rate=0.5, users=3, subbands=1, modulation="qpsk"))
     labels = np.zeros(code.shape, np.uint8)
     code.encode(bytes(code.payload_bytes), 2, labels)
     bits = TB5GScrambler(n_rnti=3, n_id=0)(torch.zeros(1, 200)).numpy().reshape(100, 2)

@@ -20,7 +20,7 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)""
     ("flags", "words"),
     [
         ("--users 100", "zf needs fewer users"),
-        ("--pilot-symbols 9 --power-control max-min", "pilot_symbols"),
+        ("--pilot-symbols 9 --channel-statistics learned", "channel_statistics"),
         ("--downlink-symbols 195", "overrun the frame"),
         ("--snr-down nan", "snr_down"),
         ("--antenas 4", "--antennas"),

@@ -1,4 +1,4 @@
-"""The rules between the three packages, and between their rooms."""
+"""The rules between the three packages, and between their subpackages."""
 
 import ast
 import functools
@@ -13,27 +13,7 @@ FORBIDDEN = {
     "hw": {"flowgraphs", "rich", "click"},
     "flowgraphs": set(),
 }
-
-
-def nodes(package):
-    return [(path, node) for path in (ROOT / package).rglob("*.py") for node in ast.walk(ast.parse(path.read_bytes()))]
-
-
-@pytest.mark.parametrize("package", FORBIDDEN)
-def test_imports_point_down(package):
-    imported = {}
-    for path, node in nodes(package):
-        if isinstance(node, ast.Import):
-            imported |= {alias.name.split(".")[0]: path for alias in node.names}
-        elif isinstance(node, ast.ImportFrom) and not node.level:
-            imported[node.module.split(".")[0]] = path
-    assert "numpy" in imported
-    forbidden = FORBIDDEN[package] | {"tests", "benchmarks", "sionna", "torch"}
-    assert not {name: path for name, path in imported.items() if name in forbidden}
-
-
-def test_the_mathematics_prints_nothing():
-    assert not [path for path, node in nodes("dsp_blocks") if isinstance(node, ast.Name) and node.id == "print"]
+MATHEMATICS = "core numerics files modulation coding ofdm channels deployment mimo gains receiver theory"
 
 
 def dotted(path):
@@ -49,56 +29,79 @@ ROOMS = sorted(name for name, path in SOURCES.items() if name.count(".") == 1 an
 
 
 @functools.cache
-def door(package):
-    """Each name that a package exports, with the module that it comes from."""
-    stub = SOURCES[package].with_suffix(".pyi")
-    lines = ast.parse(stub.read_bytes()).body if stub.exists() else []
-    return {alias.name: f"{package}.{line.module or alias.name}" for line in lines for alias in line.names}
+def nodes(module):
+    return list(ast.walk(ast.parse(SOURCES[module].read_bytes())))
 
 
 @functools.cache
 def imports(module):
-    """Of our own modules, also within functions: ``(module, name)``."""
+    """``(module, name)``, also within functions and for annotations alone."""
     found = []
-    for node in ast.walk(ast.parse(SOURCES[module].read_bytes())):
-        if isinstance(node, ast.ImportFrom) and node.module in SOURCES:
-            found += [(node.module, alias.name) for alias in node.names]
+    for node in nodes(module):
+        if isinstance(node, ast.ImportFrom):
+            inner = [f"{node.module}.{alias.name}" for alias in node.names]
+            found += [(each if each in SOURCES else node.module, each.rpartition(".")[2]) for each in inner]
         elif isinstance(node, ast.Import):
-            found += [(alias.name, None) for alias in node.names if alias.name in SOURCES]
+            found += [(alias.name, None) for alias in node.names]
     return found
 
 
-def origin(module, name):
-    """The module that defines what is imported, behind any doors."""
-    while name in (exports := door(module)):
-        module = exports[name]
-    return f"{module}.{name}" if f"{module}.{name}" in SOURCES else module
+def reached(module):
+    """All of our modules that one imports, directly or through others."""
+    found, left = set(), [module]
+    while left:
+        new = {each for each, _ in imports(left.pop()) if each in SOURCES} - found
+        found, left = found | new, [*left, *new]
+    return found
 
 
-def test_rooms_are_entered_by_their_front_doors():
-    crossings = [(user, module) for user in SOURCES for module, _ in imports(user) if room(module) != room(user)]
-    assert len(crossings) > 100
-    assert [(user, module) for user, module in crossings if module != room(module)] == []
+@pytest.mark.parametrize("package", FORBIDDEN)
+def test_imports_point_down(package):
+    imported = {name.split(".")[0]: user for user in SOURCES if user.startswith(package) for name, _ in imports(user)}
+    assert "numpy" in imported
+    forbidden = FORBIDDEN[package] | {"tests", "benchmarks", "sionna", "torch"}
+    assert not {name: user for name, user in imported.items() if name in forbidden}
+
+
+def test_no_kernel_and_no_mathematics_imports_a_scenario():
+    def compiles(module):
+        return any(name in ("kernel", "inline", "numba") and "_cli" not in module for _, name in imports(module))
+
+    def knows_scenarios(module):
+        return bool({"dsp_blocks._scenario", "dsp_blocks._parameters", "dsp_blocks"} & set(map(room, reached(module))))
+
+    rooms = [f"dsp_blocks._{name}" for name in MATHEMATICS.split()]
+    plain = [module for module in SOURCES if room(module) in rooms or compiles(module)]
+    assert set(rooms) <= set(ROOMS) and len(plain) > 80 and knows_scenarios("dsp_blocks._blocks.receiver")
+    assert list(filter(knows_scenarios, plain)) == []
+
+
+def test_the_mathematics_prints_nothing():
+    names = [(user, node) for user in SOURCES if user.startswith("dsp_blocks") for node in nodes(user)]
+    assert not [user for user, node in names if isinstance(node, ast.Name) and node.id == "print"]
 
 
 def test_no_private_name_leaves_its_module():
-    assert [(user, name) for user in SOURCES for _, name in imports(user) if name and name.startswith("_")] == []
+    ours = [(user, name) for user in SOURCES for module, name in imports(user) if module in SOURCES]
+    assert [(user, name) for user, name in ours if name and name.startswith("_")] == []
 
 
-@pytest.mark.parametrize("level", [room, str], ids=["rooms", "modules"])
+@pytest.mark.parametrize("level", [room, str], ids=["subpackages", "modules"])
 def test_imports_form_no_circle(level):
     sorter = graphlib.TopologicalSorter()
     for user in SOURCES:
-        sorter.add(level(user), *({level(origin(*each)) for each in imports(user)} - {level(user)}))
+        sorter.add(level(user), *({level(module) for module, _ in imports(user) if module in SOURCES} - {level(user)}))
     assert len(list(sorter.static_order())) >= len(ROOMS)
 
 
-def test_the_floors_hold_only_rooms_that_say_what_they_are_for():
+def test_nothing_hides_an_import_from_that_check():
+    assert [path.parent.name for package in FORBIDDEN for path in (ROOT / package).rglob("*.pyi")] == list(FORBIDDEN)
+    lazy = [user for user in SOURCES if ("lazy_loader", None) in imports(user)]
+    by_string = [user for user in SOURCES if user.startswith("dsp_blocks") and ("pkgutil", None) in imports(user)]
+    assert (sorted(lazy), by_string) == (sorted(FORBIDDEN), [])
+
+
+def test_the_packages_hold_only_subpackages_that_say_what_they_are_for():
     loose = [name for name in SOURCES if name.count(".") == 1 and name not in ROOMS]
     assert [name for name in loose if not name.startswith("flowgraphs.") or "._" in name] == ["flowgraphs.__main__"]
     assert all(ast.get_docstring(ast.parse(SOURCES[name].read_bytes())) for name in ROOMS)
-
-
-def test_a_door_exports_nothing_that_a_module_would_hide():
-    exports = [(each, name, module) for each in ROOMS for name, module in door(each).items()]
-    assert [name for each, name, module in exports if f"{each}.{name}" in SOURCES.keys() - {module}] == []

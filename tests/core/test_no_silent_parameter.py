@@ -3,7 +3,7 @@
 import pytest
 
 from dsp_blocks import InputError, RunError, Scenario
-from dsp_blocks._scenario import PARAMETERS, StreamParameters
+from dsp_blocks._parameters import PARAMETERS, under
 from flowgraphs import run
 
 SMALL = {"antennas": 8, "users": 2, "subbands": 9, "frames": 2, "placement": "inline", "estimator": "mean,blind"}
@@ -17,7 +17,7 @@ SETTINGS = {
     "network": {"deployment": "cell-free", "sites": 4, "snr_down": None, "beta_db": None, "precoder": None},
 }
 OTHER_ALGORITHM = {"estimator": "genie", "channel_estimator": "ls"}
-HOW_IT_RUNS = set(StreamParameters.__dataclass_fields__) - {"subbands", "frames"}
+HOW_IT_RUNS = set(under("Stream")) - {"subbands", "frames"}
 # These shape the frame or tune a radio, which shows in the figures only with motion or uplink data.
 WITHOUT_EFFECT = {"ofdm": {"frequency", "guard_symbols"}, "cdl": {"guard_symbols"}, "grid": {"prefix"}}
 

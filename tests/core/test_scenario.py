@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from dsp_blocks import InputError, Scenario, Slot
-from dsp_blocks._scenario.scenario import PARAMETERS
+from dsp_blocks._parameters.declared import PARAMETERS
 
 TEXT = '# Größe\nusers = 3\nsnr_down = -2.5\nprecoder = "mr-long-term"\nbeta_db = [0, -3, 1.5]\nuplink = true\n'
 EXPECTED = Scenario(users=3, snr_down=-2.5, precoder="mr-long-term", beta_db=(0, -3, 1.5), uplink=True)

@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from dsp_blocks._scenario.scenario import PARAMETERS
+from dsp_blocks._parameters.declared import PARAMETERS
 from tests.docs.test_examples import PAGES, ROOT
 
 

@@ -10,7 +10,7 @@ import pytest
 from numba.core import event
 
 from dsp_blocks import Estimator, InputError, Observation, Receiver, RunError, Scenario, draw_estimates, slow_constants
-from dsp_blocks._receiver import make_estimator
+from dsp_blocks._algorithms import make_estimator
 from flowgraphs import run
 from flowgraphs._cli import main
 from flowgraphs._cli.output import announce_compiling

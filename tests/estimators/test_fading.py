@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 import dsp_blocks as dsp
-from dsp_blocks._channels.fading import Fading
+from dsp_blocks._algorithms.channels.fading import Fading
 from dsp_blocks._channels.spreading import ageing_weights
 from flowgraphs import run
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import special
 
 import dsp_blocks as dsp
-from dsp_blocks._scenario import ESTIMATORS
+from dsp_blocks._scenario import class_of
 from flowgraphs import run
 from tests.core.jig import chunks, listen, normal
 
@@ -25,7 +25,7 @@ def power_alone(power, count):
 
 
 def estimate(name, scenario, seen):
-    estimator = ESTIMATORS.find(name)(scenario, dsp.slow_constants(scenario))
+    estimator = class_of(name)(scenario, dsp.slow_constants(scenario))
     gain, noise = np.empty(seen.power.shape, np.complex64), np.empty(seen.power.shape, np.float32)
     estimator.estimate(seen, gain)
     estimator.estimate_noise(seen, gain, noise)

@@ -8,7 +8,7 @@ import pytest
 
 import dsp_blocks as dsp
 import flowgraphs
-from dsp_blocks._scenario import powers_in_words
+from dsp_blocks._parameters import powers_in_words
 
 FILE = Path(__file__).parent / "data" / "cell_free_case.npz"
 SMALL = dsp.Scenario(deployment="cell-free", sites=12, antennas=1, users=5, area_side=150, precoder="mr-long-term")

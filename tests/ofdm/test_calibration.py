@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from dsp_blocks import InputError, RunError, Scenario
-from dsp_blocks._ofdm.layout import Layout
 from dsp_blocks._ofdm.reciprocity import chain_ratios
+from dsp_blocks._parts.parts import layout_of
 from flowgraphs import run
 from flowgraphs._cli import main
 from hw._emulation.ether import Ether
@@ -19,7 +19,7 @@ ARRAY = Scenario(**SMALL | {"antennas": 11, "impairments": "typical", "snr_up": 
 
 
 def true_error_db(calibration, ether, scenario=ARRAY):
-    layout, chains = Layout(scenario), ether.base_station.hardware
+    layout, chains = layout_of(scenario), ether.base_station.hardware
     frequencies = layout.frequencies / layout.fft_size
     left = calibration.at(layout.frequencies) * chains.response("receive", frequencies)
     left /= chains.response("transmit", frequencies)

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import k1
 
 from dsp_blocks import Scenario
-from dsp_blocks._ofdm.layout import Layout
+from dsp_blocks._parts.parts import layout_of
 from hw import check_radio
 from hw._emulation.ether import Ether
 from hw._emulation.hardware import Hardware
@@ -21,7 +21,7 @@ def test_it_keeps_the_promises_of_a_radio():
 def test_the_channel_is_reciprocal_and_the_chains_are_not():
     def mismatch(**impairments):
         scenario = Scenario(**SMALL | {"snr_up": 80, "snr_down": 80}, multipath=0.5, timing_offset=1, **impairments)
-        ether, layout = Ether(scenario), Layout(scenario)
+        ether, layout = Ether(scenario), layout_of(scenario)
         probe, up, down = np.zeros((200, 5), np.complex64), np.empty((200, 5), "F"), np.empty((200, 1), "F")
         probe[20, 3] = 1
         ether.users[1].transmit(probe[:, 3:4] * layout.user_unit * 1e4, 0)
@@ -71,7 +71,7 @@ def test_echoes_keep_the_rician_factor():
 
 def test_phase_noise_is_a_wiener_process_of_the_stated_step():
     scenario = Scenario(**SMALL, phase_noise=2)
-    symbol, samples = Layout(scenario).symbol, np.ones((600_000, 1), np.complex64)
+    symbol, samples = layout_of(scenario).symbol, np.ones((600_000, 1), np.complex64)
     Hardware(scenario, "any", 1, 1.0, False).mix(samples, 10**9, 1)
     phase = np.degrees(np.unwrap(np.angle(samples[::symbol, 0])))
     assert np.diff(phase).std() == pytest.approx(2, rel=0.05)
@@ -91,7 +91,7 @@ def test_converters_round_and_clip_and_the_clipping_is_counted():
 
 def test_old_bursts_are_forgotten_and_a_listener_so_far_behind_overflows():
     scenario = Scenario(**SMALL)
-    ether, period = Ether(scenario), Layout(scenario).period
+    ether, period = Ether(scenario), layout_of(scenario).period
     for frame in range(30):
         ether.base_station.transmit(np.zeros((10, 5)), frame * period + 10)
         ether.users[0].receive(np.empty((1, 1), np.complex64), (frame + 1) * period)

@@ -9,7 +9,7 @@ import pytest
 
 import dsp_blocks as dsp
 from dsp_blocks import InputError, Scenario
-from dsp_blocks._ofdm import Layout
+from dsp_blocks._parts import layout_of
 from flowgraphs import BaseStationProgram, find_rate, measure_latency, run
 from flowgraphs._jobs.paced_radio import PacedRadio, emulate_uplink
 from hw import Ether
@@ -50,7 +50,7 @@ def test_each_ofdm_symbol_reaches_the_radio_before_the_next_is_precoded_all_in_o
     program, radio = station(chunk=4)
     program.graph.block("Precoder").output.listeners.append(lambda _: radio.events.append("precoder"))
     program.run()
-    layout, parts = Layout(LINK), radio.parts[-13:]
+    layout, parts = layout_of(LINK), radio.parts[-13:]
     assert radio.events[-23:] == ["radio"] * 2 + ["precoder", "radio"] * 10 + ["radio"]
     assert [len(samples) for _, samples, _ in parts] == [PADDING, 5 * 112, *[112] * 10, PADDING]
     assert [last for _, _, last in parts] == [False] * 12 + [True]
@@ -108,12 +108,12 @@ def test_a_base_station_allocates_less_than_one_ofdm_symbol_in_the_steady_state(
         program.run(watch)
     finally:
         tracemalloc.stop()
-    assert peaks[0] < 8 * 64 * Layout(scenario).symbol / 2
+    assert peaks[0] < 8 * 64 * layout_of(scenario).symbol / 2
 
 
 @pytest.mark.parametrize("every", [1, 2, 7])
 def test_frames_tile_the_time_whatever_the_beacons_spacing(every):
-    layout = Layout(LINK.replace(beacon_every=every))
+    layout = layout_of(LINK.replace(beacon_every=every))
     for frame in range(-8, 16):  # 3 + 1 + 8 + 1 symbols of uplink and 10 of downlink; the beacon has 5
         symbols = 23 + 5 * (frame % every == 0) + (frame % every == every - 1)
         assert layout.start(frame + 1) - layout.start(frame) == 112 * symbols

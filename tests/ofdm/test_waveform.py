@@ -5,10 +5,10 @@ import pytest
 
 from dsp_blocks import InputError, Scenario, constellation
 from dsp_blocks._ofdm.beacon import Beacon, Message
-from dsp_blocks._ofdm.layout import Layout
 from dsp_blocks._ofdm.phase import track_phase
+from dsp_blocks._parts.parts import layout_of
 
-LAYOUT = Layout(Scenario(waveform="ofdm", subbands=13, subband_width=3))
+LAYOUT = layout_of(Scenario(waveform="ofdm", subbands=13, subband_width=3))
 
 
 def noise(random, *shape):

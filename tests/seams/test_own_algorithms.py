@@ -9,7 +9,7 @@ import pytest
 import dsp_blocks as dsp
 import flowgraphs
 from dsp_blocks import InputError, RunError, Scenario
-from dsp_blocks._mimo import channel_estimation
+from dsp_blocks._algorithms import channel_estimation
 from flowgraphs._cli import main
 from hw import Air, Loopback
 

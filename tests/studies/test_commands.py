@@ -20,7 +20,6 @@ SMALL = "--antennas 7 --users 3 --coherence-symbols 24 --draws 200 --workers 1"
 
 @pytest.fixture
 def pilotless(capsys, tmp_path, monkeypatch):
-    import dsp_blocks._theory.bounds
     import dsp_blocks._theory.estimates  # noqa: F401  the kernels find their cache before it moves
 
     monkeypatch.chdir(tmp_path)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import dsp_blocks as dsp
-from dsp_blocks._ofdm import PilotComb
+from dsp_blocks._parts import comb_of
 from flowgraphs import Flowgraph
 from flowgraphs._links import add_link, add_payload
 from tests.core.jig import chunks, listen, normal
@@ -103,10 +103,10 @@ def test_its_error_costs_at_most_a_tenth_of_a_decibel_more_than_sionnas(channel,
     link = {"channel": channel, "speed_kmh": speed, "snr_down": snr, "frequency": 3.5e9, "redraw_every": 1}
     whole = dsp.Scenario(**sizes, **link, estimator="genie", placement="inline")
     scenario, graph = whole.replace(estimator="pilot", pilot_positions=positions), Flowgraph(whole)
-    truth = add_link(graph, add_payload(graph), on_grid=True).truth
+    truth = add_link(graph, add_payload(graph)).truth
     for port, capture in zip(truth, captures := [dsp.Capture(port, whole.frames) for port in truth], strict=True):
         graph.connect(port, capture)
-    outcome, comb, losses = graph.run(), PilotComb(scenario), []
+    outcome, comb, losses = graph.run(), comb_of(scenario), []
     gains, noises = (outcome.report(capture)["samples"].reshape(-1, 56, 36, 4) for capture in captures)
     for user in range(4):
         gain, known = gains[..., user] * (scenario.downlink_power / 4) ** 0.5, comb.symbols()[None, ..., user]

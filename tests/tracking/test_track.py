@@ -6,8 +6,8 @@ from hypothesis import given, settings, strategies as st
 from scipy.special import logsumexp
 
 import dsp_blocks as dsp
-from dsp_blocks._coding import SlotCode
-from dsp_blocks._receiver import SecondTry, quarter_turns
+from dsp_blocks._parts import second_try_of, slot_code_of, slot_form
+from dsp_blocks._receiver import quarter_turns
 from dsp_blocks._receiver.tracking.fit import SlotFit, SlotForm
 from dsp_blocks._receiver.tracking.likelihood import LOG_SNRS, information, level_odds, to_scores
 from dsp_blocks._receiver.tracking.smoother import smooth_series
@@ -157,7 +157,7 @@ def test_a_second_try_saves_packets_of_a_constellation_that_noise_hides_and_find
     scenario = dsp.Scenario(
         waveform="ofdm", users=1, subbands=73, downlink_symbols=56, modulation="256qam", code_rate=0.7
     )
-    code, again, labels = SlotCode(scenario), SecondTry(scenario), np.empty((56, 73, 1), np.uint8)
+    code, again, labels = slot_code_of(scenario), second_try_of(scenario), np.empty((56, 73, 1), np.uint8)
     packet, first, second = np.random.default_rng(0).bytes(code.payload_bytes), 0, 0
     code.encode(packet, 0, labels)
     for seed in range(4):

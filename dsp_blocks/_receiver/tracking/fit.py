@@ -9,8 +9,7 @@ import numpy as np
 from numpy import float32
 
 from dsp_blocks._core import Array
-from dsp_blocks._modulation import bits_of, constellation
-from dsp_blocks._receiver.estimator import kurtosis
+from dsp_blocks._modulation import bits_of, constellation, kurtosis
 from dsp_blocks._receiver.tracking.acquisition import Phase, blind_phase
 from dsp_blocks._receiver.tracking.likelihood import (
     AMPLITUDE,

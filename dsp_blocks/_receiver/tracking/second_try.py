@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from dsp_blocks._coding import PacketDecoder, TransportCode, spread_places
-from dsp_blocks._core import Array, Chunk, Input, Slot
+from dsp_blocks._coding import TransportCode, spread_places
+from dsp_blocks._core import Array
 from dsp_blocks._modulation import soft_demap
-from dsp_blocks._receiver.tracking.fit import SlotFit
-from dsp_blocks._receiver.tracking.track import quarter_turns, slot_form
-from dsp_blocks._scenario import Scenario
+from dsp_blocks._receiver.tracking.fit import SlotFit, SlotForm
+from dsp_blocks._receiver.tracking.running import quarter_turns
 
 _MOST_REFITS = 5
 _LEAST_PROGRESS = 1.05  # the factor by which the decoder's agreement must grow for another refit
@@ -26,9 +25,8 @@ class SecondTry:
     The decoder starts afresh each time, and demapping takes no priors, so what it learned acts only through the fit.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._form, self._iterations = slot_form(scenario), scenario.decoder_iterations
-        self._places = spread_places(scenario.frame.lengths[Slot.DOWNLINK_DATA] * scenario.subbands)
+    def __init__(self, form: SlotForm, symbols: int, iterations: int) -> None:
+        self._form, self._iterations, self._places = form, iterations, spread_places(symbols)
         self._back = np.argsort(self._places)
 
     def fit(self, equalised: Array, gain: Array) -> SlotFit:
@@ -62,35 +60,3 @@ class SecondTry:
     def _llrs(self, fit: SlotFit, signs: Array) -> Array:
         llrs = soft_demap(*fit.equalised(), self._form.modulation)
         return llrs.reshape(len(self._places), -1).take(self._places, axis=0).ravel() * signs
-
-
-class TrackingDecoder(PacketDecoder):
-    """A ``PacketDecoder`` that gives a failed packet a second try, with ``track``'s ``equalised`` and ``gain``."""
-
-    def __init__(self, scenario: Scenario, users: range | None = None, any_turn: bool = False) -> None:
-        super().__init__(scenario, Slot.DOWNLINK_DATA, users, any_turn)
-        self.equalised = Input(*self.input.shape[:2])
-        self.gain = Input(*self.input.shape[:2])
-        self._second_try, self._turns = SecondTry(scenario), range(4 if any_turn else 1)
-        self._chunks: list[tuple[Array, Array]] = []
-
-    def work(self, llrs: Chunk, equalised: Chunk, gain: Chunk) -> None:  # type: ignore[override]
-        self._chunks.append((equalised.samples, gain.samples))
-        super().work(llrs)
-
-    def end_frame(self, frame: int) -> None:
-        self._chunks.clear()
-
-    def _decode(self, port: int) -> bytes | None:
-        if (packet := super()._decode(port)) is not None:
-            return packet
-        equalised, gain = (
-            np.concatenate([chunk[..., port] for chunk in own]) for own in zip(*self._chunks, strict=True)
-        )
-        if len(gain) < len(self._llrs):  # chunks were lost
-            return None
-        fit = self._second_try.fit(equalised, gain)
-        packet, turn = self._second_try.decode(fit, self._code.transport, self._code.signs(port), self._turns)
-        if packet is not None:
-            self._last_turns[port] = turn
-        return packet

@@ -25,7 +25,7 @@ def command(scenario: Scenario, out: str, spec: str | None, lead: float, as_json
     """
     if os.path.isdir(out) or not os.path.basename(out) or not os.access(os.path.dirname(out) or ".", os.W_OK):
         raise InputError(f"out: {out!r} cannot be written; name a file in a folder that exists")
-    scenario = scenario.replace(waveform="ofdm")
+    scenario = scenario.replace(waveform="ofdm", medium="radios")
 
     from hw._adapters.spec import make_radio
     from hw._emulation import Ether

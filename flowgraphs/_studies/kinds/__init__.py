@@ -3,7 +3,7 @@
 import importlib
 import pkgutil
 
-from dsp_blocks._scenario import choose
+from dsp_blocks._core import choose
 from flowgraphs._studies.base import Study
 
 

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from dsp_blocks._core import InputError
-from dsp_blocks._scenario import BITS_PER_SYMBOL, Scenario, parameter
+from dsp_blocks._core import BITS_PER_SYMBOL, InputError, parameter
+from dsp_blocks._parts import slot_code_of
+from dsp_blocks._scenario import Scenario
 from flowgraphs._runtime import check_memory
 from flowgraphs._studies.base import SECTIONS, Row, Study, bracket, interval
 from flowgraphs._studies.bounded import Bounds, BoundStudy
@@ -45,9 +46,9 @@ class Goodput(Study):
         return self.unused | {"trial_packets"} if nothing_to_choose else self.unused
 
     def prepare(self, scenario: Scenario) -> Scenario:
-        from dsp_blocks._coding import SlotCode, Undecodable
-        from dsp_blocks._scenario import HIGHEST_RATE
-        from dsp_blocks._theory import sample_count
+        from dsp_blocks._adapters import sample_count
+        from dsp_blocks._coding import Undecodable
+        from dsp_blocks._core import HIGHEST_RATE
 
         if scenario.uplink:
             raise InputError("uplink: this study is of the downlink; use `pilotless run --uplink --code-rate R`")
@@ -63,7 +64,7 @@ class Goodput(Study):
         undecodable = []  # the trial passes over such codes
         for modulation in self.modulations:  # each must hold a packet, and keep to the size limit
             try:
-                SlotCode(scenario.replace(modulation=modulation, code_rate=scenario.code_rate or HIGHEST_RATE))
+                slot_code_of(scenario.replace(modulation=modulation, code_rate=scenario.code_rate or HIGHEST_RATE))
             except Undecodable as error:
                 undecodable.append(error)
         if len(undecodable) == len(self.modulations) and (scenario.code_rate or undecodable[0].at_every_rate):

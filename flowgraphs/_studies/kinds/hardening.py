@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 import dsp_blocks
-from dsp_blocks._core import InputError
-from dsp_blocks._scenario import Scenario, parameter
+from dsp_blocks._core import InputError, parameter
+from dsp_blocks._scenario import Scenario
 from flowgraphs._studies.base import SECTIONS, Row, Study, bracket, interval, share
 
 
@@ -44,7 +44,7 @@ class Hardening(Study):
 
     def measure(self, scenario: Scenario, part: int) -> Any:
         """For each section, the mean and mean square of each user's ``‖g‖²``, and the mean capacity."""
-        from dsp_blocks._channels import channel_model
+        from dsp_blocks._algorithms import channel_model
 
         count, users = share(self.draws, self.parts(scenario), part), scenario.users
         batches = math.ceil(count / max(1, 2**18 // (users * max(users, scenario.antennas))))
@@ -62,7 +62,7 @@ class Hardening(Study):
         }
 
     def summarise(self, scenario: Scenario, parts: list[Any]) -> tuple[list[Row], dict[str, Any]]:
-        from dsp_blocks._channels import channel_model
+        from dsp_blocks._algorithms import channel_model
 
         means, squares, capacities = (np.concatenate([part[key] for part in parts]) for key in parts[0])
         mean, square = means.mean(axis=0), squares.mean(axis=0)

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 import dsp_blocks
-from dsp_blocks._core import InputError
-from dsp_blocks._scenario import Scenario, parameter
+from dsp_blocks._core import InputError, parameter
+from dsp_blocks._scenario import Scenario
 from flowgraphs._runtime import check_memory
 from flowgraphs._studies.base import SECTIONS, Row, Study, interval, share, with_gaussian_symbols
 from flowgraphs._studies.streaming import contenders, is_streamed, prepare_streamed
@@ -33,7 +33,7 @@ class Nmse(Study):
         return self.unused if is_streamed(scenario) else Study.unused
 
     def prepare(self, scenario: Scenario) -> Scenario:
-        from dsp_blocks._theory import sample_count
+        from dsp_blocks._adapters import sample_count
 
         if is_streamed(scenario):
             if self.exact_power:

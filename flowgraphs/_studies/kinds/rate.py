@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from dsp_blocks._scenario import Scenario, parameter
+from dsp_blocks._core import parameter
+from dsp_blocks._scenario import Scenario
 from flowgraphs._studies.base import SECTIONS, Row, interval, share
 from flowgraphs._studies.bounded import Bounds, BoundStudy
 
@@ -26,7 +27,7 @@ class Rate(BoundStudy):
     figures: ClassVar = {"rate": "Rate per user, bit/symbol"}
 
     def parts(self, scenario: Scenario) -> int:
-        from dsp_blocks._gains import draw_work
+        from dsp_blocks._algorithms import draw_work
 
         most = max(2000, 10**11 // draw_work(scenario)) if scenario.networked else 20_000
         return math.ceil(self.draws / min(most, 20_000))

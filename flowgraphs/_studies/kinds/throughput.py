@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 import dsp_blocks
-from dsp_blocks._core import InputError
-from dsp_blocks._scenario import Scenario, parameter
-from dsp_blocks._theory import Cell
+from dsp_blocks._adapters import Cell
+from dsp_blocks._core import InputError, parameter
+from dsp_blocks._scenario import Scenario
 from flowgraphs._studies.base import Row, bracket
 from flowgraphs._studies.bounded import Bounds, BoundStudy
 
@@ -50,7 +50,7 @@ class Throughput(BoundStudy, Cell):
         return math.ceil(self.drops / _drops_a_part(scenario))
 
     def measure(self, scenario: Scenario, part: int) -> Any:
-        from dsp_blocks._gains import constants_from_draws, exact_moments
+        from dsp_blocks._algorithms import constants_from_draws, exact_moments
 
         piloted = [name for name, kind in scenario.algorithms.estimators.items() if kind.needs_pilots]
         prior = any(kind.uses_prior for kind in scenario.algorithms.estimators.values())

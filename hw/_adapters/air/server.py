@@ -53,7 +53,7 @@ class AirServer:
         log: Callable[[str], None] = lambda _: None,
     ) -> None:
         address = _checked(str(address), insecure)
-        ether = Ether(scenario.replace(waveform="ofdm"), fades=False)
+        ether = Ether(scenario.replace(waveform="ofdm", medium="radios"), fades=False)
         self._ends = {_name(None): ether.base_station}
         self._ends |= {_name(user): radio for user, radio in enumerate(ether.users)}
         self.time = 0  # no sample before it can change

@@ -16,9 +16,8 @@ from numpy.typing import NDArray
 from sigmf.error import SigMFError
 from sigmf.sigmffile import dtype_info, fromarchive, get_dataset_filename_from_metadata
 
-from dsp_blocks._core import InputError, RunError
+from dsp_blocks._core import InputError, Parameter, RunError
 from dsp_blocks._files import read_text
-from dsp_blocks._scenario import Parameter
 from hw._adapters.sigmf.journal import NAMESPACE, VERSION, recording_files
 
 _LARGEST_METADATA = 2**28

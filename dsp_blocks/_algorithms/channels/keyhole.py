@@ -1,0 +1,54 @@
+"""The keyhole channel, which does not harden."""
+
+import numpy as np
+
+from dsp_blocks._algorithms.channels.rayleigh import Rayleigh
+from dsp_blocks._channels import tap_powers, term_purposes
+from dsp_blocks._core import Array
+from dsp_blocks._parameters import Parameters
+
+
+class Keyhole(Rayleigh):
+    """``Σ_j c_j a_j b_j``, with a Gaussian number a_j and vector b_j. The user moves, so the a_j age and the b_j stay.
+
+    Given the a_j that sum is itself Gaussian, so a snapshot is drawn as one vector, whatever the number of keyholes.
+    """
+
+    reads = ("keyholes", "correlation")
+    keyhole_shares: Array
+
+    def __init__(self, scenario: Parameters) -> None:
+        super().__init__(scenario)
+        powers = np.square(scenario.keyhole_gains)
+        self.keyhole_shares = powers / powers.sum()
+
+    def variances(self, blocks: int, purpose: str, index: int) -> Array:
+        gains = self._user_draws(blocks, self.scenario.keyholes, f"{purpose} keyholes", index)
+        power = np.abs(gains.reshape(-1, self.scenario.keyholes)) ** 2 @ self.keyhole_shares.astype(np.float32)
+        return power.reshape(blocks, -1) * np.array(self.scenario.large_scale, np.float32)
+
+    def fill_terms(self, out: Array, frame: int) -> None:
+        vectors = out[: self.scenario.keyholes]  # the triangular factor mixes these few to the same effect as all
+        super().fill_terms(vectors, frame)
+        gains = [self._gains(out.shape[1], purpose, frame) for purpose in term_purposes(len(out))]
+        mix = np.asarray(np.linalg.qr(np.stack(gains, axis=-1), mode="r"))
+        mix = (mix * np.sign(mix[..., :1, :1].real)).astype(np.complex64)
+        np.einsum("skvt,vskm->tskm", mix, vectors.copy(), out=out)
+
+    def path_gains(self, drop: int, times: Array) -> Array:
+        """Each side of a keyhole has half of the multipath, so that it stays a product at every frequency."""
+        scenario, last = self.scenario, self._last_tap // 2
+        profile = np.sqrt(tap_powers(last))[:, None, None]
+        at_user = self._aged(drop, times, lambda purpose: (self._gains(last + 1, purpose, drop) * profile).astype("F"))
+        shifted = np.zeros((len(times), scenario.users, self._last_tap + 1, last + 1), np.complex64)
+        out = np.zeros((*shifted.shape[:3], scenario.antennas), np.complex64)
+        for number in range(scenario.keyholes):
+            for tap in range(last + 1):
+                shifted[:, :, tap : tap + last + 1, tap] = at_user[..., number].swapaxes(1, 2)
+            out += shifted @ self._taps(self._scattered, last, f"keyhole {number} at the array", drop).swapaxes(0, 1)
+        return out.swapaxes(1, 2)
+
+    def _gains(self, blocks: int, purpose: str, index: int) -> Array:
+        """``c_j a_j``, as ``(blocks, users, keyholes)``."""
+        gains = self._user_draws(blocks, self.scenario.keyholes, f"{purpose} keyholes", index)
+        return gains * np.sqrt(self.keyhole_shares)

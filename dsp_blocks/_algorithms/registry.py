@@ -1,0 +1,27 @@
+"""The built-in classes. Their names are also listed where the parameters are declared, for ``--help``."""
+
+from typing import Any
+
+from dsp_blocks._algorithms.channels.cdl import CdlA, CdlB, CdlC, CdlD, CdlE
+from dsp_blocks._algorithms.channels.keyhole import Keyhole
+from dsp_blocks._algorithms.channels.rayleigh import Rayleigh
+from dsp_blocks._algorithms.channels.rician import Rician
+from dsp_blocks._algorithms.channels.tdl import TdlA, TdlB, TdlC, TdlD, TdlE
+from dsp_blocks._algorithms.estimators.baselines import Genie, Mean, Pilot
+from dsp_blocks._algorithms.estimators.bayes import Bayes
+from dsp_blocks._algorithms.estimators.blind import Blind
+from dsp_blocks._algorithms.estimators.em import Em
+from dsp_blocks._algorithms.estimators.track import Track
+from dsp_blocks._algorithms.lmmse import CorrelatedLmmse, Lmmse, Ls
+from dsp_blocks._algorithms.precoders import LpMmse, Mmse, Mr, MrLongTerm, Rzf, Zf
+
+BUILT_IN: dict[str, Any] = {
+    kind.name: kind
+    for kinds in (
+        (Rayleigh, Keyhole, Rician, CdlA, CdlB, CdlC, CdlD, CdlE, TdlA, TdlB, TdlC, TdlD, TdlE),
+        (Lmmse, CorrelatedLmmse, Ls),
+        (Mr, Zf, MrLongTerm, Rzf, Mmse, LpMmse),
+        (Mean, Pilot, Blind, Genie, Bayes, Em, Track),
+    )
+    for kind in kinds
+}

@@ -1,0 +1,170 @@
+"""The blocks at the two ends of a coded link. Each user has one packet, a transport block, in each frame."""
+
+from typing import Any
+
+import numpy as np
+
+from dsp_blocks._core import Array, Block, Chunk, Input, Output, Slot, Source, Span
+from dsp_blocks._numerics import random_key
+from dsp_blocks._parts import second_try_of, slot_code_of
+from dsp_blocks._receiver import SecondTry
+from dsp_blocks._scenario import Scenario
+
+_FEW_ITERATIONS, _HOPE_EVERY = 4, 8  # they are tried on a weak link too, once in so many frames
+
+
+class PacketSource(Source):
+    """Codes a packet for each of some ``users`` (all) in each frame. Override ``packet`` to send your own bytes.
+
+    ``output`` gives labels ``(subbands, users)`` for a ``Mapper``; ``packets`` gives ``(users, payload_bytes)``.
+    """
+
+    def __init__(self, scenario: Scenario, slot: Slot = Slot.DOWNLINK_DATA, users: range | None = None) -> None:
+        self._code = slot_code_of(scenario, slot, users)
+        self.slots, self.users, self.payload_bytes = (slot,), self._code.users, self._code.payload_bytes
+        self.output = Output(*self._code.shape[1:], dtype=np.uint8)
+        self.packets = Output(len(self.users), self.payload_bytes, dtype=np.uint8, per_frame=True)
+        self._seed = scenario.seed
+
+    def packet(self, frame: int, user: int) -> bytes:
+        """The ``payload_bytes`` bytes that a user gets or sends in a frame: by default, seeded random ones."""
+        key = random_key(self._seed, f"packet of user {user} in {self.slots[0].name}", frame)
+        words = np.random.PCG64(key % 2**64).random_raw(-(-self.payload_bytes // 8))
+        return words.astype("<u8", copy=False).tobytes()[: self.payload_bytes]
+
+    def work(self, span: Span) -> None:
+        if span.offset == 0:
+            self._labels, packets = self.output.buffer(self._code.shape[0]), self.packets.buffer(1)
+            for port, user in enumerate(self.users):
+                packets[0, port] = self._code.transport._checked(self.packet(span.frame, user))
+            self._code.encode_all(packets[0], self._labels)
+            self.packets.send(packets, span)
+        self.output.send(self._labels[span.offset : span.offset + span.count], span)
+
+
+class PacketDecoder(Block):
+    """A ``SoftDemapper``'s ratios in; after each whole slot, the packets ``(users, payload_bytes)`` out.
+
+    ``valid`` is 1 for each user whose parity checks and CRCs hold; the other packets are zeros. With ``quarter_turns``
+    the symbols may be rotated by any multiple of 90°, one for each user and frame. The four are tried, the user's
+    last good one first, and ``turns`` gives the t for which the symbols were ``1j ** t`` times those sent.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        slot: Slot = Slot.DOWNLINK_DATA,
+        users: range | None = None,
+        quarter_turns: bool = False,
+    ) -> None:
+        self._code = code = slot_code_of(scenario, slot, users)
+        self.input = Input(*code.shape[1:], code.bits, dtype=np.float32)
+        self.output = Output(len(code.users), code.payload_bytes, dtype=np.uint8, per_frame=True)
+        self.valid = Output(len(code.users), dtype=np.uint8, per_frame=True)
+        self.turns = Output(len(code.users), dtype=np.uint8, per_frame=True)
+        self._guesses = (0, 1, 3, 2) if quarter_turns else (0,)  # a slip to a neighbour is likelier than a half-turn
+        self._last_turns, self._strong = [0] * len(code.users), [True] * len(code.users)
+        self._blocks, self._failures = 0, np.zeros(len(code.users), np.int64)
+
+    def start(self) -> None:
+        self._llrs = np.zeros((self._code.shape[0], *self.input.shape), np.float32)
+
+    def work(self, llrs: Chunk) -> None:
+        self._llrs[llrs.offset : llrs.offset + llrs.count] = llrs.samples
+        if llrs.offset + llrs.count < len(self._llrs):
+            return
+        packets, valid, turns = self.output.buffer(1), self.valid.buffer(1), self.turns.buffer(1)
+        for port in range(len(self._last_turns)):
+            packet = self._decode(port)
+            packets[0, port] = 0 if packet is None else np.frombuffer(packet, np.uint8)
+            valid[0, port], turns[0, port] = packet is not None, self._last_turns[port]
+        self._blocks += 1
+        self._failures += valid[0] == 0
+        whole = Span(llrs.frame, llrs.slot, 0, 1, llrs.stamp_ns)
+        self.output.send(packets, whole)
+        self.valid.send(valid, whole)
+        self.turns.send(turns, whole)
+
+    def _decode(self, port: int) -> bytes | None:
+        """A wrong turn takes all the iterations, so while the link is strong each first gets a few."""
+        if len(self._guesses) > 1 and (self._strong[port] or self._blocks % _HOPE_EVERY == 0):
+            packet = self._try_turns(port, _FEW_ITERATIONS)
+            self._strong[port] = packet is not None
+            if packet is not None:
+                return packet
+        return self._try_turns(port, None)
+
+    def _try_turns(self, port: int, iterations: int | None) -> bytes | None:
+        for guess in self._guesses:
+            turns = (self._last_turns[port] + guess) % 4
+            packet = self._code.decode(self._llrs, port, turns, iterations)
+            if packet is not None:
+                self._last_turns[port] = turns
+                return packet
+        return None
+
+    def report(self) -> dict[str, Any]:
+        """What a receiver can know without the truth: the slots it heard whole, and each user's failures in them."""
+        return {"blocks": self._blocks, "failures": self._failures.copy()}
+
+
+class PacketProbe(Block):
+    """Compares a decoder's packets and ``valid`` flags with those ``sent`` to all users."""
+
+    def __init__(self, scenario: Scenario, payload_bytes: int, users: range | None = None) -> None:
+        users = users or range(scenario.users)
+        self.input = Input(len(users), payload_bytes, dtype=np.uint8, per_frame=True)
+        self.valid = Input(len(users), dtype=np.uint8, per_frame=True)
+        self.sent = Input(scenario.users, payload_bytes, dtype=np.uint8, per_frame=True)
+        self._users = users
+        self._packets, self._delivered, self._undetected = np.zeros((3, len(users)), np.int64)
+
+    def work(self, packets: Chunk, valid: Chunk, sent: Chunk) -> None:
+        same, accepted = (packets.samples[0] == sent.samples[0, self._users]).all(axis=1), valid.samples[0] == 1
+        self._delivered += accepted & same
+        self._undetected += accepted & ~same
+
+    def end_frame(self, frame: int) -> None:
+        self._packets += 1  # a frame that was lost costs its packets too
+
+    def report(self) -> dict[str, Any]:
+        """For each user: ``packets`` sent, those ``delivered``, and wrong ones that passed ``undetected``."""
+        return {"packets": self._packets, "delivered": self._delivered, "undetected": self._undetected}
+
+
+class TrackingDecoder(PacketDecoder):
+    """A ``PacketDecoder`` that gives a failed packet a second try, with a receiver's ``equalised`` and ``gain``."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        users: range | None = None,
+        any_turn: bool = False,
+        second_try: SecondTry | None = None,
+    ) -> None:
+        super().__init__(scenario, Slot.DOWNLINK_DATA, users, any_turn)
+        self.equalised = Input(*self.input.shape[:2])
+        self.gain = Input(*self.input.shape[:2])
+        self._second_try, self._turns = second_try or second_try_of(scenario), range(4 if any_turn else 1)
+        self._chunks: list[tuple[Array, Array]] = []
+
+    def work(self, llrs: Chunk, equalised: Chunk, gain: Chunk) -> None:  # type: ignore[override]
+        self._chunks.append((equalised.samples, gain.samples))
+        super().work(llrs)
+
+    def end_frame(self, frame: int) -> None:
+        self._chunks.clear()
+
+    def _decode(self, port: int) -> bytes | None:
+        if (packet := super()._decode(port)) is not None:
+            return packet
+        equalised, gain = (
+            np.concatenate([chunk[..., port] for chunk in own]) for own in zip(*self._chunks, strict=True)
+        )
+        if len(gain) < len(self._llrs):  # chunks were lost
+            return None
+        fit = self._second_try.fit(equalised, gain)
+        packet, turn = self._second_try.decode(fit, self._code.transport, self._code.signs(port), self._turns)
+        if packet is not None:
+            self._last_turns[port] = turn
+        return packet

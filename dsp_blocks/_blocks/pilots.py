@@ -1,0 +1,79 @@
+"""The blocks that put pilots into a frame, and take them out."""
+
+import dataclasses
+
+import numpy as np
+
+from dsp_blocks._core import Array, Block, Chunk, Input, Output, Slot, Source, Span, aligned_zeros
+from dsp_blocks._mimo import orthogonal_pilots
+from dsp_blocks._parts import uplink_pilots
+from dsp_blocks._scenario import Scenario
+
+
+def _pilot_slot(scenario: Scenario, slot: Slot, amplitude: float) -> Array:
+    length = scenario.frame.lengths[slot]
+    pilots = uplink_pilots(scenario) if slot == Slot.UPLINK_PILOTS else orthogonal_pilots(length, scenario.users)
+    pilots = pilots * np.float32(amplitude)
+    return np.repeat(pilots[:, None], scenario.subbands, axis=1)
+
+
+class PilotSource(Source):
+    """The users' uplink pilots at power ρu, ``(subbands, users)``."""
+
+    slots = (Slot.UPLINK_PILOTS,)
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.output = Output(scenario.subbands, scenario.users)
+        self._pilots = _pilot_slot(scenario, Slot.UPLINK_PILOTS, scenario.uplink_power**0.5)
+
+    def work(self, span: Span) -> None:
+        self.output.send(self._pilots[span.offset : span.offset + span.count], span)
+
+
+class PilotInserter(Block):
+    """Passes data symbols ``(subbands, users)`` on, after filling the pilot slot that comes before them."""
+
+    def __init__(self, scenario: Scenario, slot: Slot = Slot.DOWNLINK_PILOTS, amplitude: float = 1.0) -> None:
+        self.input = Input(scenario.subbands, scenario.users)
+        self.output = Output(scenario.subbands, scenario.users)
+        self._pilots, self._slot = _pilot_slot(scenario, slot, amplitude), slot
+        self._chunks = list(scenario.frame.chunks(slot, scenario.chunk))
+
+    def work(self, data: Chunk) -> None:
+        if data.offset == 0:
+            for offset, count in self._chunks:
+                span = Span(data.frame, self._slot, offset, count, data.stamp_ns)
+                self.output.send(self._pilots[offset : offset + count], span)
+        self.output.send(data.samples, data)
+
+
+class PilotGate(Block):
+    """Takes the pilots of ``absent`` users out of the uplink ``(subbands, antennas)``, and passes on the rest.
+
+    What leaks into such a pilot resembles the other users' channels, and zero-forcing would null them.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.input = Input(scenario.subbands, scenario.antennas)
+        self.absent = Input(scenario.users, dtype=np.uint8, per_frame=True)
+        self.output = Output(scenario.subbands, scenario.antennas)
+        self._pilots = orthogonal_pilots(scenario.pilot_symbols, scenario.users)
+        self._heard = aligned_zeros((scenario.pilot_symbols, *self.input.shape))
+        self._chunks = list(scenario.frame.chunks(Slot.UPLINK_PILOTS, scenario.chunk))
+
+    def work(self, uplink: Chunk, absent: Chunk) -> None:
+        if uplink.slot != Slot.UPLINK_PILOTS or 1 not in absent.samples.tobytes():
+            self.output.send(uplink.samples, uplink)
+            return
+        self._heard[uplink.offset : uplink.offset + uplink.count] = uplink.samples
+        if uplink.offset + uplink.count == len(self._heard):
+            out = self.without(absent.samples[0] == 1, self._heard, self.output.buffer(len(self._heard)))
+            for offset, count in self._chunks:
+                self.output.send(out[offset : offset + count], dataclasses.replace(uplink, offset=offset))
+
+    def without(self, absent: Array, heard: Array, out: Array) -> Array:
+        """Put into ``out`` a whole slot of pilots, less those of the users that are marked."""
+        pilots, length = self._pilots[:, absent], len(heard)
+        keep = np.eye(length, dtype=np.complex64) - pilots @ pilots.conj().T / length
+        np.matmul(keep, heard.reshape(length, -1), out.reshape(length, -1))
+        return out

@@ -1,0 +1,114 @@
+"""Uplink data: the users send it after their pilots, and the base station separates them with its channel estimate."""
+
+import dataclasses
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsp_blocks._algorithms import PrecodingRule, channel_estimation
+from dsp_blocks._blocks.pilots import PilotInserter
+from dsp_blocks._core import Array, Block, Chunk, Input, Output, Slot, aligned_zeros, checked
+from dsp_blocks._mimo import EstimateStatistics
+from dsp_blocks._numerics import to_users
+from dsp_blocks._receiver import SlotFit, SlotForm, quarter_turns
+from dsp_blocks._scenario import Scenario, class_of
+
+
+class UplinkTransmitter(PilotInserter):
+    """The users' unit-power data symbols ``(subbands, users)`` in; their pilots and then the data out, at power ρu."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._amplitude = scenario.uplink_power**0.5
+        super().__init__(scenario, Slot.UPLINK_PILOTS, self._amplitude)
+
+    def work(self, data: Chunk) -> None:
+        scaled = np.multiply(data.samples, self._amplitude, self.output.buffer(data.count))
+        super().work(dataclasses.replace(data, samples=scaled))
+
+
+def combining_vectors(estimate: ArrayLike, scenario: Scenario) -> tuple[Array, Array]:
+    """The vectors ``v_k`` of the scenario's combiner, and the error variance of ``ŝ_k = Σ_m v_k[m] y[m]``.
+
+    ``mr`` points along ``conj(ĥ_k)``, and ``zf`` along row k of ``conj((Ĥ Ĥᴴ)⁻¹ Ĥ)``. Both are scaled so that
+    ``√ρu v_k · ĥ_k = 1``. The variance counts other users, estimation error and noise:
+
+        ρu Σ_{j ≠ k} |v_k · ĥ_j|² + ‖v_k‖² (1 + ρu Σ_j (β_j − γ_j)).
+
+    ``estimate`` and the vectors are ``(subbands, users, antennas)``; the variance is float32 ``(subbands, users)``.
+    """
+    estimate = checked("estimate", estimate, ("subbands", scenario.users, "antennas"))
+    return _combine(estimate, _combining_rule(scenario), scenario.uplink_power)
+
+
+def _combining_rule(scenario: Scenario) -> PrecodingRule:
+    return class_of(scenario.combiner)(channel_estimation(scenario))
+
+
+def _combine(estimate: Array, rule: PrecodingRule, power: float) -> tuple[Array, Array]:
+    vectors = rule.beams(estimate)
+    gains = power**0.5 * (vectors @ estimate.transpose(0, 2, 1)).astype(complex)
+    own = np.diagonal(gains, axis1=1, axis2=2)
+    own_power = np.abs(own) ** 2 + 1e-24  # a user who was not heard gets a zero vector, and a huge variance
+    others = (np.abs(gains) ** 2 * (1 - np.eye(estimate.shape[1]))).sum(axis=2)
+    floor = 1 + power * rule.statistics.error_variance @ estimate.any(axis=(0, 2))
+    vectors *= (own.conj() / own_power).astype(np.complex64)[..., None]
+    return vectors, np.minimum((others + floor) / own_power, 1e30).astype(np.float32)
+
+
+class Combiner(Block):
+    """Uplink samples ``(subbands, antennas)`` and the frame's channel ``estimate`` in.
+
+    For each data symbol, ``output`` gives the users' equalised symbols and ``noise`` the variance expected of their
+    errors, both ``(subbands, users)``. ``learned`` is as for a ``Beamformer``.
+    """
+
+    def __init__(self, scenario: Scenario, learned: bool = False) -> None:
+        self.input = Input(scenario.subbands, scenario.antennas)
+        self.estimate = Input(scenario.subbands, scenario.users, scenario.antennas, per_frame=True)
+        if learned:
+            self.statistics = Input(3, scenario.users, dtype=float, per_frame=True)
+        self.output = Output(scenario.subbands, scenario.users)
+        self.noise = Output(scenario.subbands, scenario.users, dtype=np.float32)
+        self._rule, self._power = _combining_rule(scenario), scenario.uplink_power
+
+    def work(self, uplink: Chunk, estimate: Chunk, statistics: Chunk | None = None) -> None:
+        if uplink.slot != Slot.UPLINK_DATA:
+            return
+        if uplink.offset == 0:
+            if statistics:
+                self._rule.statistics = EstimateStatistics(*statistics.samples[0])
+            self._vectors, self._variance = _combine(estimate.samples[0], self._rule, self._power)
+        out, noise = self.output.buffer(uplink.count), self.noise.buffer(uplink.count)
+        to_users(uplink.samples, self._vectors, out)
+        noise[:] = self._variance
+        self.output.send(out, uplink)
+        self.noise.send(noise, uplink)
+
+
+class UplinkPhaseTracker(Block):
+    """Follows each user's phase in a ``Combiner``'s symbols as it drifts from the pilots'. It sends after the slot."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.input = Input(scenario.subbands, scenario.users)
+        self.noise = Input(scenario.subbands, scenario.users, dtype=np.float32)
+        self.output = Output(scenario.subbands, scenario.users)
+        self._form = SlotForm(scenario.modulation, scenario.subband_width, any_phase=True)
+        self._slot = aligned_zeros((scenario.frame.lengths[Slot.UPLINK_DATA], *self.input.shape))
+        self._waiting: list[Chunk] = []
+
+    def work(self, combined: Chunk, noise: Chunk) -> None:
+        self._waiting.append(combined)
+        self._slot[combined.offset : combined.offset + combined.count] = combined.samples
+        if combined.offset + combined.count < len(self._slot):
+            return
+        out, width = self.output.buffer(len(self._slot)), self._form.width
+        for user, scale in enumerate(noise.samples[0].T ** -0.5):
+            gain = SlotFit(self._slot[..., user] * scale, self._form).result()[0]
+            # Next to the pilots the phase is still theirs, so any quarter-turn there is the fit's.
+            gain *= np.complex64(1j ** quarter_turns(gain[:width], np.abs(gain[:width]))) / (np.abs(gain) + 1e-30)
+            np.multiply(self._slot[..., user], gain.conj(), out[..., user])
+        for chunk in self._waiting:
+            self.output.send(out[chunk.offset : chunk.offset + chunk.count], chunk)
+
+    def end_frame(self, frame: int) -> None:
+        self._waiting.clear()

@@ -1,0 +1,11 @@
+"""The small values that the mathematics takes, made from a link's parameters."""
+
+from dsp_blocks._parts.parts import (
+    comb_of,
+    layout_of,
+    second_try_of,
+    slot_code_of,
+    slot_form,
+    symbols_spent,
+    uplink_pilots,
+)

@@ -1,0 +1,62 @@
+"""Each is all that some mathematics needs to know of a link."""
+
+import math
+
+from dsp_blocks._coding import SlotCode
+from dsp_blocks._core import Array, InputError, Slot
+from dsp_blocks._mimo import orthogonal_pilots
+from dsp_blocks._ofdm import Layout, PilotComb
+from dsp_blocks._parameters import Parameters
+from dsp_blocks._receiver import SecondTry, SlotForm
+
+_MOST_BITS = 1 << 26  # coded, in one slot, over all users
+
+
+def slot_form(scenario: Parameters) -> SlotForm:
+    """What a fit is told of a scenario's downlink."""
+    return SlotForm(scenario.modulation, scenario.row_length, scenario.ofdm, scenario.pilot_rows)
+
+
+def uplink_pilots(scenario: Parameters) -> Array:
+    """What each user sends, ``(pilot_symbols, users)``. Users may share a pilot."""
+    pilot = scenario.network.pilot
+    return orthogonal_pilots(scenario.pilot_symbols, pilot.max() + 1).take(pilot, axis=1)
+
+
+def layout_of(scenario: Parameters) -> Layout:
+    """Where the frame's OFDM symbols lie."""
+    grid = scenario.subbands, scenario.subband_width, scenario.prefix
+    levels = scenario.backoff_db, scenario.downlink_power / scenario.antennas, scenario.uplink_power
+    return Layout(*grid, scenario.frame, scenario.beacon_every, *levels)
+
+
+def comb_of(scenario: Parameters) -> PilotComb:
+    """The downlink pilots on OFDM."""
+    return PilotComb(layout_of(scenario), scenario.pilot_rows, scenario.users)
+
+
+def slot_code_of(scenario: Parameters, slot: Slot = Slot.DOWNLINK_DATA, users: range | None = None) -> SlotCode:
+    """The code of some ``users`` (all) in a data slot."""
+    if not scenario.code_rate:
+        raise InputError("code_rate: the scenario is uncoded; give a rate such as 1/2")
+    shape = scenario.frame.lengths[slot], scenario.subbands
+    if (bits := math.prod(shape) * scenario.bits_per_symbol * scenario.users) > _MOST_BITS:
+        raise InputError(
+            f"subbands: a slot would hold {bits} coded bits, and the limit is {_MOST_BITS}; "
+            "lower subbands, users or the slot's length"
+        )
+    users = users or range(scenario.users)
+    return SlotCode(*shape, users, scenario.modulation, scenario.code_rate, scenario.decoder_iterations)
+
+
+def second_try_of(scenario: Parameters) -> SecondTry:
+    """The second try at a downlink packet."""
+    symbols = scenario.frame.lengths[Slot.DOWNLINK_DATA] * scenario.subbands
+    return SecondTry(slot_form(scenario), symbols, scenario.decoder_iterations)
+
+
+def symbols_spent(scenario: Parameters, slot: Slot) -> float:
+    """The symbols of a frame that a data slot's goodput is counted over, its pilots included."""
+    if scenario.ofdm:
+        return layout_of(scenario).spent(slot)
+    return (scenario.frame.lengths[slot] + scenario.frame.lengths[slot - 1]) * scenario.subbands
