@@ -1,6 +1,6 @@
 """Blocks, ports and chunks, the TDD frame, and the errors that all floors raise."""
 
-from dsp_blocks._core.arrays import Array, aligned_zeros, checked, read_only, returned
+from dsp_blocks._core.arrays import Array, aligned_zeros, as_array, checked, read_only, returned
 from dsp_blocks._core.block import Block, Chunk, Input, Output, Port, Source, Span
 from dsp_blocks._core.errors import InputError, RunError, leaving_result, taking_result
 from dsp_blocks._core.frame import Frame, Slot

@@ -15,10 +15,10 @@ from dsp_blocks._numerics import kernel
 from dsp_blocks._ofdm import phasors
 
 _LOG_SNRS = np.arange(-2, 3.1, 0.5)  # no higher, for the gain is not yet known well
-_FEWEST_SUBBANDS, _FEWEST_ROWS = 3.0, 0.3  # the least reach of that sum; a fade of a subband or two then slips no turn
 _RADII, _RADII_TO_MEAN = 96, 16
 _USUAL_SLOPE, _USUAL_DRIFT = 0.005, 0.05  # radians a subcarrier, and an OFDM symbol
 _POOLED_SNR = 12  # that fourth powers are summed to, before their phase is unwrapped
+_FEWEST_ROWS = 0.3  # the least reach of that sum in time
 
 
 @functools.cache
@@ -147,7 +147,14 @@ def _add_unwrapped(sums: Array, energy: float, shortest: float, phase: Array) ->
 
 @kernel
 def _follow(
-    grid: Array, spectra: Array, drifts: Array, times: Array, peak: tuple[int, int], energy: float, bends: Array
+    grid: Array,
+    spectra: Array,
+    drifts: Array,
+    times: Array,
+    peak: tuple[int, int],
+    energy: float,
+    reach: float,
+    bends: Array,
 ) -> tuple[float, Array]:
     """The slope at the spectra's ``peak``, and the phase of each row. ``bends`` gets that of each subband."""
     (rows, subbands, width), (row, place) = grid.shape, peak
@@ -171,7 +178,7 @@ def _follow(
                 total += grid[row, n, within] * turns[n, within]
             sums[row, n] = total * turn
             across[n] += sums[row, n]
-    _add_unwrapped(across, energy * rows * width, _FEWEST_SUBBANDS, bends)
+    _add_unwrapped(across, energy * rows * width, reach, bends)
     for n in range(subbands):
         turn = complex(math.cos(bends[n]), -math.sin(bends[n]))
         for row in range(rows):
@@ -196,11 +203,13 @@ class Phase(NamedTuple):
     by_row: Array
 
 
-def blind_phase(samples: Array, power: Array, log_snr: Array, modulation: str, width: int, times: Array) -> Phase:
+def blind_phase(
+    samples: Array, power: Array, log_snr: Array, modulation: str, width: int, times: Array, reach: float
+) -> Phase:
     """That of ``(count, subbands)`` at the rows' whole ``times``, up to a quarter-turn, given each subband's ``power``.
 
     The peak of the fourth power's spectrum gives slope and drift, each up to an eighth of a turn a step. What bends
-    away from that plane is followed along either axis.
+    away from that plane is followed along either axis, pooled over a ``reach`` of subbands or more.
     """
     grid, bends = np.zeros((len(times), len(power), width), np.complex64), np.zeros(len(power))
     _fourth_powers(samples, power.astype(float32), log_snr, _harmonics(modulation), grid)
@@ -208,5 +217,5 @@ def blind_phase(samples: Array, power: Array, log_snr: Array, modulation: str, w
     spectra = scipy.fft.fft(grid.reshape(len(grid), -1), scipy.fft.next_fast_len(2 * width * len(power)))
     surprises = _surprise(len(drifts), 4 * _USUAL_DRIFT), _surprise(spectra.shape[1], 4 * _USUAL_SLOPE)
     peak = _likeliest(spectra, drifts, float32(energy), *surprises)
-    slope, by_row = _follow(grid, spectra, drifts, times, peak, energy / grid.size, bends)
+    slope, by_row = _follow(grid, spectra, drifts, times, peak, energy / grid.size, float(reach), bends)
     return Phase(slope / 4, bends / 4, by_row / 4)

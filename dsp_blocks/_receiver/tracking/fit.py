@@ -23,6 +23,7 @@ from dsp_blocks._receiver.tracking.likelihood import (
 from dsp_blocks._receiver.tracking.moments import first_powers
 from dsp_blocks._receiver.tracking.scoring import (
     MODES,
+    coverage_of,
     evaluate,
     modes_of,
     row_times,
@@ -39,9 +40,19 @@ _NO_PRIORS = np.empty((0, 2, 0), float32)
 _MOST_TRUST = 10.0  # in a bit's ratio, so that a decoder's mistake can be overruled
 
 
-def _usable(samples: Array) -> Array:
-    samples = np.ascontiguousarray(samples)
-    return samples if np.abs(samples.view(np.float32)).max() < 1e14 else np.where(np.abs(samples) < 1e14, samples, 0)
+def _present(samples: Array) -> Array | None:
+    """Which samples are finite and small enough to square, or None if all are."""
+    return None if np.abs(samples.view(np.float32)).max() < 1e14 else np.abs(samples) < 1e14
+
+
+def _filled(samples: Array, present: Array | None) -> Array:
+    """A stand-in for each missing sample, for the moments: one of its own subband, or else of the nearest with any."""
+    if present is None or not present.any():
+        return samples if present is None else np.zeros_like(samples)
+    counts, order = present.sum(axis=0), np.argsort(~present, axis=0, kind="stable")
+    heard = np.flatnonzero(counts)
+    nearest = heard[np.interp(np.arange(len(counts)), heard, np.arange(len(heard))).round().astype(int)]
+    return samples[order[np.arange(len(samples))[:, None] % counts[nearest], nearest], nearest]
 
 
 @functools.cache
@@ -58,25 +69,29 @@ class SlotForm(NamedTuple):
     width: int  # consecutive samples of a subband that lie side by side in one OFDM symbol
     any_phase: bool  # as behind a radio: it is searched for, up to a quarter-turn. Otherwise it starts from zero
     gaps: tuple[int, ...] = ()  # the OFDM symbols that are missing from the samples, for they carry pilots
+    reach: float = 3.0  # subbands over which the search pools at least, so that a fade of one or two slips no turn
 
 
 class SlotFit:
     """The gain and noise in one user's ``samples`` ``(count, subbands)`` of a QAM, at any scale.
 
-    The noise has at least the power ``floor``. Samples that are not finite count as silence.
+    The noise has at least the power ``floor``. Samples that are not finite are missing: they have no weight.
     """
 
     def __init__(self, samples: Array, form: SlotForm, floor: float = 0.0) -> None:
-        modulation, width, any_phase, self._gaps = form
+        modulation, width, any_phase, self._gaps, reach = form
         self._modulation, self._width, self._any_phase = modulation, width, any_phase
         bits, (count, subbands), powers = bits_of(modulation), samples.shape, np.empty((4, samples.shape[1]))
-        self._unit = first_powers(samples := np.ascontiguousarray(samples), kurtosis(modulation), floor, powers)
+        samples, present = np.ascontiguousarray(samples, np.complex64), None
+        self._unit = first_powers(samples, kurtosis(modulation), floor, powers)
         if math.isnan(self._unit):
-            self._unit = first_powers(samples := _usable(samples), kurtosis(modulation), floor, powers)
+            self._unit = first_powers(
+                _filled(samples, present := _present(samples)), kurtosis(modulation), floor, powers
+            )
         power, log_power, log_signal, log_noise = powers
         self._levels, self._log_power = 2 ** (bits // 2), log_power.astype(float32)
         self._log_floor = math.log(floor / self._unit**2 + 1e-12)
-        self._take(samples)
+        self._take(samples, present)
         self._weights = np.zeros((3, MODES, subbands), float32)
         self._weights[AMPLITUDE, 0], self._weights[NOISE, 0] = log_signal / 2, log_noise
         self._models, self._row_model = np.zeros((3, MODES, 3), float32), np.zeros(3, float32)
@@ -85,8 +100,8 @@ class SlotFit:
         if any_phase:
             log_snr, enough = log_signal - log_noise, max(_START_ROWS, _START_SAMPLES // (subbands * width))
             if rows > 1.2 * enough and log_snr.mean() > _START_LOG_SNR:
-                self._take(samples[: (rows := enough) * width])
-            phase = blind_phase(self._samples, power, log_snr, modulation, width, self._times)
+                self._take(first := samples[: (rows := enough) * width], _present(first))
+            phase = blind_phase(self._samples, power, log_snr, modulation, width, self._times, reach)
         self._slope, self._weights[PHASE, 0] = phase.slope, phase.by_subband
         self._share_out(phase.by_row)
         self._refine(_MOST_ROUNDS)
@@ -99,6 +114,15 @@ class SlotFit:
         gain, noise = np.empty_like(self._samples), np.empty(self._samples.shape, float32)
         to_gain_and_noise(self._evaluate(), float32(self._unit), gain.reshape(-1), noise.reshape(-1))
         return gain, noise
+
+    def fields(self) -> Array:
+        """The logarithm of the gain's size, its unwrapped phase, and that of the noise: ``(3, count, subbands)``."""
+        self._evaluate()
+        fields = self._fields.astype(float)
+        fields[[AMPLITUDE, NOISE]] = fields[[AMPLITUDE, NOISE]].clip(-27, 27) + np.log(
+            [[[self._unit]], [[self._unit**2]]]
+        )
+        return fields
 
     def equalised(self) -> tuple[Array, Array]:
         """The samples over the gain, and the variance of their error."""
@@ -124,7 +148,7 @@ class SlotFit:
         old, rows, width = self._modes.values, len(self._drift), self._width
         times, shift = self._times, self._times[dropped]
         self._gaps = tuple(int(gap - shift) for gap in self._gaps if gap > shift)
-        self._take(_usable(samples))
+        self._take(samples := np.ascontiguousarray(samples, np.complex64), _present(samples))
         steps, new_rows = (
             np.arange(len(samples)) + dropped * width,
             np.arange(math.ceil(len(samples) / width)) + dropped,
@@ -145,7 +169,8 @@ class SlotFit:
         for row in range(first, len(by_row)):
             part = slice(row * width, (row + 1) * width)
             fields, samples = self._fields[:, part].reshape(3, -1), self._samples[part].ravel()
-            ceiling = 2 * float(np.exp(np.minimum(2 * fields[AMPLITUDE] - fields[NOISE], 50)).sum()) + 1e-9
+            snrs = np.exp(np.minimum(2 * fields[AMPLITUDE] - fields[NOISE], 50))
+            ceiling = 2 * float((snrs if self._present is None else snrs[self._present[part].ravel()]).sum()) + 1e-9
             for _ in range(2):
                 scores = fields + np.array([[0], [turn], [0]], float32)
                 to_scores(samples, self._levels, _NO_PRIORS, scores)
@@ -153,9 +178,13 @@ class SlotFit:
             by_row[row] += turn
         self._share_out(by_row)
 
-    def _take(self, samples: Array) -> None:
+    def _take(self, samples: Array, present: Array | None) -> None:
+        """Missing samples become zeros, which say nothing of the phase."""
+        samples, self._present = samples if present is None else np.where(present, samples, 0), present
         self._samples = np.multiply(samples, float32(1 / self._unit), order="C")
         self._modes = modes_of(len(samples), self._width, self._gaps)
+        whole = np.ones((len(self._modes.means), samples.shape[1]), float32)
+        self._coverage = whole if present is None else coverage_of(present, self._modes)
         self._times = row_times(math.ceil(len(samples) / self._width), self._gaps)
         self._fields = np.empty((3, *samples.shape), float32)
 
@@ -173,11 +202,14 @@ class SlotFit:
         table, limits = information(self._levels), np.empty((len(self._modes.means), 2), float32)
         for _ in range(rounds):
             to_scores(self._samples.reshape(-1), self._levels, priors, self._evaluate())
+            if self._present is not None:
+                self._fields *= self._present
             moved = step_weights(
                 self._fields,
                 self._modes,
                 table,
                 len(priors) > 0,
+                self._coverage,
                 self._log_power,
                 self._models,
                 self._weights,

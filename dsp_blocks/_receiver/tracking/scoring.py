@@ -62,6 +62,11 @@ def modes_of(count: int, width: int, gaps: tuple[int, ...]) -> Modes:
     )
 
 
+def coverage_of(present: Array, modes: Modes) -> Array:
+    """The share of the samples ``(count, subbands)`` that are ``present`` in each stretch. It is never quite zero."""
+    return np.array([part.mean(axis=0) for part in np.array_split(present, len(modes.means))], float32) + float32(1e-4)
+
+
 @kernel
 def evaluate(modes: Array, weights: Array, slope: float, by_row: Array, width: int, fields: Array) -> None:
     """Fill ``fields`` ``(3, count, subbands)``. The phase also has a ``slope`` a subcarrier, and a part ``by_row``."""
@@ -79,8 +84,8 @@ def evaluate(modes: Array, weights: Array, slope: float, by_row: Array, width: i
 
 
 @kernel
-def _information(modes: Modes, weights: Array, table: Array) -> Array:
-    """That in one sample, ``(5, stretches, subbands)``."""
+def _information(modes: Modes, weights: Array, table: Array, coverage: Array) -> Array:
+    """That in one sample on average, ``(5, stretches, subbands)``."""
     known = np.empty((5, len(modes.means), weights.shape[2]), float32)
     places, last = np.empty(weights.shape[2], float32), float32(table.shape[0] - 1.001)
     for stretch in range(len(modes.means)):
@@ -93,12 +98,12 @@ def _information(modes: Modes, weights: Array, table: Array) -> Array:
         for n in range(len(places)):
             nearest = np.uint32(min(places[n] + float32(0.5), last) if places[n] > 0 else float32(0))
             for row in range(5):
-                known[row, stretch, n] = table[nearest, row]
+                known[row, stretch, n] = table[nearest, row] * coverage[stretch, n]
     return known
 
 
 @kernel
-def _sum_scores(scores: Array, modes: Modes, informed: bool, known: Array) -> Array:
+def _sum_scores(scores: Array, modes: Modes, informed: bool, coverage: Array, known: Array) -> Array:
     """The scores of the weights, ``(3, modes, subbands)``.
 
     Far from the fit, scores are larger than the information promises, and full steps would overshoot. So they are
@@ -107,6 +112,13 @@ def _sum_scores(scores: Array, modes: Modes, informed: bool, known: Array) -> Ar
     """
     subbands = scores.shape[2]
     sums, excess = np.zeros((3, MODES, subbands), float32), np.empty((2, subbands), float32)
+    counts, inverses = np.empty(subbands, float32), np.empty(subbands, float32)
+    for n in range(subbands):
+        absent = float32(0)
+        for stretch in range(len(coverage)):
+            absent += modes.products[stretch, 0, 0] * (float32(1) - coverage[stretch, n])
+        counts[n] = max(float32(scores.shape[1]) - absent, float32(0.1))
+        inverses[n] = float32(1) / counts[n]
     for field in range(3):
         for n in range(subbands):
             excess[0, n] = excess[1, n] = 0
@@ -128,14 +140,14 @@ def _sum_scores(scores: Array, modes: Modes, informed: bool, known: Array) -> Ar
             usual += min(excess[0, n], float32(30))
         usual = max(usual / float32(subbands), float32(1)) if informed else float32(1)
         for n in range(subbands if field == NOISE else 0):  # so that a step nearly reaches the residual's power
-            ratio = max(float32(1) + sums[NOISE, 0, n] / float32(scores.shape[1]), float32(1e-3))
+            ratio = max(float32(1) + sums[NOISE, 0, n] * inverses[n], float32(1e-3))
             if ratio < 0.5:
-                sums[NOISE, 0, n] = float32(scores.shape[1]) * (log(ratio + ratio) - float32(0.5))
+                sums[NOISE, 0, n] = counts[n] * (log(ratio + ratio) - float32(0.5))
             rise = max(ratio - float32(1), float32(0.01))
             excess[1, n] = rise / log(float32(1) + rise)
         for stretch in range(len(modes.means)):
             for n in range(subbands):
-                ceiling = known[CEILING, stretch, n] if field != NOISE else excess[1, n]
+                ceiling = known[CEILING, stretch, n] if field != NOISE else excess[1, n] * coverage[stretch, n]
                 known[field, stretch, n] = min(
                     known[field, stretch, n] * max(excess[0, n] * float32(1 / 1.5), usual), ceiling
                 )
@@ -162,6 +174,7 @@ def step_weights(
     modes: Modes,
     table: Array,
     informed: bool,
+    coverage: Array,
     levels: Array,
     models: Array,
     weights: Array,
@@ -169,17 +182,18 @@ def step_weights(
 ) -> float:
     """Move the weights by the samples' ``scores`` ``(3, count, subbands)``, one mode after another.
 
+    ``coverage`` ``(stretches, subbands)`` is the share of the samples that are there; the others' scores are zero.
     ``models`` ``(3, modes, 3)`` holds each series' model for the smoother. Returns how far the fit has moved: the mean
     over the samples of each field's squared change times its information. ``limits`` gets each stretch's
     information on the phase in a sample of every subband, with unknown symbols and with known ones.
     """
-    subbands, known, moved = weights.shape[2], _information(modes, weights, table), float32(0)
+    subbands, known, moved = weights.shape[2], _information(modes, weights, table, coverage), float32(0)
     for stretch in range(len(limits)):
         least = most = float32(0)
         for n in range(subbands):
             least, most = least + known[PHASE, stretch, n], most + known[CEILING, stretch, n]
         limits[stretch, 0], limits[stretch, 1] = least, most
-    sums, products = _sum_scores(scores, modes, informed, known), modes.products
+    sums, products = _sum_scores(scores, modes, informed, coverage, known), modes.products
     value, variance = np.empty(subbands, float32), np.empty(subbands, float32)
     for field in range(3):
         count, longest = min(modes.used, _NOISE_MODES) if field == NOISE else modes.used, _LONGEST_STEP[field]

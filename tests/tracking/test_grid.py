@@ -1,0 +1,174 @@
+"""``dsp.track`` on made grids, against the gain that made them, and on captures, against their pilots."""
+
+import doctest
+
+import numpy as np
+import pytest
+from hypothesis import given, settings, strategies as st
+
+import dsp_blocks as dsp
+from dsp_blocks._receiver.tracking import grid as module
+from dsp_blocks._receiver.tracking.fit import SlotFit, SlotForm
+from tests.core.jig import normal
+from tests.peers import SHARED_DATA
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+CAPTURES = SHARED_DATA / "captures"
+QAMS = ["qpsk", "16qam", "64qam", "256qam"]
+ROW, COLUMN = np.ogrid[:14, :67]
+GAIN = np.exp(1j * (2 + 0.3 * COLUMN - 0.2 * ROW)) * (1 + 0.25 * np.exp(0.05j * COLUMN + 0.04j * ROW))
+MASKS = {
+    "pilots and DC": (COLUMN % 14 != 5) & (COLUMN != 34),
+    "pilot symbols": ~np.isin(ROW, (0, 5, 6, 13)),
+    "combs": ~np.isin(ROW, (2, 11)) | (COLUMN % 2 == 1),
+    "guard bands and a gap": (COLUMN > 2) & (COLUMN < 65) & (abs(COLUMN - 30) > 2),
+    "every other subcarrier": COLUMN % 2 == 0,
+    "a corner": (ROW > 5) | (COLUMN > 11),
+    "scattered": np.random.default_rng(0).random(GAIN.shape) > 0.4,
+}
+
+
+def made(modulation="16qam", deviation=0.05, gain=GAIN, seed=0):
+    sent = np.random.default_rng(seed).choice(dsp.constellation(modulation), gain.shape)
+    return gain * sent + deviation * normal(seed + 1, *gain.shape), sent
+
+
+def error(found, wanted):
+    """The mean square after the best quarter-turn."""
+    return min(np.mean(np.abs(found * 1j**turn - wanted) ** 2) for turn in range(4))
+
+
+def is_finite(found):
+    return all(np.isfinite(values).all() for values in (found.gain, found.equalised, found.noise))
+
+
+def test_the_example_runs():
+    assert tuple(doctest.testmod(module)) == (0, 5)
+
+
+@pytest.mark.parametrize("modulation, deviation", [("qpsk", 0.4), ("16qam", 0.1), ("64qam", 0.05), ("256qam", 0.02)])
+def test_the_gain_is_as_good_as_from_twelve_known_symbols_and_the_noise_is_the_real_error(modulation, deviation):
+    grid, sent = made(modulation, deviation)
+    found = dsp.track(grid, modulation)
+    assert found.reliable
+    assert error(found.gain, GAIN) < deviation**2 / 12
+    assert found.noise.mean() == pytest.approx(error(found.equalised, sent), rel=0.1)
+    np.testing.assert_allclose(found.equalised, grid / found.gain)
+
+
+@pytest.mark.parametrize("modulation", QAMS)
+def test_a_grid_without_noise_is_found_exactly(modulation):
+    grid, sent = made(modulation, 0, np.exp(1j * (1 + 0.2 * COLUMN + 0.1 * ROW)))
+    found = dsp.track(grid, modulation)
+    assert found.reliable and error(found.equalised, sent) < 1e-7
+
+
+@pytest.mark.parametrize("name", MASKS)
+def test_holes_have_no_weight_and_get_a_gain_within_the_noise(name):
+    grid, mask = made()[0], np.broadcast_to(MASKS[name], GAIN.shape)
+    found = dsp.track(grid, "16qam", MASKS[name])
+    assert found.reliable
+    assert error(found.gain[mask], GAIN[mask]) < 0.05**2 / 8 and error(found.gain[~mask], GAIN[~mask]) < 0.05**2
+    for filling in (0, np.nan, np.inf, 1.7e308, normal(5, *grid.shape)):
+        other = dsp.track(np.where(mask, grid, filling), "16qam", mask.astype(int))
+        np.testing.assert_array_equal([other.gain, other.noise], [found.gain, found.noise])
+        np.testing.assert_array_equal(other.equalised[mask], found.equalised[mask])
+        assert is_finite(other) and other.reliable
+
+
+def test_each_grid_of_a_batch_has_its_own_scale_mask_and_verdict():
+    grid, scales = made()[0], np.array([[1e-300, 1e-30, 1], [1e30, 1e300, 0]])
+    masks = np.array([MASKS["combs"], MASKS["a corner"], MASKS["scattered"]])
+    found = dsp.track(scales[..., None, None] * grid, "16qam", masks)
+    np.testing.assert_array_equal(found.reliable, scales > 0)
+    for index in zip(*scales.nonzero(), strict=True):
+        alone = dsp.track(grid, "16qam", masks[index[1]])
+        np.testing.assert_allclose(found.gain[index] / scales[index], alone.gain, rtol=1e-3)
+        np.testing.assert_allclose(found.noise[index], alone.noise, rtol=1e-2)
+
+
+def test_types_and_strides_change_nothing():
+    grid = made()[0].astype("F")
+    frozen = grid.copy()
+    frozen.flags.writeable = False
+    for same in (
+        grid.astype("D"),
+        grid.astype(">c8"),
+        grid.T.copy().T,
+        grid.repeat(2, 1)[:, ::2],
+        grid.tolist(),
+        frozen,
+    ):
+        np.testing.assert_array_equal(dsp.track(same, "16qam").gain, dsp.track(grid, "16qam").gain)
+    form = SlotForm("16qam", 1, True)
+    np.testing.assert_array_equal(SlotFit(grid.astype("D"), form).result(), SlotFit(grid, form).result())
+
+
+@settings(max_examples=100, deadline=None, derandomize=True)
+@given(st.integers(1, 19), st.integers(1, 23), st.sampled_from(QAMS), st.sampled_from([0, 3, 100]), st.data())
+def test_noise_of_any_size_and_range_gives_a_finite_result_that_is_not_reliable(rows, columns, qam, decades, data):
+    random = np.random.default_rng(data.draw(st.integers(0, 999)))
+    shares = (data.draw(st.sampled_from([1, 0.5, 0.05, 0])) for _ in range(2))
+    heard, mask = (random.random((rows, columns)) < share for share in shares)
+    grid = heard * normal(rows, rows, columns) * 10 ** random.uniform(-decades, decades, (rows, columns))
+    found = dsp.track(grid, qam, mask)
+    assert is_finite(found) and (found.noise > 0).all() and not found.reliable
+
+
+@pytest.mark.parametrize("sent", QAMS)
+def test_only_the_right_constellation_is_reliable(sent):
+    grid = made(sent, 0.02)[0]
+    assert [name for name in QAMS if dsp.track(grid, name).reliable] == [sent]
+
+
+@pytest.mark.parametrize("points", [1, 2, 8])
+def test_a_carrier_and_other_phase_keying_do_not_pass_for_qpsk(points):
+    sent = np.exp(2j * np.pi * np.random.default_rng(0).integers(points, size=GAIN.shape) / points)
+    assert not dsp.track(GAIN * sent + 0.05 * normal(0, *GAIN.shape), "qpsk").reliable
+
+
+def test_grids_that_slip_in_a_fade_are_not_reliable():
+    """Twenty paths of 300 ns on average, at 15 kHz."""
+    random, verdicts = np.random.default_rng(0), []
+    for seed in range(12):
+        paths = np.exp(-2j * np.pi * 15e3 * np.outer(range(301), random.exponential(300e-9, 20)))
+        gain = np.tile(paths @ normal(seed, 20) / 20**0.5, (14, 1))
+        found = dsp.track(made(gain=gain, seed=seed)[0], "16qam")
+        verdicts.append((bool(found.reliable), bool(error(found.gain, gain) < 0.05**2)))
+    assert (True, False) not in verdicts and (True, True) in verdicts
+
+
+@pytest.mark.parametrize(
+    "grid, modulation, mask, field",
+    [
+        (np.ones(5), "qpsk", None, "grid"),
+        (1j, "qpsk", None, "grid"),
+        (np.ones((3, 0)), "qpsk", None, "grid"),
+        ([[1, 2], [3]], "qpsk", None, "grid"),
+        ([[1, np.nan]], "qpsk", [False, True], "grid"),
+        (GAIN, "8psk", None, "modulation"),
+        (GAIN, "gaussian", None, "modulation"),
+        (GAIN, 16, None, "modulation"),
+        (GAIN, "qpsk", np.ones(14, bool), "mask"),
+        (GAIN, "qpsk", np.ones((2, 14, 67), bool), "mask"),
+        (GAIN, "qpsk", np.arange(67), "mask"),
+    ],
+)
+def test_bad_input_is_refused(grid, modulation, mask, field):
+    with pytest.raises(dsp.InputError, match=f"^{field}:"):
+        dsp.track(grid, modulation, mask)
+
+
+@pytest.mark.skipif(not CAPTURES.exists(), reason="needs the captures")
+@pytest.mark.parametrize(
+    "name", ["wifi_cable_qpsk", "wifi_air_16qam", "renew_one_antenna_16qam", "wifi_air_two_symbols"]
+)
+def test_on_a_capture_it_beats_the_pilots_by_a_decibel_or_says_that_it_failed(name):
+    with np.load(CAPTURES / f"{name}.npz") as file:
+        grid, mask, sent, pilot_gain, qam = (file[key] for key in ("grid", "mask", "sent", "pilot_gain", "modulation"))
+    found = dsp.track(grid, qam, mask)
+    own, pilots = error(found.equalised[mask], sent[mask]), error(grid[mask] / pilot_gain[mask], sent[mask])
+    assert found.reliable or len(grid) == 2
+    if found.reliable:
+        assert own < pilots / 10**0.1 and found.noise[mask].mean() == pytest.approx(own, rel=0.1)
