@@ -5,7 +5,6 @@ from ._emulation.emulated import EmulatedLink as EmulatedLink
 from ._emulation.ether import Ether as Ether
 from ._emulation.loopback import Loopback as Loopback
 from ._modem.array_end import ArrayEnd as ArrayEnd
-from ._modem.base_station import BaseStationModem as BaseStationModem
 from ._modem.blocks import (
     PilotListener as PilotListener,
     Transmitter as Transmitter,
@@ -15,7 +14,7 @@ from ._modem.blocks import (
 )
 from ._modem.calibration import Calibration as Calibration
 from ._modem.calibrator import calibrate as calibrate
-from ._modem.user import UserModem as UserModem
+from ._modem.modem import BaseStationModem as BaseStationModem, UserModem as UserModem
 from ._modem.user_end import UserEnd as UserEnd
 from ._radio.blocks import Air as Air, RadioSink as RadioSink, RadioSource as RadioSource
 from ._radio.interface import Radio as Radio, RadioCounters as RadioCounters

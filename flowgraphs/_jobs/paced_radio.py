@@ -45,9 +45,7 @@ def emulate_uplink(scenario: Scenario) -> Uplink:
     medium = add_link(graph, add_source(graph, PacketSource(scenario)), data).medium
     assert isinstance(medium, RadioAir)
     listener, keepers = medium.array.listener, []
-    for number, port in enumerate(
-        [listener.frame, listener.preamble, listener.output, *medium.array.last[: bool(data)]]
-    ):
+    for number, port in enumerate([listener.frame, listener.preamble, *medium.array.heard]):
         keepers.append(_Keeper(port, latest=number > 1))
         graph.connect(port, keepers[-1])
     graph.run()

@@ -13,7 +13,8 @@ class ArrayEdge:
     """The array's modem, with the blocks that touch the radio in the group ``radio``.
 
     The radio hears the pilots, is handed the beacon and the downlink, and only then is asked for the uplink data,
-    which therefore never holds the downlink up. ``last`` are the outputs of the blocks that use it last in a frame.
+    which therefore never holds the downlink up. ``heard`` are the samples of those slots. ``last`` are the frame's
+    latest state, and what else must have come before the radio is through with the frame.
     """
 
     def __init__(
@@ -22,6 +23,7 @@ class ArrayEdge:
         self._graph, self._end, self._radio = graph, end, radio
         self.synchroniser, self._beacon = synchroniser, beacon
         self.sent: list[Output] = []
+        self.heard: list[Output] = []
         self.last: list[Output] = []
 
     def pilots(self, after: Output) -> Output:
@@ -46,15 +48,15 @@ class ArrayEdge:
             graph.connect(share, modulator := OfdmModulator(graph.scenario, self._end.ports))
             graph.connect(self.synchroniser.transmit_factors, modulator.factors)
             self._transmit(modulator.output, "Radio out")
-        self.last = self.sent
+        self.last = [self.listener.state, *self.sent]
 
     def data(self, group: str) -> Output:
         """After ``send``: the symbols of the uplink data, demodulated in ``group``."""
-        listener = UplinkListener(self._end, Slot.UPLINK_DATA, self.sent, self._graph.scenario.chunk)
+        listener = UplinkListener(self._end, Slot.UPLINK_DATA, self.last, self._graph.scenario.chunk)
         self._graph.add(listener, self._radio, "Radio in, data")
-        for sent, port in zip(self.sent, listener.after, strict=True):
-            self._graph.connect(sent, port)
-        self.last = [listener.output]
+        for stream, port in zip(self.last, listener.after, strict=True):
+            self._graph.connect(stream, port)
+        self.last = [listener.state]
         return self._demodulated(listener.output, group, "data")
 
     def _transmit(self, samples: Output, name: str) -> None:
@@ -63,6 +65,7 @@ class ArrayEdge:
         self.sent.append(transmitter.sent)
 
     def _demodulated(self, samples: Output, group: str, name: str) -> Output:
+        self.heard.append(samples)
         demodulator = OfdmDemodulator(self._graph.scenario, self._end.ports)
         self._graph.connect(samples, self._graph.add(demodulator, group, f"OfdmDemodulator {name}"))
         self._graph.connect(self.synchroniser.receive_factors, demodulator.factors)

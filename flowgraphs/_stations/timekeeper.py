@@ -2,10 +2,9 @@
 
 from collections.abc import Callable, Sequence
 
-import numpy as np
-
 from dsp_blocks._core import Block, Chunk, Input, Output, Slot, Source, Span
-from hw._modem import End, UserEnd, until_exhausted
+from hw._modem import FRAME_STATE, End, FrameState, UserEnd
+from hw._radio import EndOfSamples
 
 
 class Timekeeper(Source):
@@ -20,11 +19,12 @@ class Timekeeper(Source):
     slots = (Slot.DOWNLINK_DATA,)
 
     def __init__(self, end: End, over: Callable[[], bool]) -> None:
-        self.output = Output(1, dtype=np.int64, per_frame=True)
+        self.output = Output(1, dtype=FRAME_STATE, per_frame=True)
         self.frames = {"heard": 0, "lost": 0, "skipped": 0}
         self.unheard = 0  # frames since the last that was heard, skipped ones apart
         self._end, self._over = end, over
         self._begun = self._ended = -1  # as the flowgraph counts
+        self._counted = -1  # as the air does
 
     @property
     def finished(self) -> bool:  # type: ignore[override]
@@ -39,29 +39,32 @@ class Timekeeper(Source):
         self._begun, end = span.frame, self._end
         if not self._over():
             frame = max(end.frame + 1, self._first_in_time(end.radio.now()))
-            self._skipped = frame - end.frame - 1
             end.begin(frame)
             out = self.output.buffer(1)
-            out[:] = frame
+            out[0] = FrameState(frame)
             self.output.send(out, span)
 
-    def count(self, frame: int) -> None:
-        """The blocks at the radio are through with a frame."""
-        if self._end.active:
-            with until_exhausted(self._end):
-                self._end.finish()
-            if not self._end.exhausted:
-                self.frames[fate := self._fate()] += 1
-                self.frames["skipped"] += self._skipped
-                self.unheard = 0 if fate == "heard" else self.unheard + 1
+    def count(self, state: FrameState) -> None:
+        """Finish a frame that the blocks at the radio are through with."""
+        try:
+            self._end.finish()
+        except EndOfSamples:
+            self._end.exhausted = True
+            return
+        self.frames[fate := self._fate(state)] += 1
+        self.frames["skipped"] += state.number - self._counted - 1
+        self._counted, self.unheard = state.number, 0 if fate == "heard" else self.unheard + 1
+
+    def release(self, frame: int) -> None:
+        """Let the flowgraph's next frame begin."""
         self._ended = frame
 
     def _first_in_time(self, now: int) -> int:
         end, next_frame = self._end, self._end.frame + 1
         return end.frame_at(now) + 1 if now >= end.start(next_frame) + end.layout.beacon else next_frame
 
-    def _fate(self) -> str:
-        return "heard" if self._end.whole else "lost"
+    def _fate(self, state: FrameState) -> str:
+        return "heard" if state.whole else "lost"
 
 
 class UserTimekeeper(Timekeeper):
@@ -79,22 +82,20 @@ class UserTimekeeper(Timekeeper):
     def _first_in_time(self, now: int) -> int:
         return self._end.frame_at(now)
 
-    def _fate(self) -> str:
-        end = self._end
-        whole = end.receiving and end.whole
-        self._joined = whole or (self._joined and end.ranged)
-        return "searching" if not self._joined else "lost" if not whole else "silent" if end.idle else "heard"
+    def _fate(self, state: FrameState) -> str:
+        self._joined = state.whole or (self._joined and self._end.ranged)
+        return "searching" if not self._joined else "lost" if not state.whole else "silent" if state.idle else "heard"
 
 
 class FrameCount(Block):
-    """Tells a timekeeper when the streams ``after`` have ended a frame."""
+    """Hands a timekeeper the last listener's ``state``, which is the first of ``after``, once all of them have come."""
 
     def __init__(self, timekeeper: Timekeeper, after: Sequence[Output]) -> None:
-        self.after = [Input(*port.shape, dtype=port.dtype, per_frame=port.per_frame) for port in after]
+        self.after = [Input(*port.shape, dtype=port.dtype, per_frame=True) for port in after]
         self._timekeeper = timekeeper
 
-    def work(self, *chunks: Chunk) -> None:
-        pass
+    def work(self, state: Chunk, *sent: Chunk) -> None:
+        self._timekeeper.count(FrameState(*state.samples.item()))
 
     def end_frame(self, frame: int) -> None:
-        self._timekeeper.count(frame)
+        self._timekeeper.release(frame)

@@ -51,8 +51,8 @@ class UserProgram(Station):
         graph.group(CODING, everyones.block, own)  # type: ignore[arg-type]
         # A downlink is too faint under −3 dB, if that is also 3 dB under what Shannon's formula asks for its rate.
         faintest = min(1, 2 ** (scenario.bits_per_symbol * scenario.code_rate) - 1) / 2
-        heard = edge.downlink([edge.send(own.outputs[0], begun, ahead=1)], faintest)
-        self._count_frames([edge.synchroniser.output])
+        heard = edge.downlink([begun, edge.send(own.outputs[0], begun, ahead=1)], faintest)
+        self._count_frames([edge.synchroniser.state])
         (bank,) = add_users(graph, heard, None, users)
         for reception in bank:
             self._add_reception(reception, out if reception is bank[-1] else None)

@@ -45,7 +45,7 @@ class EmulatedLink(Source):
     def work(self, span: Span) -> None:
         if span.offset == 0:
             self._begin()
-            while self.array.idle:
+            while self.array.calibrating:
                 self._run_empty_frame()
                 self._begin()
             out = self.output.buffer(1)
@@ -75,5 +75,5 @@ class EmulatedLink(Source):
         self.beaconing.send()
         self.array.finish()
         for user in self.users:
-            user.hear_beacon()
+            user.listen()
             user.finish()

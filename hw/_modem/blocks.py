@@ -1,12 +1,13 @@
 """The blocks through which a flowgraph touches sampled radios. They share ends, so keep them in one group.
 
 A radio is used in time order, and the streams say what that order is: each block here runs when its ``after`` inputs
-have come, which are the ``sent`` outputs of transmitters, or the output of whatever begins the frame.
+have come, which are the ``sent`` outputs of transmitters, or the output of whatever begins the frame. A listener then
+tells how the frame has gone on its ``state``, which has a ``FrameState`` for each end.
 """
 
-import contextlib
 import itertools
-from collections.abc import Iterator, Sequence
+from abc import abstractmethod
+from collections.abc import Sequence
 from time import perf_counter_ns
 from typing import Any
 
@@ -14,18 +15,9 @@ import numpy as np
 
 from dsp_blocks._core import Block, Chunk, Input, Output, Slot, Span
 from hw._modem.array_end import ArrayEnd
-from hw._modem.end import End
+from hw._modem.end import FRAME_STATE, End, FrameState
 from hw._modem.user_end import UserEnd
 from hw._radio import EndOfSamples
-
-
-@contextlib.contextmanager
-def until_exhausted(end: End) -> Iterator[None]:
-    """A recording that ends spoils the frame, and is no fault."""
-    try:
-        yield
-    except EndOfSamples:
-        end.exhausted, end.whole = True, False
 
 
 class Transmitter(Block):
@@ -60,9 +52,23 @@ class Transmitter(Block):
 class _Listener(Block):
     """Runs once a frame, and reads as many OFDM symbols at a time as a ``chunk`` of symbols needs."""
 
-    def __init__(self, end: End, after: Sequence[Output], chunk: int) -> None:
+    def __init__(self, ends: Sequence[End], after: Sequence[Output], chunk: int) -> None:
         self.after = [Input(*port.shape, dtype=port.dtype, per_frame=True) for port in after]
-        self._layout, self._chunk = end.layout, chunk
+        self.state = Output(len(ends), dtype=FRAME_STATE, per_frame=True)
+        self._first, self._layout, self._chunk = ends[0], ends[0].layout, chunk
+
+    def work(self, *after: Chunk) -> None:
+        out = self.state.buffer(1)
+        try:
+            out[0] = self._listen(after)
+        except EndOfSamples:  # no fault, and no frame
+            self._first.exhausted = True
+        else:
+            self.state.send(out, after[0])
+
+    @abstractmethod
+    def _listen(self, after: Sequence[Chunk]) -> list[FrameState]:
+        """Send on the frame's samples, and return each end's state."""
 
     def _reads(self, slot: Slot) -> list[tuple[int, int]]:
         length, width = self._layout.lengths[slot], self._layout.width
@@ -75,23 +81,27 @@ def _just_heard(trigger: Chunk, slot: Slot, row: int) -> Span:
 
 
 class UplinkListener(_Listener):
-    """The samples of one uplink ``slot``, as they arrive at the array."""
+    """The samples of one uplink ``slot``, as they arrive at the array, until any is lost.
+
+    If the first of ``after`` is another listener's ``state``, it goes on from that, and leaves a spoilt frame unread.
+    """
 
     def __init__(self, end: ArrayEnd, slot: Slot, after: Sequence[Output], chunk: int) -> None:
-        super().__init__(end, after, chunk)
+        super().__init__([end], after, chunk)
         self.output = Output(end.layout.symbol, end.ports)
         self._end, self._slot, self._parts = end, slot, self._reads(slot)
 
-    def work(self, *after: Chunk) -> None:
-        if self._end.active:
-            with until_exhausted(self._end):
-                self._listen(after[0])
-
-    def _listen(self, trigger: Chunk) -> None:
-        for row, count in self._parts:
+    def _listen(self, after: Sequence[Chunk]) -> list[FrameState]:
+        state = self._begin(after[0])
+        for row, count in self._parts if state.whole else ():
             if not self._end.hear(self._slot, row, out := self.output.scratch(count)):
-                return
-            self.output.send(out, _just_heard(trigger, self._slot, row))
+                return [state._replace(whole=False)]
+            self.output.send(out, _just_heard(after[0], self._slot, row))
+        return [state]
+
+    def _begin(self, trigger: Chunk) -> FrameState:
+        told = trigger.samples.dtype == FRAME_STATE
+        return FrameState(*trigger.samples.item()) if told else FrameState(self._end.frame)
 
 
 class PilotListener(UplinkListener):
@@ -106,14 +116,14 @@ class PilotListener(UplinkListener):
     def report(self) -> dict[str, Any]:
         return self._end.status()
 
-    def _listen(self, trigger: Chunk) -> None:
+    def _begin(self, trigger: Chunk) -> FrameState:
         end, frame = self._end, self.frame.buffer(1)
-        preamble = end.hear_preamble(self.preamble.buffer(end.layout.pilots // end.layout.symbol))
-        frame[0], span = (end.frame, end.idle, end.revision), _just_heard(trigger, Slot.UPLINK_PILOTS, 0)
+        state, preamble = end.listen(self.preamble.buffer(end.layout.pilots // end.layout.symbol))
+        frame[0], span = (state.number, state.idle, end.revision), _just_heard(trigger, Slot.UPLINK_PILOTS, 0)
         self.frame.send(frame, span)
         self.ratios.send(end.ratios, span)
         self.preamble.send(preamble, span)
-        super()._listen(trigger)
+        return state
 
 
 class UplinkTimer(Block):
@@ -135,47 +145,46 @@ class UserSynchroniser(_Listener):
     """The downlink of some users, each at its own timing and carrier: samples, and ``factors`` for the demodulator.
 
     A user that does not hear a frame gives zeros, and a frame that none hears is left out. So is the last chunk of a
-    frame whose SNR is below ``faintest`` for all, so that nothing decodes it; those ends are then marked ``idle``.
+    frame whose SNR is below ``faintest`` for all, so that nothing decodes it; their ``state`` is then idle.
     """
 
     def __init__(
         self, ends: Sequence[UserEnd], after: Sequence[Output], chunk: int, faintest: float | None = None
     ) -> None:
-        super().__init__(ends[0], after, chunk)
+        super().__init__(ends, after, chunk)
         self.factors = Output(self._layout.subcarriers, len(ends), per_frame=True)
         self.output = Output(self._layout.symbol, len(ends))
         self._ends, self._faintest, self._parts = ends, faintest, self._reads(Slot.DOWNLINK_DATA)
-
-    def work(self, *after: Chunk) -> None:
-        if self._ends[0].active:
-            with until_exhausted(self._ends[0]):
-                self._listen(after[0], np.sum([chunk.samples[0] for chunk in after], axis=0).tolist())
+        self._unstamped = np.zeros(self._layout.rows[Slot.DOWNLINK_DATA], np.int64)
 
     def report(self) -> dict[str, Any]:
         return {"users": [end.status() for end in self._ends]}
 
-    def _listen(self, trigger: Chunk, stamps: list[int]) -> None:
-        """``stamps`` are the sender's, if it is in this flowgraph."""
-        factors = self.factors.buffer(1)
-        hearing: dict[int, UserEnd] = {}
+    def _listen(self, after: Sequence[Chunk]) -> list[FrameState]:
+        factors, states, hearing = self.factors.buffer(1), [], set()
         for port, end in enumerate(self._ends):
-            own = end.hear_beacon()
+            state, own = end.listen()
+            states.append(state)
             factors[0, :, port : port + 1] = 0 if own is None else own
-            hearing |= {} if own is None else {port: end}
-        if hearing:
-            self.factors.send(factors, _just_heard(trigger, Slot.DOWNLINK_DATA, 0))
-        for row, count in self._parts if hearing else ():
+            hearing |= set() if own is None else {port}
+        if not hearing:
+            return states
+        self.factors.send(factors, _just_heard(after[0], Slot.DOWNLINK_DATA, 0))
+        stamps = sum([chunk.samples[0] for chunk in after if chunk.samples.dtype != FRAME_STATE], self._unstamped)
+        for row, count in self._parts:
             out = self.output.buffer(count)
-            for port in range(len(self._ends)):
+            for port, end in enumerate(self._ends):
                 own = out.reshape(-1, len(self._ends))[:, port : port + 1]
-                if port not in hearing or not hearing[port].hear(row, own):
-                    hearing.pop(port, None)
+                if port in hearing and not end.hear(row, own):
+                    hearing.remove(port)
+                    states[port] = states[port]._replace(whole=False)
+                if port not in hearing:
                     own[:] = 0
-            if self._faintest is not None and (row, count) == self._parts[-1]:
-                for end in hearing.values():
-                    end.idle = end.snr < self._faintest
-            if all(end.idle for end in hearing.values()):
-                return
-            span = _just_heard(trigger, Slot.DOWNLINK_DATA, row)
-            span.stamp_ns = stamps[row] or span.stamp_ns
+                elif self._faintest is not None and (row, count) == self._parts[-1] and end.snr < self._faintest:
+                    states[port] = states[port]._replace(idle=True)
+            if all(states[port].idle for port in hearing):
+                break
+            span = _just_heard(after[0], Slot.DOWNLINK_DATA, row)
+            span.stamp_ns = int(stamps[row]) or span.stamp_ns  # the sender's, if it is in this flowgraph
             self.output.send(out, span)
+        return states

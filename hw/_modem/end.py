@@ -3,15 +3,14 @@
 import dataclasses
 import math
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dsp_blocks._core import Array, InputError, Slot, aligned_zeros
-from dsp_blocks._numerics import kernel
 from dsp_blocks._parts import layout_of
 from dsp_blocks._scenario import Scenario
-from hw._radio import FULL_SCALE, PADDING, Radio
+from hw._radio import FULL_SCALE, PADDING, Radio, count_saturated, peak
 
 MOST_MISSED = 8  # beacons in a row, before a user gives up its lock
 
@@ -26,28 +25,28 @@ def check_fit(scenario: Scenario, radio: Radio, ports: int) -> None:
         )
 
 
-@kernel
-def _peak(samples: Array) -> float:
-    """The largest ``|I|`` or ``|Q|``. Compared as whole numbers, NaN is larger than any."""
-    words, largest = samples.reshape(-1).view(np.uint32), np.uint32(0)
-    for n in range(len(words)):
-        largest = max(largest, np.uint32(words[n] & np.uint32(0x7FFFFFFF)))
-    return float(np.uint32(largest).view(np.float32))
+class FrameState(NamedTuple):
+    """How a frame has gone so far at one end. A stream carries it as ``FRAME_STATE``."""
+
+    number: int  # as that end counts the frames on the air
+    idle: bool = False  # it has no downlink, or none that is strong enough
+    whole: bool = True  # this end takes part in it, and has lost no sample
+
+
+FRAME_STATE = np.dtype(list(FrameState.__annotations__.items()))
 
 
 class End(ABC):
-    """One end of the link at its ``radio``. It works on one ``frame`` at a time, and is ``active`` from
-    ``begin`` to ``finish``.
+    """One end of the link at its ``radio``, whose clock has reached ``frame``.
 
-    The blocks that touch the radio share this object, so they belong to one group. ``whole`` says that every read of
-    the frame so far was good, ``idle`` that it has no downlink, and ``exhausted`` that a recording has ended.
+    It holds what lasts: the radio and its burst, the timing, and what has been learned. What becomes of one frame is
+    returned to the caller, as a ``FrameState`` and by each read. ``exhausted`` says that a recording has ended.
     """
 
     def __init__(self, scenario: Scenario, radio: Radio, ports: int) -> None:
         check_fit(scenario, radio, ports)
         self.radio, self.ports, self.layout = radio, ports, layout_of(scenario)
-        self.frame, self.whole = -1, True
-        self.active = self.idle = self.exhausted = False
+        self.frame, self.exhausted = -1, False
         self.senders = self._senders_done = self._saturated = self._sent_until = 0
         self._zeros, self._sending = aligned_zeros((self.layout.symbol, ports)), False
 
@@ -58,10 +57,11 @@ class End(ABC):
         self.radio.close()
 
     def begin(self, frame: int) -> None:
-        self.frame, self.whole, self.active, self.idle = frame, True, True, False
+        self.frame = frame
 
+    @abstractmethod
     def finish(self) -> None:
-        self.active = False
+        """Do what is left of the frame on the radio. Safe to call twice."""
 
     def status(self) -> dict[str, Any]:
         """The radio's counters, and the received samples at full scale."""
@@ -104,17 +104,8 @@ class End(ABC):
 
     def _read(self, out: Array, time: int) -> bool:
         """Fill ``out``, ``(count, ports)``. False if any sample is lost or is no number."""
-        if not (self.radio.receive(out, time) and (peak := _peak(out)) < 1e6):
-            self.whole = False
+        if not (self.radio.receive(out, time) and (largest := peak(out)) < 1e6):
             return False
-        if peak >= FULL_SCALE:
-            self._saturated += _count_saturated(out)
+        if largest >= FULL_SCALE:
+            self._saturated += count_saturated(out)
         return True
-
-
-@kernel
-def _count_saturated(samples: Array) -> int:
-    parts, count = samples.reshape(-1).view(np.float32), 0
-    for n in range(0, len(parts), 2):
-        count += max(abs(parts[n]), abs(parts[n + 1])) >= np.float32(FULL_SCALE)
-    return count

@@ -1,13 +1,19 @@
-"""The modem as a symbol radio, for programs that drive it by hand. A flowgraph uses its blocks instead."""
+"""The ends and the OFDM blocks wrapped as symbol radios, for programs that drive them by hand."""
 
 import math
 from abc import abstractmethod
 from typing import Any
 
-from dsp_blocks._blocks import OfdmModulator
+import numpy as np
+
+from dsp_blocks._blocks import OfdmDemodulator, OfdmModulator, PilotGate
 from dsp_blocks._core import Array, Chunk, Slot, aligned_zeros
+from dsp_blocks._ofdm import track_phase
 from dsp_blocks._scenario import Scenario
+from hw._modem.array_end import ArrayEnd, Beaconing
+from hw._modem.calibration import UNNAMED, Calibration
 from hw._modem.end import End
+from hw._modem.user_end import UserEnd
 from hw._radio import Radio
 
 
@@ -26,10 +32,11 @@ class Modem(Radio):
         super().__init__((scenario.subbands, end.ports), rate)
         self._scenario, self._end, self.counters = scenario, end, end.radio.counters
         self._sends, self._hears, self._period = sends, hears, scenario.coherence_symbols
-        self._modulator, self._fft = OfdmModulator(scenario, end.ports), layout.analyser(stream=True)
+        self._modulator, self._demodulator = OfdmModulator(scenario, end.ports), OfdmDemodulator(scenario, end.ports)
+        self._parts: list[Chunk] = []
         self._modulator.output.listeners.append(self._send)
-        self._samples = aligned_zeros((max(layout.rows[slot] for slot in hears), layout.symbol, end.ports))
-        self._symbols = aligned_zeros((max(layout.lengths[slot] for slot in hears), *self.shape))
+        self._demodulator.output.listeners.append(self._parts.append)
+        self._samples = {slot: aligned_zeros((layout.rows[slot], layout.symbol, end.ports)) for slot in hears}
         self._incoming: tuple[int, Slot, Array | None] | None = None
 
     def open(self) -> None:
@@ -74,9 +81,11 @@ class Modem(Radio):
         self._end.send(samples.slot, samples.offset, samples.samples.reshape(-1, self._end.ports))
 
     def _demodulated(self, slot: Slot, factors: Array) -> Array:
-        symbols, ports = self._symbols[: self._layout.lengths[slot]], self._end.ports
-        self._fft(self._samples.reshape(-1, ports), symbols.reshape(-1, ports), None, factors)
-        return symbols
+        frame, samples = self._end.frame, self._samples[slot]
+        self._parts.clear()
+        self._demodulator.work(Chunk(frame, slot, 0, len(samples), 0, samples), Chunk(frame, slot, 0, 1, 0, factors))
+        self._demodulator.output._end_frame(1)
+        return np.concatenate([part.samples for part in self._parts])
 
     def _place(self, samples: Array, time: int, slots: tuple[Slot, ...], verb: str) -> tuple[int, Slot, int]:
         (frame, position), lengths = divmod(time, self._period), self._layout.lengths
@@ -87,3 +96,111 @@ class Modem(Radio):
         if slot not in slots:
             raise ValueError(f"this end {verb} nothing in {slot.name}")
         return frame, slot, offset
+
+
+class BaseStationModem(Modem):
+    """The array as a symbol radio ``(subbands, antennas)`` with unit noise, on which the channel is reciprocal.
+
+    It follows the scenario's ``calibration``; ``name`` says which radio a saved one must belong to. Its clock sets the
+    frames, from the first multiple of ``Layout.cycle`` after ``open``. Receiving a slot reads no sample beyond it. The
+    downlink leaves behind the beacon, in one burst, but for the few frames that a recalibration takes.
+    """
+
+    _end: ArrayEnd
+
+    def __init__(self, scenario: Scenario, radio: Radio, name: str = UNNAMED) -> None:
+        hears = Slot.UPLINK_PILOTS, Slot.UPLINK_DATA
+        super().__init__(scenario, ArrayEnd(scenario, radio, name), (Slot.DOWNLINK_DATA,), hears)
+        self._beaconing, self._gate = Beaconing(scenario, self._end), PilotGate(scenario)
+        self._beacon_frame, self._whole = -1, True
+
+    @property
+    def calibration(self) -> Calibration | None:
+        return self._end.calibrator.calibration
+
+    def send_beacon(self, frame: int) -> None:
+        """Send a frame's beacon with no downlink behind it."""
+        self._factors(frame)
+        self._end.finish()
+
+    def status(self) -> dict[str, Any]:
+        """Also the calibration's error in dB, and each user's timing advance in samples (None until it is heard)."""
+        return super().status() | self._beaconing.synchroniser.report()
+
+    def _begin(self, frame: int, listens: bool) -> None:
+        if frame > self._end.frame:
+            self._end.begin(frame)
+            self._whole = self._beaconing.listen(listens).whole
+
+    def _factors(self, frame: int) -> Array:
+        self._begin(frame, False)
+        if frame > self._beacon_frame:
+            self._beacon_frame = frame
+            self._beaconing.send()
+        return self._beaconing.synchroniser.factors[1, 0]
+
+    def _send(self, samples: Chunk) -> None:
+        if samples.frame == self._end.frame:
+            super()._send(samples)
+            if samples.offset + samples.count == self._layout.rows[samples.slot]:
+                self._end.finish()
+
+    def _hear(self, frame: int, slot: Slot) -> Array | None:
+        self._begin(frame, slot == Slot.UPLINK_PILOTS)
+        self._whole = self._whole and self._end.hear(slot, 0, self._samples[slot])
+        if not self._whole:
+            if slot == Slot.UPLINK_PILOTS:
+                self.send_beacon(frame)  # no downlink will follow
+            return None
+        synchroniser = self._beaconing.synchroniser
+        symbols, absent = self._demodulated(slot, synchroniser.factors[0]), np.array(synchroniser.absent_in(frame))
+        if slot == Slot.UPLINK_PILOTS and absent.any():
+            return self._gate.without(absent, symbols, np.empty_like(symbols))
+        return symbols
+
+
+class UserModem(Modem):
+    """One ``user`` as a symbol radio ``(subbands, 1)`` with unit noise. It numbers its own frames, from ``open``.
+
+    Until it is ``locked``, receiving a frame searches one frame's samples for the beacon. It then sends a ranging
+    symbol on its turn, and once the beacon has answered with its timing advance it is ``ranged``; three frames on,
+    it sends what it is given. Give it every frame's uplink, up to two frames ahead of the downlink. Only a frame in
+    which it sent its pilots is received; its symbols come with the phase tracked, right but for one quarter-turn.
+    """
+
+    _end: UserEnd
+
+    def __init__(self, scenario: Scenario, radio: Radio, user: int = 0) -> None:
+        sends = (Slot.UPLINK_PILOTS, Slot.UPLINK_DATA)[: 1 + scenario.uplink]
+        super().__init__(scenario, UserEnd(scenario, radio, user), sends, (Slot.DOWNLINK_DATA,))
+        self.number = user
+        self._planned: tuple[int, Array] | None = None
+
+    @property
+    def locked(self) -> bool:
+        return self._end.locked
+
+    @property
+    def ranged(self) -> bool:
+        return self._end.ranged
+
+    def send_ranging(self, frame: int) -> None:
+        """Send the ranging symbol and no pilots, if the frame is this user's turn."""
+        self._end.plan(frame)
+        self._end.end_burst()
+
+    def _factors(self, frame: int) -> Array:
+        if not self._planned or self._planned[0] != frame:
+            self._planned = frame, self._end.plan(frame)
+        return self._planned[1]
+
+    def _hear(self, frame: int, slot: Slot) -> Array | None:
+        end = self._end
+        end.begin(frame)
+        factors = end.hear_beacon()
+        whole = factors is not None and end.hear(0, self._samples[slot].reshape(-1, 1))
+        end.finish()
+        if factors is None or not whole:
+            return None
+        symbols = self._demodulated(slot, factors[None])[..., 0]
+        return track_phase(symbols, self._scenario.modulation, self._layout.width, steep=True)[..., None]

@@ -16,7 +16,7 @@ from dsp_blocks._ofdm import (
     turn_per_step,
 )
 from hw._modem.calibration import Calibration, Setup, band_count
-from hw._radio import FULL_SCALE, MOST_LOOP_DELAY, PADDING, Radio
+from hw._radio import FULL_SCALE, MOST_LOOP_DELAY, PADDING, Radio, peak
 
 POOR_DB = -25  # of the error
 _AVERAGED, _MOST_REPEATS = 512, 4  # samples of the repeated symbol that are heard, and the most repeats for that
@@ -143,10 +143,9 @@ class Sounding:
         layout, samples, number = self._layout, self._samples, len(self._heard)
         samples[:, ~self._hears[self.sender]] = 0
         window = samples[_SETTLING : _SETTLING + self._length]
-        peak = np.abs(window.view(np.float32)).max()
-        if not np.isfinite(peak):
+        if not math.isfinite(largest := peak(window)):
             return Fault.LOST
-        if peak >= FULL_SCALE:  # and all again, for an amplifier's gain depends on the level
+        if largest >= FULL_SCALE:  # and all again, for an amplifier's gain depends on the level
             self._level, self._heard, self._steps = self._level / 2, [], []
             return Fault.LOUD
         mean = window.reshape(-1, layout.fft_size, samples.shape[1]).mean(axis=0)

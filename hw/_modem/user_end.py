@@ -8,25 +8,12 @@ import numpy as np
 
 from dsp_blocks._blocks import JOINING_FRAMES, MOST_UNANSWERED
 from dsp_blocks._core import Array, InputError, Slot, aligned_zeros
-from dsp_blocks._numerics import kernel
 from dsp_blocks._ofdm import Average, Beacon, FrameTimes, Message, NoiseFloor
 from dsp_blocks._scenario import Scenario
-from hw._modem.end import MOST_MISSED, End
-from hw._radio import MOST_LOOP_DELAY, Radio
+from hw._modem.end import MOST_MISSED, End, FrameState
+from hw._radio import MOST_LOOP_DELAY, Radio, shift
 
 _REMEMBERED = 8  # frames for which it is known what was sent
-
-
-@kernel
-def _shift(source: Array, target: Array, offset: complex, phasor: complex, step: complex) -> float:
-    """``target[n] = (source[n] − offset) · phasor · stepⁿ``, on the first port of each. Returns the energy."""
-    energy = 0.0
-    for n in range(len(source)):
-        value = source[n, 0] - offset
-        target[n, 0] = value * phasor
-        energy += value.real * value.real + value.imag * value.imag
-        phasor *= step
-    return energy
 
 
 class UserEnd(End):
@@ -35,7 +22,7 @@ class UserEnd(End):
     Until it is ``locked``, each frame's samples are searched for the beacon. It then sends a ranging symbol on its
     turn, and once the beacon has answered with its timing advance it is ``ranged``; three frames on, it sends what it
     is given. A frame's uplink is ``plan``-ned and sent up to two frames ahead of its downlink. Only a frame in which
-    it sent its pilots finds it ``receiving``.
+    it sent its pilots can be whole.
 
     The array looks for a ranging symbol over an OFDM symbol and a half. The two radios' loop delays may be longer, so
     a user that gets no answer tries again one OFDM symbol earlier.
@@ -49,7 +36,7 @@ class UserEnd(End):
         if not 0 <= user < scenario.users:
             raise InputError(f"user: the scenario has no user {user}; give 0 to {scenario.users - 1}")
         self.number, layout = user, self.layout
-        self.locked = self.receiving = self._follows = False
+        self.locked = self._follows = False
         self._users, self._reach, self._beacon = scenario.users, max(scenario.carrier_reach, 0.5), Beacon(layout)
         self._last_slot = Slot.UPLINK_DATA if scenario.uplink else Slot.UPLINK_PILOTS
         self._ranging = layout.sequence("ranging")[None, :, None] * np.float32(layout.unit)
@@ -117,30 +104,34 @@ class UserEnd(End):
             if self.radio.counters.late == self._late:
                 self._piloted = [*self._piloted[1 - _REMEMBERED :], frame]
 
-    def hear_beacon(self) -> Array | None:
-        """Search, or read this frame's beacon if it has one. Returns the demodulator's factors if it is to be heard."""
-        layout, frame, self.receiving, self._energy = self.layout, self.frame, False, 0.0
-        self._follows = self.locked
+    def listen(self) -> tuple[FrameState, Array | None]:
+        """Search, or read any beacon. Returns the frame's state, and the demodulator's factors if it is to be heard."""
+        layout, frame, self._follows, self._energy = self.layout, self.frame, self.locked, 0.0
         if not self.locked:
             self._search()
-            return None
+            return FrameState(frame, whole=False), None
         start, length = self.start(frame) + layout.beacon, layout.beacon_rows * layout.symbol
-        delay, self._downlink = start - round(start), round(start)
+        delay, self._downlink, idle, whole = start - round(start), round(start), False, True
         if layout.has_beacon(frame - self._first):
             self._downlink += length
-            if self._read_shifted(self._shifted[:length], round(start), 0) is not None:
-                self._read_beacon(layout.demodulate(self._shifted[:length], delay))
-        self.receiving = self.whole and frame in self._piloted and self._noise.count > 0
-        if self.idle or not self.receiving:
-            return None
-        return layout.in_stream_order(layout.window(delay) * float(self._noise.value[0] ** -0.5))
+            whole = self._read_shifted(self._shifted[:length], round(start), 0) is not None
+            message = self._read_beacon(layout.demodulate(self._shifted[:length], delay)) if whole else None
+            idle = message is not None and message.idle
+        state = FrameState(frame, idle, whole and frame in self._piloted and self._noise.count > 0)
+        if idle or not state.whole:
+            return state, None
+        return state, layout.in_stream_order(layout.window(delay) * float(self._noise.value[0] ** -0.5))
+
+    def hear_beacon(self) -> Array | None:
+        """``listen``, for the factors alone."""
+        return self.listen()[1]
 
     def hear(self, row: int, out: Array) -> bool:
-        """Fill ``out``, ``(count, 1)``, with the downlink from an OFDM symbol on. False once the frame is spoilt."""
+        """Fill ``out``, ``(count, 1)``, with the downlink from an OFDM symbol on. False if any sample is lost."""
         place = row * self.layout.symbol
-        if self.whole and (energy := self._read_shifted(out, self._downlink + place, place)) is not None:
-            self._energy += energy
-        return self.whole
+        energy = self._read_shifted(out, self._downlink + place, place)
+        self._energy += energy or 0
+        return energy is not None
 
     @property
     def snr(self) -> float:
@@ -152,8 +143,7 @@ class UserEnd(End):
 
     def finish(self) -> None:
         """Read what is left of the frame, and learn from its quiet symbol."""
-        super().finish()
-        layout, whole = self.layout, self.whole
+        layout = self.layout
         if not self._follows:
             return
         self._follows, end = False, self._downlink + layout.rows[Slot.DOWNLINK_DATA] * layout.symbol
@@ -167,7 +157,6 @@ class UserEnd(End):
             self._noise.learn(layout.demodulate(self._shifted[: len(quiet)])[0])
             self._quiet.count = min(self._quiet.count, self._noise.count - 1)
             self._quiet.add(min(power, 4 * self._quiet.value) if self._quiet.count else power)
-        self.whole = whole  # the downlink has been passed on
 
     def _place(self, frame: int) -> float:
         return self.layout.start(frame - self._first) / self.layout.period
@@ -183,7 +172,7 @@ class UserEnd(End):
         """Move samples to the base station's carrier (``sign`` 1), or from it, ``place`` samples after phase 0."""
         turn = 2j * math.pi * sign * self._offset.value / self.layout.fft_size
         offset = complex(self._dc.value) if sign < 0 else 0j
-        return _shift(source, target, offset, cmath.exp(turn * place), cmath.exp(turn))
+        return shift(source, target, offset, cmath.exp(turn * place), cmath.exp(turn))
 
     def _send_shifted(self, samples: Array, time: int, place: int) -> None:
         self._shift(samples, self._shifted, 1, place)
@@ -192,7 +181,6 @@ class UserEnd(End):
     def _read_on(self, out: Array, time: int) -> bool:
         """Samples that a search has passed over cannot be had again."""
         if time < self._read_until:
-            self.whole = False
             return False
         self._read_until = time + len(out)
         return self._read(out, time)
@@ -201,21 +189,22 @@ class UserEnd(End):
         heard = self._heard[: len(out)]
         return self._shift(heard, out, -1, place) if self._read_on(heard, time) else None
 
-    def _read_beacon(self, grid: Array) -> None:
+    def _read_beacon(self, grid: Array) -> Message | None:
         if heard := self._beacon.read(grid):
             self._missed = 0
             self._times.correct(self._place(self.frame), heard.arrival)
             if heard.message:  # the beacon was strong
                 self._offset.add(self._offset.value + heard.carrier_offset)
                 self._follow(heard.message)
-            return
+            return heard.message
         self._missed += 1
         self._missed_in_all += 1
         if self._missed == MOST_MISSED:
             self.locked, self._advance, self._piloted = False, None, []
+        return None
 
     def _follow(self, message: Message) -> None:
-        self._turn, self.idle = self.frame + (self.number - message.user) * self.layout.beacon_every, message.idle
+        self._turn = self.frame + (self.number - message.user) * self.layout.beacon_every
         if message.user != self.number or message.idle or (tried := self._tried.get(self.frame)) is None:
             return
         if message.advance is not None:

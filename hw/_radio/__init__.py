@@ -9,7 +9,10 @@ from hw._radio.samples import (
     EndOfSamples,
     Recorded,
     check_shape,
+    count_saturated,
     full_scale_copy,
     limit,
+    peak,
+    shift,
 )
 from hw._radio.timeline import CAPACITY_BYTES, Timeline

@@ -1,20 +1,11 @@
 """The blocks through which a flowgraph touches symbol radios."""
 
+import math
 from typing import Any
 
-import numpy as np
-
-from dsp_blocks._core import Array, Block, Chunk, Frame, Input, Output, Slot, Source, Span
-from dsp_blocks._numerics import kernel
+from dsp_blocks._core import Block, Chunk, Frame, Input, Output, Slot, Source, Span
 from hw._radio.interface import Radio
-
-
-@kernel
-def _all_finite(samples: Array) -> bool:
-    words, largest = samples.reshape(-1).view(np.uint32), np.uint32(0)
-    for n in range(len(words)):
-        largest = max(largest, np.uint32(words[n] & np.uint32(0x7FFFFFFF)))
-    return bool(largest < 0x7F800000)
+from hw._radio.samples import peak
 
 
 class _OnRadio(Block):
@@ -42,7 +33,7 @@ class _OnRadio(Block):
     def _pass_on(self, radio: Radio, span: Span) -> None:
         """Receive a span and send it on. Lost or non-finite samples cost the rest of their frame."""
         out = self.output.buffer(span.count)
-        if not (radio.receive(out, self._time(span)) and _all_finite(out)):
+        if not (radio.receive(out, self._time(span)) and math.isfinite(peak(out))):
             self._damaged_frame = span.frame
         if span.frame != self._damaged_frame:
             self.output.send(out, span)

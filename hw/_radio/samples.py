@@ -46,6 +46,35 @@ def limit(samples: NDArray[np.complex64], out: NDArray[np.complex64]) -> int:
     return _limit(samples.reshape(-1).view(np.float32), out.reshape(-1).view(np.float32))
 
 
+@kernel
+def peak(samples: NDArray[np.complex64]) -> float:
+    """The largest ``|I|`` or ``|Q|`` of contiguous samples, or NaN if there is one: as a whole number it is larger."""
+    words, largest = samples.reshape(-1).view(np.uint32), np.uint32(0)
+    for n in range(len(words)):
+        largest = max(largest, np.uint32(words[n] & np.uint32(0x7FFFFFFF)))
+    return float(np.uint32(largest).view(np.float32))
+
+
+@kernel
+def count_saturated(samples: NDArray[np.complex64]) -> int:
+    parts, count = samples.reshape(-1).view(np.float32), 0
+    for n in range(0, len(parts), 2):
+        count += max(abs(parts[n]), abs(parts[n + 1])) >= np.float32(FULL_SCALE)
+    return count
+
+
+@kernel
+def shift(source: NDArray[Any], target: NDArray[Any], offset: complex, phasor: complex, step: complex) -> float:
+    """``target[n] = (source[n] − offset) · phasor · stepⁿ``, on the first port of each. Returns the energy."""
+    energy = 0.0
+    for n in range(len(source)):
+        value = source[n, 0] - offset
+        target[n, 0] = value * phasor
+        energy += value.real * value.real + value.imag * value.imag
+        phasor *= step
+    return energy
+
+
 @inline
 def _within(part: float32) -> float32:
     return float32(1) if part > 1 else float32(-1) if part < -1 else part if part == part else float32(0)

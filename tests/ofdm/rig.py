@@ -4,8 +4,7 @@ import numpy as np
 
 from dsp_blocks import Scenario
 from hw._emulation.ether import Ether
-from hw._modem.base_station import BaseStationModem
-from hw._modem.user import UserModem
+from hw._modem.modem import BaseStationModem, UserModem
 from hw._radio.interface import Radio
 
 SMALL = dict(

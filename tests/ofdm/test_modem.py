@@ -7,7 +7,7 @@ from dsp_blocks import InputError, Scenario
 from hw._emulation.ether import Ether
 from hw._emulation.hardware import Hardware
 from hw._modem.end import MOST_MISSED
-from hw._modem.user import UserModem
+from hw._modem.modem import UserModem
 from tests.ofdm.rig import SMALL, Rig
 
 JOINING = 9  # frames in which a user must lock on, have its turn, be answered, and send

@@ -75,6 +75,27 @@ def test_chunks_workers_and_placement_change_no_sample(changes):
     assert figures["uplink zf"][0] == pytest.approx(heard["uplink zf"][0], rel=1e-3)
 
 
+@pytest.mark.parametrize("uplink", [False, True])
+@pytest.mark.parametrize("part", ["ranging", "pilots", "uplink_data"])
+def test_a_frames_state_tells_of_a_loss_and_nothing_more_of_that_frame_is_read(part, uplink):
+    (program, radio), layout = station(uplink=uplink), layout_of(LINK)
+    lost, receive, reads, states = layout.start(6) + getattr(layout, part), radio.receive, [], []
+
+    def lossy(out, time):
+        reads.append(time)
+        return receive(out, time) and not time <= lost < time + len(out)
+
+    radio.receive = lossy
+    last = program.graph.block("Radio in, data" if uplink else "Radio in")
+    last.state.listeners.append(lambda chunk: states.append(chunk.samples.item()))
+    frames, spoilt = program.run()["frames"], uplink or part != "uplink_data"
+    expected = [(frame, False, True) for frame in range(FRAMES)]
+    expected[6] = 6, part == "ranging", not spoilt  # number, idle, whole
+    assert states == expected
+    assert frames == {"heard": FRAMES - spoilt, "lost": spoilt, "skipped": 0}
+    assert not [time for time in reads if lost < time < layout.start(7)]
+
+
 def test_a_block_of_a_station_can_be_replaced():
     class Halved(dsp.OfdmModulator):
         def work(self, symbols, factors):
