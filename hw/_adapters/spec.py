@@ -190,10 +190,6 @@ def _zmq(text: str, channels: int, sample_rate: float, frequency: float, pattern
     return wire if wire_rate == sample_rate else Oversampled(wire, sample_rate)
 
 
-def _srsran(text: str, channels: int, sample_rate: float, frequency: float) -> Radio:
-    return _zmq(text, channels, sample_rate, frequency, "srsran")
-
-
 def _audio(text: str, channels: int, sample_rate: float, frequency: float) -> Radio:
     from hw._adapters.audio.radio import AudioRadio
 
@@ -238,7 +234,7 @@ def _python(text: str, channels: int, sample_rate: float, frequency: float) -> R
 _KINDS: dict[str, Callable[[str, int, float, float], Radio]] = {
     "soapy": _soapy,
     "zmq": _zmq,
-    "srsran": _srsran,
+    "srsran": functools.partial(_zmq, pattern="srsran"),
     "audio": _audio,
     "replay": _replay,
     "python": _python,
