@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp_blocks._coding import CRC16, LdpcCode, crc, without_crc
-from dsp_blocks._core import Array
-from dsp_blocks._numerics import Fft, kernel
+from dsp_blocks._core import Array, aligned_zeros
+from dsp_blocks._numerics import Fft, kernel, to_antennas
 from dsp_blocks._ofdm.layout import SYNC_SYMBOLS, Layout
 from dsp_blocks._ofdm.timing import Arrival, DelayMeter
 
@@ -140,3 +140,20 @@ def _correlation_powers(samples: Array, patterns: Array) -> Array:
     Fft(size, steps=(hop, size))(np.ascontiguousarray(samples, np.complex64), spectrum)
     Fft(size, True, writes=kept, steps=(size, hop))(np.repeat(spectrum, count, 1), sums, matched.conj() / size)
     return sums.real**2 + sums.imag**2
+
+
+class BeaconBeam:
+    """A beacon of some ``power`` from all antennas, with new phases each frame so that no user stays in a null."""
+
+    def __init__(self, layout: Layout, antennas: int, power: float) -> None:
+        self._layout = layout
+        self._beacon, self._fft = Beacon(layout), layout.synthesiser(stream=True)
+        self._beam = aligned_zeros((layout.beacon_rows * layout.subcarriers, 1, antennas))
+        self._order = layout.in_stream_order(np.arange(len(self._beam)).reshape(layout.beacon_rows, -1).T).T.ravel()
+        self._amplitude = np.float32((power / antennas) ** 0.5)
+
+    def modulate(self, message: Message, frame: int, factors: Array, out: Array) -> None:
+        """Fill ``out``, ``(rows, symbol, antennas)``. ``factors`` are the array's to transmit."""
+        spread = self._layout.sequence(f"beam {frame}", factors.shape[1]) * self._amplitude
+        to_antennas(self._beacon.grid(message).reshape(-1, 1, 1)[self._order], spread[None, None], self._beam)
+        self._fft(self._beam[:, 0], out.reshape(-1, len(spread)), factors)

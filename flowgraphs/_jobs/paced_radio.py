@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp_blocks._blocks import JOINING_FRAMES, PacketSource
+from dsp_blocks._blocks import PacketSource
 from dsp_blocks._core import Array, Block, Chunk, Input, Output, Slot, aligned_zeros
+from dsp_blocks._ofdm import JOINING_FRAMES
 from dsp_blocks._parts import layout_of
 from dsp_blocks._scenario import Scenario
 from flowgraphs._links import RadioAir, add_link, add_source

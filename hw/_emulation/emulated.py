@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dsp_blocks._blocks import JOINING_FRAMES
 from dsp_blocks._core import Array, Output, RunError, Slot, Source, Span
+from dsp_blocks._ofdm import JOINING_FRAMES
 from dsp_blocks._scenario import Scenario
 from hw._emulation.ether import Ether
 from hw._modem import ArrayEnd, Beaconing, UserEnd

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from dsp_blocks._blocks import JOINING_FRAMES, MOST_UNANSWERED
 from dsp_blocks._core import Array, InputError, Slot, aligned_zeros
-from dsp_blocks._ofdm import Average, Beacon, FrameTimes, Message, NoiseFloor
+from dsp_blocks._ofdm import JOINING_FRAMES, MOST_UNANSWERED, Average, Beacon, FrameTimes, Message, NoiseFloor
 from dsp_blocks._scenario import Scenario
 from hw._modem.end import MOST_MISSED, End, FrameState
 from hw._radio import MOST_LOOP_DELAY, Radio, shift
