@@ -1,4 +1,4 @@
-"""The time of ``track`` for one user's slot, against ``track_phase`` followed by ``fit_constellation``."""
+"""The time of ``track`` for one user's slot, in the stream and as a function with its checks."""
 
 import functools
 import time
@@ -25,13 +25,9 @@ def by_receiver(receiver: dsp.Receiver, samples: np.ndarray) -> None:
     receiver.end_frame(0)
 
 
-def by_subband(modulation: str, samples: np.ndarray) -> None:
-    dsp.fit_constellation(dsp.track_phase(samples[..., 0], modulation, 4, steep=True), modulation)
-
-
 def main() -> None:
     print(f"Median CPU time in ms for {4 * SUBBANDS} subcarriers and {SYMBOLS // 4} OFDM symbols")
-    print("| Symbols | SNR, dB | `track` | `track`, running | Phase, then each subband | Ratio |\n" + "|---" * 6 + "|")
+    print("| Symbols | SNR, dB | `track` | `track`, running | `dsp.track` |\n" + "|---" * 5 + "|")
     for modulation, snr_db in (("qpsk", 5), ("16qam", 15), ("64qam", 20), ("256qam", 25)):
         link = dsp.Scenario(
             waveform="ofdm", users=1, subbands=SUBBANDS, downlink_symbols=SYMBOLS, modulation=modulation
@@ -39,19 +35,17 @@ def main() -> None:
         receivers = [dsp.Receiver(link.replace(decide=decide), "track") for decide in ("slot", "running")]
         for receiver in receivers:
             receiver.start()
-        rivals = [
-            *(functools.partial(by_receiver, each) for each in receivers),
-            functools.partial(by_subband, modulation),
-        ]
-        times = np.empty((SLOTS, len(rivals)))
+        times = np.empty((SLOTS, 3))
         for seed, row in enumerate(times):
             samples = slot(modulation, snr_db, seed)
-            for place, rival in enumerate(rivals):
+            grid = samples.reshape(-1, 4, SUBBANDS).swapaxes(1, 2).reshape(-1, 4 * SUBBANDS)
+            calls = [functools.partial(by_receiver, each, samples) for each in receivers]
+            for place, call in enumerate([*calls, functools.partial(dsp.track, grid, modulation)]):
                 start = time.thread_time()
-                rival(samples)
+                call()
                 row[place] = time.thread_time() - start
-        whole, running, unaided = 1e3 * np.median(times, axis=0)
-        print(f"| {modulation} | {snr_db} | {whole:.2f} | {running:.2f} | {unaided:.2f} | {unaided / whole:.1f}× |")
+        whole, running, function = 1e3 * np.median(times, axis=0)
+        print(f"| {modulation} | {snr_db} | {whole:.2f} | {running:.2f} | {function:.1f} |")
 
 
 if __name__ == "__main__":

@@ -62,10 +62,9 @@ from ._mimo.pilots import orthogonal_pilots as orthogonal_pilots
 from ._mimo.precoding import precode as precode
 from ._modulation.qam import constellation as constellation, demap_symbols as demap_symbols, map_symbols as map_symbols
 from ._modulation.soft_demapper import soft_demap as soft_demap
-from ._ofdm.phase import track_phase as track_phase
 from ._probes.scoring import Capture as Capture, ErrorProbe as ErrorProbe, GainProbe as GainProbe, TrueGain as TrueGain
 from ._receiver.tracking.grid import track as track
-from ._receiver.unaided import fit_constellation as fit_constellation
+from ._receiver.unaided import fit_constellation as fit_constellation, track_phase as track_phase
 from ._scenario.scenario import Scenario as Scenario
 from ._theory.capacity import sum_capacity as sum_capacity
 from ._theory.hardening import hardening_measure as hardening_measure, sample_hardening as sample_hardening

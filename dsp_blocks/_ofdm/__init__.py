@@ -6,7 +6,6 @@ from dsp_blocks._ofdm.factors import ArrayFactors
 from dsp_blocks._ofdm.grid import phasors
 from dsp_blocks._ofdm.layout import Layout
 from dsp_blocks._ofdm.noise import Average, NoiseFloor
-from dsp_blocks._ofdm.phase import track_phase
 from dsp_blocks._ofdm.ranging import JOINING_FRAMES, MOST_UNANSWERED, Ranging
 from dsp_blocks._ofdm.reciprocity import asymmetry, beyond_one_path, chain_ratios, ratio_errors, turn_per_step
 from dsp_blocks._ofdm.timing import FrameTimes, align_delays, correlation_power

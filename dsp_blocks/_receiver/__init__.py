@@ -18,4 +18,4 @@ from dsp_blocks._receiver.tracking.fit import SlotFit, SlotForm
 from dsp_blocks._receiver.tracking.running import Follower, fit_slot, quarter_turns
 from dsp_blocks._receiver.tracking.second_try import SecondTry
 from dsp_blocks._receiver.tracking.smoother import smooth_series
-from dsp_blocks._receiver.unaided import UNAIDED_PASSES, first_guess
+from dsp_blocks._receiver.unaided import UNAIDED_PASSES, first_guess, track_phase

@@ -1,4 +1,4 @@
-"""The constellation fit for real radios: no signalled constants, and no known noise floor, receive gain or phase."""
+"""The fits of ``em`` and ``track`` on a slot's samples, with no constants, noise floor, receive gain or phase known."""
 
 import cmath
 import itertools
@@ -7,25 +7,15 @@ import numpy as np
 from numpy import float32
 from numpy.typing import ArrayLike
 
-from dsp_blocks._core import Array, checked
+from dsp_blocks._core import Array, InputError, checked
 from dsp_blocks._modulation import bits_of, kurtosis, level_scale
 from dsp_blocks._numerics import kernel
+from dsp_blocks._ofdm import phasors
 from dsp_blocks._receiver.em_kernels import Belief, Fit
+from dsp_blocks._receiver.tracking.fit import FINEST, SlotFit, SlotForm
+from dsp_blocks._receiver.tracking.likelihood import PHASE
 
 UNAIDED_PASSES = 10
-
-
-@kernel
-def _moments(samples: Array, out: Array) -> None:
-    """Add up ``|y|²``, ``|y|⁴`` and the parts of ``y⁴``, in double precision for the sake of its range."""
-    for step in range(len(samples)):
-        parts = samples[step].view(np.float32)
-        for n in range(out.shape[1]):
-            a, b = np.float64(parts[2 * n]), np.float64(parts[2 * n + 1])
-            out[0, n] += a * a + b * b
-            out[1, n] += (a * a + b * b) ** 2
-            out[2, n] += (a * a - b * b) ** 2 - 4 * (a * b) ** 2
-            out[3, n] += 4 * a * b * (a * a - b * b)
 
 
 @kernel
@@ -43,12 +33,12 @@ def _distortion(samples: Array, real: Array, imaginary: Array, top: float, out: 
 
 def _from_moments(samples: Array, modulation: str, near: Array | float) -> Belief:
     """The noise from the second and fourth moments, and the phase from ``y⁴``, in the quarter-turn of ``near``."""
-    count, fourth, sums = len(samples), kurtosis(modulation), np.zeros((4, samples.shape[1]))
-    _moments(samples, sums)
-    power = sums[0] / count + 1e-36
-    signal = np.sqrt(np.clip((2 - sums[1] / count / power**2) / (2 - fourth), 0.1, 1))
+    count, fourth, squares = len(samples), kurtosis(modulation), np.square(samples, dtype=complex)
+    sizes = np.abs(squares)
+    power = sizes.mean(axis=0) + 1e-36
+    signal = np.sqrt(np.clip((2 - np.square(sizes).mean(axis=0) / power**2) / (2 - fourth), 0.1, 1))
     noise, turn = np.maximum(1 - signal, 0.01), np.angle(near)
-    phase = turn + np.angle(-(sums[2] + 1j * sums[3]) * np.exp(-4j * turn)) / 4
+    phase = turn + np.angle(-np.square(squares).sum(axis=0) * np.exp(-4j * turn)) / 4
     spread = power * (fourth - 1 + 4 * noise) / count
     return Belief(power, np.sqrt(signal * power) * np.exp(1j * phase), spread, spread, noise * power, 0.01, False)
 
@@ -93,3 +83,18 @@ def fit_constellation(samples: ArrayLike, modulation: str, start: ArrayLike | No
     fit.begin(first_guess(samples, modulation, near))
     fit.advance(samples, UNAIDED_PASSES, gain, noise)
     return gain.reshape(shape), noise.reshape(shape)
+
+
+def track_phase(samples: ArrayLike, modulation: str, width: int = 1, steep: bool = False) -> Array:
+    """One user's slot ``(symbols, subbands)``, turned so that it is its QAM symbols times a positive gain for each
+    subband, times one power of j, plus noise. ``width`` consecutive symbols share an OFDM symbol.
+
+    This is the phase of ``track``'s fit. It may turn by an eighth of a turn from one OFDM symbol or subcarrier to the
+    next, whatever ``steep`` says.
+    """
+    samples = checked("samples", samples, ("symbols", "subbands"))
+    if not (isinstance(width, int | np.integer) and width > 0):
+        raise InputError(f"width: {width!r} is no count of subcarriers; give a whole number from 1")
+    scaled = np.where(samples == 0, np.nan, samples / (np.abs(samples.view(float32)).max().astype(float) + 1e-300))
+    fit = SlotFit(scaled, SlotForm(modulation, int(width), any_phase=True, reach=1.0, grows=False), FINEST)
+    return samples * phasors(-fit.fields()[PHASE])

@@ -8,7 +8,7 @@ import numpy as np
 
 from dsp_blocks._blocks import OfdmDemodulator, OfdmModulator, PilotGate
 from dsp_blocks._core import Array, Chunk, Slot, aligned_zeros
-from dsp_blocks._ofdm import track_phase
+from dsp_blocks._receiver import track_phase
 from dsp_blocks._scenario import Scenario
 from hw._modem.array_end import ArrayEnd, Beaconing
 from hw._modem.calibration import UNNAMED, Calibration

@@ -64,6 +64,14 @@ def test_a_grid_without_noise_is_found_exactly(modulation):
     assert found.reliable and error(found.equalised, sent) < 1e-7
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_long_grid_of_a_dense_qam_is_followed_through_phase_noise(seed):
+    walk = np.cumsum(np.random.default_rng(seed).normal(0, 0.04, 31))[:, None]
+    gain = np.exp(1j * (walk + 0.05 * np.arange(211)))
+    found = dsp.track(made("256qam", 0.03, gain, seed)[0], "256qam")
+    assert found.reliable and error(found.gain, gain) < 0.03**2 / 12
+
+
 @pytest.mark.parametrize("name", MASKS)
 def test_holes_have_no_weight_and_get_a_gain_within_the_noise(name):
     grid, mask = made()[0], np.broadcast_to(MASKS[name], GAIN.shape)

@@ -34,8 +34,8 @@ from dsp_blocks._receiver.tracking.scoring import (
 
 _MOST_ROUNDS = 12
 _SETTLED = 5e-3  # a round that moves the fit less is the last
-# In a long slot the subbands' phases drift apart, so the fit grows from its start, if that has enough to go by.
-_START_ROWS, _START_SAMPLES, _START_LOG_SNR = 14, 2000, 1.8
+_START_ROWS, _START_SAMPLES, _START_LOG_SNR = 14, 2000, 1.8  # the least that a fit grows from
+FINEST = 1e-7  # a floor for the noise over the power; below it, a fit would chase its own rounding errors
 _NO_PRIORS = np.empty((0, 2, 0), float32)
 _MOST_TRUST = 10.0  # in a bit's ratio, so that a decoder's mistake can be overruled
 
@@ -70,6 +70,7 @@ class SlotForm(NamedTuple):
     any_phase: bool  # as behind a radio: it is searched for, up to a quarter-turn. Otherwise it starts from zero
     gaps: tuple[int, ...] = ()  # the OFDM symbols that are missing from the samples, for they carry pilots
     reach: float = 3.0  # subbands over which the search pools at least, so that a fade of one or two slips no turn
+    grows: bool = True  # a long slot is fitted from its start onwards, for its subbands' phases may drift apart
 
 
 class SlotFit:
@@ -79,7 +80,7 @@ class SlotFit:
     """
 
     def __init__(self, samples: Array, form: SlotForm, floor: float = 0.0) -> None:
-        modulation, width, any_phase, self._gaps, reach = form
+        modulation, width, any_phase, self._gaps, reach, grows = form
         self._modulation, self._width, self._any_phase = modulation, width, any_phase
         bits, (count, subbands), powers = bits_of(modulation), samples.shape, np.empty((4, samples.shape[1]))
         samples, present = np.ascontiguousarray(samples, np.complex64), None
@@ -99,7 +100,7 @@ class SlotFit:
         phase, rows = Phase(0.0, np.zeros(subbands), np.zeros(len(self._times))), len(self._times)
         if any_phase:
             log_snr, enough = log_signal - log_noise, max(_START_ROWS, _START_SAMPLES // (subbands * width))
-            if rows > 1.2 * enough and log_snr.mean() > _START_LOG_SNR:
+            if grows and rows > 1.2 * enough and log_snr.mean() > _START_LOG_SNR:
                 self._take(first := samples[: (rows := enough) * width], _present(first))
             phase = blind_phase(self._samples, power, log_snr, modulation, width, self._times, reach)
         self._slope, self._weights[PHASE, 0] = phase.slope, phase.by_subband

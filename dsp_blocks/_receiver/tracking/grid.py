@@ -8,14 +8,14 @@ from numpy.typing import ArrayLike
 
 from dsp_blocks._core import BITS_PER_SYMBOL, Array, InputError, as_array, checked
 from dsp_blocks._modulation import bits_of
-from dsp_blocks._receiver.tracking.fit import SlotFit, SlotForm
+from dsp_blocks._receiver.tracking.fit import FINEST, SlotFit, SlotForm
 from dsp_blocks._receiver.tracking.likelihood import AMPLITUDE, NOISE, PHASE
 from dsp_blocks._receiver.tracking.reliability import CLEAR, is_even, is_locked, is_smooth, log_likelihood
 
 _FEWEST_SAMPLES = 8  # in a subband, on average
 _WIDTHS = 1, 2, 4  # of subbands, in multiples of the narrowest that has as many
+_LONG = 16  # symbols. A longer grid is fitted both at once, and from its start onwards
 _REACH = 0.3  # so that the noise alone says how far the search pools: a grid's subbands do not fade one by one
-FINEST = 1e-7  # the least noise over the power; below it, a fit would chase its own rounding errors
 _MOST_RISE = 10  # of a subcarrier's noise over the usual
 _BLURRED = 0.3  # noise times the count of points. That of a denser constellation taken for this one is about 0.8
 
@@ -82,7 +82,7 @@ def _scaled(values: Array, exponent: int) -> Array:
 
 
 def _track_one(grid: Array, modulation: str, mask: Array) -> tuple[Array, Array, bool]:
-    """The gain, the equalised symbols' noise, and whether to rely on them. The likeliest of a few widths is taken."""
+    """The gain, the equalised symbols' noise, and whether to rely on them. The likeliest of a few fits is taken."""
     if not grid.any():
         return np.zeros(grid.shape), np.ones(grid.shape), False
     rows, columns = np.flatnonzero(mask.any(axis=1)), np.flatnonzero(mask.any(axis=0))
@@ -91,7 +91,9 @@ def _track_one(grid: Array, modulation: str, mask: Array) -> tuple[Array, Array,
     data = np.where(mask, grid, np.nan)[np.ix_(rows, columns)]
     narrowest = math.ceil(_FEWEST_SAMPLES * len(columns) / mask.sum())
     widths = sorted({min(narrowest * factor, len(columns)) for factor in _WIDTHS})
-    best = max((_Trial(data, SlotForm(modulation, width, True, gaps, _REACH)) for width in widths), key=_Trial.merit)
+    growths = (True, False) if len(rows) > _LONG else (False,)
+    forms = [SlotForm(modulation, width, True, gaps, _REACH, grows) for width in widths for grows in growths]
+    best = max((_Trial(data, form) for form in forms), key=_Trial.merit)
     fields = _interpolated(best.fields, rows, grid.shape[0])
     fields = _interpolated(fields.swapaxes(1, 2), columns, grid.shape[1]).swapaxes(1, 2)
     return *_gain_and_noise(fields), best.is_reliable()
