@@ -1,4 +1,3 @@
-from ._adapters.cell import Cell as Cell
 from ._adapters.estimates import draw_estimates as draw_estimates
 from ._adapters.link import draw_channel as draw_channel, precoding_vectors as precoding_vectors
 from ._adapters.rates import (
@@ -65,6 +64,7 @@ from ._modulation.soft_demapper import soft_demap as soft_demap
 from ._probes.scoring import Capture as Capture, ErrorProbe as ErrorProbe, GainProbe as GainProbe, TrueGain as TrueGain
 from ._receiver.tracking.grid import track as track
 from ._receiver.unaided import fit_constellation as fit_constellation, track_phase as track_phase
+from ._scenario.cell import Cell as Cell
 from ._scenario.scenario import Scenario as Scenario
 from ._theory.capacity import sum_capacity as sum_capacity
 from ._theory.hardening import hardening_measure as hardening_measure, sample_hardening as sample_hardening

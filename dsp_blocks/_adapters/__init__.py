@@ -1,5 +1,4 @@
 """The public functions that take a ``Scenario``."""
 
-from dsp_blocks._adapters.cell import Cell
 from dsp_blocks._adapters.estimates import draw_estimates, sample_count
 from dsp_blocks._adapters.rates import capacity_bound

@@ -1,7 +1,7 @@
 """Blocks that score a link. Nothing they know flows back into it."""
 
 from dsp_blocks._probes.link_meter import LinkMeter
-from dsp_blocks._probes.rate_probe import RateProbe
+from dsp_blocks._probes.rate_probe import RateProbe, code_at
 from dsp_blocks._probes.scoring import Capture, ErrorProbe, GainProbe, TrueGain
 from dsp_blocks._probes.tracking_error import TrackingErrorProbe
 from dsp_blocks._probes.truth import GridTruth, RadioTruth

@@ -1,61 +1,106 @@
 """Tries many code rates on one uncoded stream."""
 
-import bisect
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from dsp_blocks._coding import spread_places, working_code
+from dsp_blocks._coding import TransportCode, spread_places, working_code
 from dsp_blocks._core import Array, Block, Chunk, Input, Slot
+from dsp_blocks._modulation import constellation, soft_demap
+from dsp_blocks._receiver import SecondTry, quarter_turns
 from dsp_blocks._scenario import Scenario
+
+_kept_code = functools.lru_cache(maxsize=256)(working_code)
+
+
+def code_at(scenario: Scenario, rate: float) -> TransportCode | None:
+    """The code that fills a user's downlink slot at this rate, if there is one that works."""
+    bits = scenario.bits_per_symbol
+    return _kept_code(scenario.frame.lengths[Slot.DOWNLINK_DATA] * scenario.subbands * bits, bits, rate)
+
+
+def count_borne(bears: Callable[[int], bool], count: int, guess: int | None = None) -> int:
+    """How many of ``count`` rising rates are borne: by bisection, after steps that double from any ``guess``."""
+    low, high = 0, count
+    index, step = (count // 2, count) if guess is None else (min(guess, count - 1), 1)
+    while low < high:
+        index = index if low <= index < high else (low + high) // 2
+        if bears(index):
+            low, index = index + 1, index + step
+        else:
+            high, index = index, index - step
+        step *= 2
+    return low
 
 
 class RateProbe(Block):
-    """A ``SoftDemapper``'s ratios and the labels ``sent`` in; finds the highest of ``rates`` that each slot would bear.
+    """The labels ``sent`` and a receiver's outputs in; finds how many of a user's rising ``rates`` its slot bears.
 
     Random bits are what a scrambler makes of the word of zeros, which belongs to every code. So the ratios, with the
     sent bits' signs taken off, can be decoded at any rate. A slot is supposed to bear all rates below its highest.
-    With ``tries``, each user is decoded only at those of the rates that are listed for it.
+    ``any_turn`` and ``second_try`` are the receiver's. A ``guided`` search starts from the slot's mutual information.
     """
 
     def __init__(
-        self, scenario: Scenario, rates: Sequence[float], tries: Sequence[Sequence[float]] | None = None
+        self,
+        scenario: Scenario,
+        rates: Sequence[Sequence[float]],
+        any_turn: bool = False,
+        second_try: SecondTry | None = None,
+        guided: bool = False,
+        first_frame: int = 0,
     ) -> None:
         shape, bits = (scenario.subbands, scenario.users), scenario.bits_per_symbol
-        self.input = Input(*shape, bits, dtype=np.float32)
-        self.sent = Input(*shape, dtype=np.uint8)
-        self._llrs = np.zeros((scenario.frame.lengths[Slot.DOWNLINK_DATA], *shape, bits), np.float32)
-        self._places = spread_places(len(self._llrs) * scenario.subbands)
+        self.sent, self.equalised = Input(*shape, dtype=np.uint8), Input(*shape)
+        self.noise, self.gain = Input(*shape, dtype=np.float32), Input(*shape)
+        self._scenario, self._rates, self._first_frame = scenario, rates, first_frame
+        self._any_turn, self._second_try, self._guided = any_turn, second_try, guided
+        self._length = scenario.frame.lengths[Slot.DOWNLINK_DATA]
+        self._places, self._points = spread_places(self._length * shape[0]), constellation(scenario.modulation)
         self._signs = 1 - 2 * ((np.arange(2**bits)[:, None] >> np.arange(bits)[::-1]) & 1).astype(np.float32)
-        self._iterations = scenario.decoder_iterations
-        self._rates, self._codes = [], []
-        for rate in sorted(rates):
-            if code := working_code(len(self._places) * bits, bits, rate):
-                self._codes.append(code)
-                self._rates.append(rate)
-        self._tries = [[n for n, rate in enumerate(self._rates) if rate in own] for own in tries or [rates] * shape[1]]
+        self._chunks: list[tuple[Chunk, ...]] = []
         self._borne: list[list[int]] = []
+        self._gaps = [0.05]  # between the mutual information and the highest rate
 
-    def work(self, llrs: Chunk, sent: Chunk) -> None:
-        end = llrs.offset + llrs.count
-        np.multiply(llrs.samples, self._signs.take(sent.samples, axis=0), self._llrs[llrs.offset : end])
-        if end == len(self._llrs):
-            users = np.moveaxis(self._llrs.reshape(len(self._places), *self.input.shape[1:]), 1, 0)
-            self._borne.append([self._rates_borne(*each) for each in zip(users, self._tries, strict=True)])
+    def work(self, *chunks: Chunk) -> None:
+        self._chunks.append(chunks)
 
-    def _rates_borne(self, slot: Array, tries: list[int]) -> int:
-        if not tries:
-            return 0
-        llrs = slot[self._places].ravel()
-
-        def fails(place: int) -> bool:
-            return self._codes[place].decode(llrs, self._iterations) != bytes(self._codes[place].payload_bytes)
-
-        return tries[passed - 1] + 1 if (passed := bisect.bisect_left(tries, True, key=fails)) else 0
+    def end_frame(self, frame: int) -> None:
+        streams = [np.concatenate([chunk.samples for chunk in own]) for own in zip(*self._chunks, strict=True)]
+        self._chunks.clear()
+        if frame >= self._first_frame:
+            whole = streams and len(streams[0]) == self._length
+            self._borne.append([
+                self._search(rates, *(stream[..., user].copy() for stream in streams)) if whole and rates else 0
+                for user, rates in enumerate(self._rates)
+            ])  # fmt: skip
 
     def report(self) -> dict[str, Any]:
-        """The ``rates`` that make a working code, the bytes of their ``payloads``, and how many of them were ``borne``
-        by each frame and user."""
-        payloads = [code.payload_bytes for code in self._codes]
-        return {"rates": self._rates, "payloads": payloads, "borne": np.array(self._borne, int)}
+        """The counts of rates that were ``borne``, ``(frames, users)``, from ``first_frame`` on."""
+        return {"borne": np.array(self._borne, int)}
+
+    def _search(self, rates: Sequence[float], labels: Array, equalised: Array, noise: Array, gain: Array) -> int:
+        scenario, places, second_try = self._scenario, self._places, self._second_try
+        turn = quarter_turns(self._points[labels], equalised / (noise + 1e-6)) if self._any_turn else 0
+        signs = self._signs.take(labels.take(places), axis=0).ravel()
+        symbols = equalised.take(places) * np.complex64(1j**-turn)
+        llrs = soft_demap(symbols, noise.take(places), scenario.modulation).ravel() * signs
+        fit = functools.cache(lambda again: again.fit(equalised, gain))
+
+        def bears(index: int) -> bool:
+            if not (code := code_at(scenario, rates[index])):
+                return not index or bears(index - 1)
+            packet = code.decode(llrs, scenario.decoder_iterations)
+            if packet is None and second_try:
+                packet, _ = second_try.decode(fit(second_try), code, signs, range(turn, turn + 1))
+            return packet == bytes(code.payload_bytes)
+
+        if not self._guided:
+            return count_borne(bears, len(rates))
+        information = 1 - float(np.log2(1 + np.exp(-llrs.clip(-20, 20))).mean())
+        borne = count_borne(bears, len(rates), int(np.searchsorted(rates, information - np.median(self._gaps[-9:]))))
+        if 0 < borne < len(rates):
+            self._gaps.append(information - rates[borne - 1])
+        return borne

@@ -1,6 +1,5 @@
 """The command of one study, made from its declaration."""
 
-import dataclasses
 from typing import Any
 
 import click
@@ -39,8 +38,8 @@ def study_command(name: str) -> click.Command:
     own = click.option(
         "--sweep", multiple=True, metavar="FLAG=VALUES", help="As snr-down=-10:20:5 or precoder=mr,zf. May be repeated."
     )(own)
-    for field in reversed(dataclasses.fields(kind)):
-        own = parameter_option(field.name, field.metadata["parameter"], field.default)(own)
+    for key, declared in reversed(kind.options().items()):
+        own = parameter_option(key, declared, getattr(kind, key))(own)
     command.params[:0] = reversed(own.__click_params__)
 
     def callback(sweep: tuple[str, ...], **options: Any) -> None:

@@ -4,14 +4,14 @@ import dataclasses
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp_blocks._core import InputError, Parameter
 from dsp_blocks._parameters import under
-from dsp_blocks._scenario import Scenario
+from dsp_blocks._scenario import Scenario, with_defaults
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,6 +28,7 @@ class Study(ABC):
 
     Fields declared with ``parameter`` are its options: they become flags and keywords, and can be swept. The docstring
     is the command's help. A study's module is imported for ``--help``, so it must not import numba at its top.
+    Only ``settled`` and ``prepare`` may ask which of a scenario's parameters were given.
     """
 
     label: ClassVar[str] = "estimator"  # the key that names a row
@@ -45,11 +46,15 @@ class Study(ABC):
     @classmethod
     def options(cls) -> dict[str, Parameter]:
         """The declaration of each option."""
-        return {field.name: field.metadata["parameter"] for field in dataclasses.fields(cls)}
+        return {field.name: field.metadata["parameter"] for field in dataclasses.fields(cls) if field.metadata}
 
     def unused_in(self, scenario: Scenario) -> frozenset[str]:
         """``unused``, and what has no effect in this scenario."""
         return self.unused
+
+    def settled(self, scenario: Scenario) -> Self:
+        """The study with those of its fields that are no options, but follow from what was asked for."""
+        return self
 
     def prepare(self, scenario: Scenario) -> Scenario:
         """Refuse what cannot be studied, before any work. Returns the scenario to use; its default lists ``pilot``."""
@@ -59,12 +64,11 @@ class Study(ABC):
             cause = "doppler" if scenario.doppler else "speed_kmh" if scenario.speed_kmh else "channel"
             raise InputError(f"{cause}: this study assumes that nothing moves; use the study goodput or nmse")
         check_ideal_radio(scenario)
-        given = scenario.given
         if scenario.ofdm:  # a 3GPP model or a trace chose OFDM, and its snapshots need none
             scenario = scenario.replace(waveform="symbols")
-        if "estimator" in given or scenario.downlink_symbols <= scenario.users:
+        if scenario.downlink_symbols <= scenario.pilot_ports:
             return scenario
-        return scenario.replace(estimator=(scenario.estimator[0], "pilot", *scenario.estimator[1:]))
+        return with_defaults(scenario, estimator=(scenario.estimator[0], "pilot", *scenario.estimator[1:]))
 
     @abstractmethod
     def parts(self, scenario: Scenario) -> int:
@@ -92,6 +96,14 @@ def check_ideal_radio(scenario: Scenario) -> None:
     for name in (name for name in under("Waveform and radio") if name not in _OF_THE_CHANNEL):
         if name in given and getattr(scenario, name) != getattr(plain, name):
             raise InputError(f"{name}: this study assumes an ideal radio; leave it out, or use the study goodput")
+
+
+def check_samples(scenario: Scenario, leave_one_out: bool = False, exact_power: bool = False) -> None:
+    """Refuse a slot that one of the estimators cannot work in."""
+    from dsp_blocks._adapters import sample_count
+
+    for kind in scenario.algorithms.estimators.values():
+        sample_count(scenario, kind, leave_one_out, exact_power)
 
 
 def with_gaussian_symbols(scenario: Scenario, reason: str) -> Scenario:

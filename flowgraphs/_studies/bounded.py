@@ -7,7 +7,8 @@ import numpy as np
 
 import dsp_blocks
 from dsp_blocks._scenario import Scenario
-from flowgraphs._studies.base import Study, with_gaussian_symbols
+from flowgraphs._plots.network_plot import network_map
+from flowgraphs._studies.base import Study, check_samples, with_gaussian_symbols
 
 if TYPE_CHECKING:
     from dsp_blocks._gains import SlowConstants
@@ -18,19 +19,14 @@ class BoundStudy(Study):
     """A study of Gaussian symbols, whatever the scenario's modulation."""
 
     def prepare(self, scenario: Scenario) -> Scenario:
-        from dsp_blocks._adapters import sample_count
-
         scenario = super().prepare(with_gaussian_symbols(scenario, "the bound is for Gaussian symbols"))
-        for kind in _with_blind(scenario).algorithms.estimators.values():
-            sample_count(scenario, kind, True, False)
+        check_samples(_with_blind(scenario), leave_one_out=True)
         return scenario
 
-    @staticmethod
-    def mapped(scenario: Scenario) -> dict[str, Any]:
-        """The map of a network, as a key of the result."""
-        from flowgraphs._plots.network_plot import network_map
 
-        return {"network": network_map(scenario)} if scenario.networked else {}
+def mapped(scenario: Scenario) -> dict[str, Any]:
+    """The map of a network, as a key of the result."""
+    return {"network": network_map(scenario)} if scenario.networked else {}
 
 
 class Bounds:

@@ -18,6 +18,7 @@ import numpy as np
 
 import dsp_blocks
 from dsp_blocks._scenario import Scenario
+from flowgraphs._studies.slot_scores import tracking_errors
 from flowgraphs._studies.streaming import contenders, is_streamed
 
 _ROOT = Path(dsp_blocks.__file__).parents[1]
@@ -50,8 +51,6 @@ def own_digest(scenario: Scenario) -> str:
     for piece in _pieces(list(own), {}):
         digest.update(piece + b"\0")
     if own and is_streamed(scenario):
-        from flowgraphs._studies.slot_scores import tracking_errors
-
         for _, alone in contenders(scenario):
             digest.update(tracking_errors(alone.replace(frames=2)).tobytes() if alone.algorithms.own else b"")
     elif own:

@@ -1,7 +1,6 @@
 """Running a study over a sweep."""
 
 import contextlib
-import dataclasses
 import json
 import math
 import os
@@ -12,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dsp_blocks._core import InputError, Parameter, leaving_result
+from dsp_blocks._parameters import PARAMETERS
 from dsp_blocks._scenario import Scenario
 from flowgraphs._studies import kinds
 from flowgraphs._studies.checkpoint import Checkpoint
@@ -27,7 +27,10 @@ _MOST_TASKS = 200_000
 
 
 class Plan:
-    """A study, checked at every point of its sweep and cut into ``tasks``."""
+    """A study, checked at every point of its sweep and cut into ``tasks``.
+
+    All defaults are settled here: a task's scenario has every parameter set, so equal tasks do the same work.
+    """
 
     def __init__(
         self,
@@ -37,7 +40,7 @@ class Plan:
         options: Mapping[str, Any],
         together: bool = False,
     ) -> None:
-        self._kind = kind = kinds.find(name)
+        kind = kinds.find(name)
         if not isinstance(sweep, Mapping):
             raise InputError(f"sweep: {sweep!r} is not a mapping; give one such as {{'snr_down': [0, 5, 10]}}")
         for key in options:
@@ -46,17 +49,20 @@ class Plan:
         self._sweep, self._together = read_sweep(kind, sweep.items()), together
         self._points: list[tuple[dict[str, Any], Task, int]] = []
         self.tasks: list[Task] = []
+        self._prepared: list[Scenario] = []
         for at in sweep_points(self._sweep, together):
             swept = {key: value for key, value in at.items() if key in kind.options()}
-            measurement = kind(**{**options, **swept})
             changes = {key: value for key, value in at.items() if key not in swept}
             asked = scenario.replace(**kind.fixed, **changes)
+            measurement = kind(**{**options, **swept}).settled(asked)
             prepared = measurement.prepare(asked)
             for key in changes:
                 if key in measurement.unused_in(prepared):
                     raise InputError(f"sweep: this study has no use for {key}; choose another parameter")
                 if getattr(prepared, key) != getattr(asked, key):
                     raise InputError(f"sweep: this study sets {key} itself; choose another parameter")
+            self._prepared.append(prepared)
+            prepared = Scenario(**{key: getattr(prepared, key) for key in PARAMETERS})
             parts, stamp = measurement.parts(prepared), prepared.channel_stamp
             if len(self.tasks) + parts > _MOST_TASKS:
                 raise InputError(f"sweep: the work has more than {_MOST_TASKS} parts; give fewer points or draws")
@@ -66,7 +72,7 @@ class Plan:
     @property
     def notes(self) -> list[str]:
         """Those of the scenario at any point."""
-        return list(dict.fromkeys(note for _, task, _ in self._points for note in task.scenario.notes))
+        return list(dict.fromkeys(note for scenario in self._prepared for note in scenario.notes))
 
     def result(self, measured: Sequence[str | None]) -> dict[str, Any]:
         """The study's JSON, from each task's result. Points that lack any are left out."""
@@ -80,9 +86,9 @@ class Plan:
         task = self._points[0][1]
         result = {
             "version": RESULT_VERSION,
-            "study": self._kind.__module__.rpartition(".")[2],
+            "study": type(task.study).__name__.lower(),
             "scenario": task.scenario.to_dict(),
-            "options": dataclasses.asdict(task.study),
+            "options": {key: getattr(task.study, key) for key in task.study.options()},
             "sweep": self._sweep,
             "together": self._together,
             "complete": len(points) == len(self._points),

@@ -1,45 +1,60 @@
-"""Goodput and estimation error of one receiver, measured frame by frame on the streamed link."""
+"""What the streamed link's one receiver makes of each slot: the rates that it bears, its packets, and its error."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
-from dsp_blocks._blocks import PacketSource
-from dsp_blocks._core import Array, Slot
-from dsp_blocks._parts import symbols_spent
-from dsp_blocks._probes import Capture, TrackingErrorProbe
+import numpy as np
+
+from dsp_blocks._blocks import BitSource, PacketProbe, PacketSource
+from dsp_blocks._core import Array
+from dsp_blocks._probes import RateProbe, TrackingErrorProbe
 from dsp_blocks._scenario import Scenario
-from flowgraphs._links import add_decoder, add_link, add_payload, add_source
+from flowgraphs._links import Reception, add_decoder, add_link, add_payload, add_source
 from flowgraphs._runtime import Flowgraph
-from flowgraphs._studies.best_code import RATES
-from flowgraphs._studies.slot_trial import choose_on_slots
 
 
-def best_goodput(scenario: Scenario, modulations: Sequence[str], trial_packets: int, packets: int) -> dict[str, Any]:
-    """Choose the code on the first frames, and count what it ``delivered`` in each of those that follow."""
-    trial, frames = (math.ceil(count / scenario.users) for count in (trial_packets, packets))
-    rates = [scenario.code_rate] if scenario.given.get("code_rate") else RATES
-    if len(modulations) == len(rates) == 1:
-        coded = scenario.replace(modulation=modulations[0])
-    else:
-        coded = choose_on_slots(scenario.replace(frames=trial), modulations, rates)
-    skipped = trial * scenario.behind_radios  # emulated radios go through their frames from the first
-    coded = coded.replace(frames=skipped + frames)
-    graph, source = Flowgraph(coded, first_frame=trial - skipped), PacketSource(coded)
+def _link(scenario: Scenario, source: BitSource | PacketSource, frames: range) -> tuple[Flowgraph, Reception]:
+    """It ends with these frames. Emulated radios go through theirs from the first."""
+    start = 0 if scenario.behind_radios else frames.start
+    graph = Flowgraph(scenario.replace(frames=frames.stop - start), first_frame=start)
     ((reception,),) = add_link(graph, add_source(graph, source)).banks
-    decoder = add_decoder(graph, reception)
-    graph.connect(decoder.valid, capture := Capture(decoder.valid, coded.frames))
-    report = graph.run().report(capture)
-    valid = iter(report["samples"].sum(axis=1).tolist())
-    delivered = [next(valid) if count else 0 for count in report["counts"]][skipped:]
-    return {
-        "modulation": coded.modulation,
-        "code_rate": coded.code_rate,
-        "packets": frames * scenario.users,
-        "failed": frames * scenario.users - sum(delivered),
-        "delivered": delivered,
-        "ceiling": 8 * source.payload_bytes / symbols_spent(coded, Slot.DOWNLINK_DATA),
-    }
+    return graph, reception
+
+
+def rates_borne(
+    scenario: Scenario, rates: Sequence[Sequence[float]], frames: range, second_try: bool = True, guided: bool = False
+) -> Array:
+    """How many of each user's own rising ``rates`` its slots bear, ``(frames, users)``; see ``RateProbe``."""
+    graph, reception = _link(scenario, source := BitSource(scenario), frames)
+    again = reception.second_try if second_try else None
+    probe = RateProbe(scenario, rates, reception.any_turn, again, guided, frames.start)
+    assert reception.gain
+    graph.connect(source, probe.sent)
+    graph.connect(reception.equalised, probe.equalised)
+    graph.connect(reception.noise, probe.noise)
+    graph.connect(reception.gain, probe.gain)
+    return graph.run().report(probe)["borne"]
+
+
+class _RunningTotals(PacketProbe):
+    """Reports how many packets each user had ``delivered`` by the end of each frame."""
+
+    def start(self) -> None:
+        self._totals: list[Array] = []
+
+    def end_frame(self, frame: int) -> None:
+        self._totals.append(super().report()["delivered"].copy())
+
+    def report(self) -> dict[str, Any]:
+        return {"delivered": np.array(self._totals)}
+
+
+def packets_delivered(scenario: Scenario, frames: range) -> Array:
+    """1 for each packet of the scenario's code that arrives, ``(frames, users)``, as ``pilotless run`` counts them."""
+    graph, reception = _link(scenario, source := PacketSource(scenario), frames)
+    add_decoder(graph, reception, probe := _RunningTotals(scenario, source.payload_bytes))
+    graph.connect(source.packets, probe.sent)
+    return np.diff(graph.run().report(probe)["delivered"], axis=0, prepend=0)[-len(frames) :]
 
 
 def tracking_errors(scenario: Scenario) -> Array:

@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 from dsp_blocks._core import Own
-from dsp_blocks._scenario import Scenario
+from dsp_blocks._scenario import Scenario, with_defaults
 
-ONE_WORKER = {"placement": "inline", "user_workers": "bank", "base_station_workers": 1, "symbol_rate": 0}
 _ON_OFDM = ("mean", "blind", "pilot", "track", "genie")
 
 
@@ -16,21 +15,27 @@ def is_streamed(scenario: Scenario) -> bool:
     return scenario.ofdm or (model := channel_model(scenario)).has_response or not model.block_fading
 
 
-def prepare_streamed(scenario: Scenario) -> Scenario:
-    """The scenario on one worker, with its baselines, and with a fresh drop in each frame unless the user says."""
-    scenario, given = scenario.replace(**ONE_WORKER), scenario.given
-    if scenario.ofdm and scenario.medium == "auto" and not scenario.impaired and scenario.calibration == "auto":
-        scenario = scenario.replace(medium="grid")
-    if "redraw_every" not in given and not scenario.channel_file:
-        scenario = scenario.replace(redraw_every=1)
-    if "estimator" in given:
-        return scenario
-    own = [name.kind for name in scenario.estimator if isinstance(name, Own)]
+def on_one_worker(scenario: Scenario) -> Scenario:
+    """The scenario as a part of a study streams it, if that fits into memory."""
+    from flowgraphs._runtime import check_memory
+
+    scenario = scenario.replace(placement="inline", user_workers="bank", base_station_workers=1, symbol_rate=0)
+    check_memory(scenario)
+    return scenario
+
+
+def with_baselines(scenario: Scenario) -> Scenario:
+    """A streamed study's defaults: its list of estimators, a fresh drop in each frame, and no radios without faults."""
+    own = [name for name in scenario.estimator if isinstance(name, Own)]
     built_in = [name for name in scenario.estimator if not isinstance(name, Own)]
-    listed = _ON_OFDM if scenario.ofdm else (built_in[0], "pilot", *built_in[1:], "track")
-    room = scenario.downlink_symbols >= (2 * scenario.subband_width if scenario.ofdm else scenario.users + 1)
+    listed = _ON_OFDM if scenario.ofdm else (*built_in[:1], "pilot", *built_in[1:], "track")
+    room = scenario.downlink_symbols >= (2 * scenario.subband_width if scenario.ofdm else scenario.pilot_ports + 1)
     unfit = ["pilot"] * (not room) + ["track"] * (not scenario.bits_per_symbol)
-    return scenario.replace(estimator=[name for name in listed if name not in unfit]).with_estimators(own)
+    estimators = [name for name in listed if name not in unfit] + own
+    ideal = scenario.impairments == "none" and not scenario.impaired and scenario.calibration == "auto"
+    if scenario.ofdm and scenario.medium == "auto" and ideal:
+        scenario = scenario.replace(medium="grid")
+    return with_defaults(scenario, estimator=estimators, redraw_every=0 if scenario.channel_file else 1)
 
 
 class Contender(NamedTuple):
@@ -42,11 +47,11 @@ class Contender(NamedTuple):
 
 def contenders(scenario: Scenario) -> list[Contender]:
     """Each estimator alone. Unless their positions are given, pilots are also tried in the first one only."""
-    found = []
+    # On bare symbols that move, a genie that decides after the slot would be told only its last gain.
+    found, running = [], not scenario.ofdm and is_streamed(scenario)
     for name in scenario.estimator:
-        kind = scenario.algorithms.estimators[name]
-        # On bare symbols, a genie that decides after the slot would be told only its last gain.
-        alone = scenario.replace(estimator=name, **{"decide": "running"} if kind.needs_truth else {})
+        is_genie = scenario.algorithms.estimators[name].needs_truth
+        alone = scenario.replace(estimator=name, decide="running" if is_genie and running else scenario.decide)
         if len(alone.pilot_rows) > 1 and not scenario.pilot_positions:
             found.append(Contender(f"one-{name}", alone.replace(pilot_positions=alone.pilot_rows[0])))
         found.append(Contender(str(name), alone))

@@ -20,7 +20,7 @@ SMALL = "--antennas 7 --users 3 --coherence-symbols 24 --draws 200 --workers 1"
 
 @pytest.fixture
 def pilotless(capsys, tmp_path, monkeypatch):
-    import dsp_blocks._theory.estimates  # noqa: F401  the kernels find their cache before it moves
+    import dsp_blocks._adapters  # noqa: F401  the kernels find their cache before it moves
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
@@ -141,7 +141,7 @@ def test_figures_draws_every_figure_from_its_data(pilotless, tmp_path, monkeypat
 
     monkeypatch.setattr(paper, "Plan", tiny)
     monkeypatch.setattr(paper, "save", save_unarranged)
-    monkeypatch.setattr("dsp_blocks._theory.estimates.slow_constants", lambda scenario: slow_constants(scenario, 200))
+    monkeypatch.setattr("dsp_blocks._adapters.estimates.slow_constants", lambda scenario: slow_constants(scenario, 200))
     status, out, _ = pilotless("figures new/folder --quick --workers 1")
     folder = tmp_path / "new" / "folder"
     saved = json.loads((folder / "figures.json").read_text())

@@ -14,6 +14,7 @@ import pytest
 from dsp_blocks import Estimator, InputError, RunError, Scenario
 from flowgraphs import study
 from flowgraphs._studies import workers
+from flowgraphs._studies.run import Plan
 from tests.peers import require
 
 SMALL = Scenario(antennas=7, users=3, coherence_symbols=24, estimator="mean,blind", modulation="gaussian")
@@ -220,3 +221,10 @@ def test_a_checkpoint_that_is_a_file_is_refused(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match=r"^checkpoint:"):
         study("nmse", SMALL, checkpoint=tmp_path / "file")
+
+
+@pytest.mark.parametrize("name", ["goodput", "nmse", "rate", "throughput", "hardening"])
+@pytest.mark.parametrize("settings", [{}, {"channel": "tdl-a"}])
+def test_a_task_cannot_tell_a_default_from_the_same_value_given(name, settings):
+    (task, *_) = Plan(name, Scenario(antennas=7, users=3, **settings), {}, {}).tasks
+    assert task.scenario.given.keys() >= {key for key, value in task.scenario.to_dict().items() if value} - {"version"}

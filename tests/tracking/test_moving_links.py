@@ -6,7 +6,6 @@ from scipy.special import j0
 
 import flowgraphs
 from dsp_blocks import Estimator, InputError, Scenario
-from flowgraphs._studies.slot_trial import _count_borne, success_shares
 
 MOVING = Scenario(
     channel="cdl-c", speed_kmh=60, antennas=12, users=3, subbands=19, coherence_symbols=70, downlink_symbols=56,
@@ -67,15 +66,39 @@ def test_studies_of_the_bound_refuse_ofdm_by_the_setting_that_asked_for_it(kind,
         flowgraphs.study(kind, Scenario(**{name: value}))
 
 
-def test_the_search_for_the_highest_rate_finds_it_from_any_guess():
-    for borne in range(24):
-        assert {_count_borne(lambda index, borne=borne: index < borne, guess, 23) for guess in range(23)} == {borne}
+@pytest.mark.parametrize("changes", [{}, {"channel": "rayleigh", "speed_kmh": 0, "waveform": "ofdm"}])
+def test_a_run_on_the_grid_gives_each_row_exactly(changes):
+    scenario = MOVING.replace(estimator="mean,pilot,track,genie", snr_down=8, subbands=9, **changes)
+    result = flowgraphs.study("goodput", scenario, modulations="16qam", packets=35, trial_packets=6, workers=1)
+    stored = Scenario.from_dict(result["scenario"]).replace(frames=12)
+    assert stored.medium == "grid" and sum(0 < row["block_error_rate"] < 1 for row in result["rows"]) >= 3
+    for row in result["rows"]:
+        name, code = row["estimator"].removeprefix("one-"), {key: row[key] for key in ("modulation", "code_rate")}
+        alone = stored.replace(estimator=name, **code, pilot_positions=None if name == row["estimator"] else 2)
+        own = flowgraphs.run(alone)["estimators"][name]
+        assert (own["goodput_bits_per_symbol"], own["block_error_rate"]) == (row["goodput"], row["block_error_rate"])
 
 
-def test_smoothed_shares_of_success_keep_the_law_of_the_slots():
-    borne = np.rint(np.random.default_rng(0).normal(90, 15, 4000))
-    np.testing.assert_allclose(success_shares(borne, 183), (borne[:, None] > np.arange(183)).mean(axis=0), atol=0.015)
-    np.testing.assert_array_equal(success_shares([0, 183, 183, 183], 183), 0.75)
+@pytest.mark.parametrize(
+    "changes", [{"impairments": "typical"}, {"channel": "rayleigh", "speed_kmh": 0, "doppler": 1e-3}]
+)
+def test_behind_radios_and_on_moving_bare_symbols_a_row_is_a_run_less_the_trial_s_frames(changes):
+    scenario = MOVING.replace(estimator="blind", snr_down=8, subbands=9, **changes)
+    result = flowgraphs.study("goodput", scenario, modulations="16qam", packets=36, trial_packets=9, workers=1)
+    (row,) = result["rows"]
+    coded = Scenario.from_dict(result["scenario"]).replace(code_rate=row["code_rate"])
+    trial, whole = (flowgraphs.run(coded.replace(frames=frames))["estimators"]["blind"] for frames in (3, 15))
+    failed = round(45 * whole["block_error_rate"] - 9 * trial["block_error_rate"])
+    assert 0 < failed / 36 == row["block_error_rate"] < 1
+
+
+def test_a_checkpoint_tells_a_set_rate_from_the_equal_one_that_ofdm_assumes(tmp_path):
+    free = MOVING.replace(estimator="genie", subbands=9)
+    half = free.replace(code_rate=0.5)
+    assert free == half
+    few = {"modulations": "qpsk", "packets": 3, "trial_packets": 3, "workers": 1, "checkpoint": tmp_path}
+    chosen, fixed = (flowgraphs.study("goodput", each, **few)["rows"][0]["code_rate"] for each in (free, half))
+    assert chosen > 0.8 and fixed == 0.5
 
 
 @pytest.mark.slow
@@ -99,3 +122,17 @@ def test_the_truth_behind_ideal_radios_is_that_on_the_grid_and_own_estimators_re
     )
     fitted = 3 * on_grid[1]["nmse"] / 76  # a pilot has three times the power of a sample
     assert [row["nmse"] for row in sampled] == pytest.approx([row["nmse"] + fitted for row in on_grid], rel=0.25)
+
+
+NETWORK = Scenario(deployment="cell-free", sites=5, antennas=2, users=3, subbands=9, coherence_symbols=44)
+
+
+@pytest.mark.parametrize("changes", [{"doppler": 1e-3}])
+def test_moving_users_of_a_network_get_with_their_own_codes_what_coded_runs_give_them(changes):
+    scenario = NETWORK.replace(estimator="track", **changes)
+    result = flowgraphs.study("goodput", scenario, modulations="qpsk,16qam", packets=150, trial_packets=30, workers=1)
+    users, stored = result["users"]["track"], Scenario.from_dict(result["scenario"]).replace(frames=50)
+    assert len(set(users["code_rate"])) == 3 and min(users["goodput"]) > 0
+    for user, (modulation, rate, goodput) in enumerate(zip(*users.values(), strict=True)):
+        run = flowgraphs.run(stored.replace(modulation=modulation, code_rate=rate))["estimators"]["track"]
+        assert run["users"][user]["goodput_bits_per_symbol"] == pytest.approx(goodput, rel=0.1)  # their bits differ

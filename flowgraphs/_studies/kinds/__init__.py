@@ -1,17 +1,21 @@
-"""One module for each study. Its name is the study's, and its ``STUDY`` is the subclass of ``Study``."""
-
-import importlib
-import pkgutil
+"""The studies, a module each."""
 
 from dsp_blocks._core import choose
 from flowgraphs._studies.base import Study
+from flowgraphs._studies.kinds.goodput import Goodput
+from flowgraphs._studies.kinds.hardening import Hardening
+from flowgraphs._studies.kinds.nmse import Nmse
+from flowgraphs._studies.kinds.rate import Rate
+from flowgraphs._studies.kinds.throughput import Throughput
+
+_STUDIES = {kind.__name__.lower(): kind for kind in (Goodput, Hardening, Nmse, Rate, Throughput)}
 
 
 def names() -> list[str]:
     """The studies that exist."""
-    return [module.name for module in pkgutil.iter_modules(__path__)]
+    return list(_STUDIES)
 
 
 def find(name: str) -> type[Study]:
     """The study of a name."""
-    return importlib.import_module(f"{__name__}.{choose('study', str(name), names())}").STUDY
+    return _STUDIES[choose("study", str(name), names())]

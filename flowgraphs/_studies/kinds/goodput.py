@@ -1,17 +1,16 @@
 """``pilotless study goodput``."""
 
+import dataclasses
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from dsp_blocks._core import BITS_PER_SYMBOL, InputError, parameter
-from dsp_blocks._parts import slot_code_of
+from dsp_blocks._core import BITS_PER_SYMBOL, HIGHEST_RATE, Array, InputError, parameter
 from dsp_blocks._scenario import Scenario
-from flowgraphs._runtime import check_memory
-from flowgraphs._studies.base import SECTIONS, Row, Study, bracket, interval
-from flowgraphs._studies.bounded import Bounds, BoundStudy
-from flowgraphs._studies.streaming import ONE_WORKER, contenders, is_streamed, prepare_streamed
+from flowgraphs._studies.base import SECTIONS, Row, Study, bracket, check_samples, interval
+from flowgraphs._studies.bounded import Bounds, mapped
+from flowgraphs._studies.streaming import contenders, is_streamed, on_one_worker, with_baselines
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,100 +33,85 @@ class Goodput(Study):
     packets: int = parameter(1000, int, "Packets to measure on, over all users.", low=1, high=10**6)
     trial_packets: int = parameter(100, int, "Packets that choose the modulation and rate.", low=1, high=10**6)
     draws: int = parameter(20_000, int, "Coherence blocks to draw for the bound.", low=100, high=200_000)
+    chooses_rate: bool = True
 
     figures: ClassVar = {"goodput": "Goodput, bit/symbol", "bound": "Bound, bit/symbol", "of_genie": "Of genie's"}
     fixed: ClassVar = {"modulation": "16qam", "decide": "slot"}
     unused: ClassVar = Study.unused.union(fixed) - {"subbands", "code_rate", "decoder_iterations"}
 
     def unused_in(self, scenario: Scenario) -> frozenset[str]:
-        if is_streamed(scenario):
-            return self.unused | {"draws"}
-        nothing_to_choose = len(self.modulations) == 1 and scenario.code_rate and not scenario.networked
-        return self.unused | {"trial_packets"} if nothing_to_choose else self.unused
+        nothing_to_choose = len(self.modulations) == 1 and not self.chooses_rate
+        return self.unused.union(["draws"] * is_streamed(scenario), ["trial_packets"] * nothing_to_choose)
+
+    def settled(self, scenario: Scenario) -> Self:
+        """A scenario on OFDM has a code rate even if none was asked for."""
+        return dataclasses.replace(self, chooses_rate=not scenario.given.get("code_rate"))
 
     def prepare(self, scenario: Scenario) -> Scenario:
-        from dsp_blocks._adapters import sample_count
         from dsp_blocks._coding import Undecodable
-        from dsp_blocks._core import HIGHEST_RATE
+        from dsp_blocks._parts import slot_code_of
 
         if scenario.uplink:
             raise InputError("uplink: this study is of the downlink; use `pilotless run --uplink --code-rate R`")
-        if is_streamed(scenario) and scenario.networked:
-            raise InputError("doppler: in a network this study is of block fading; use `pilotless run --code-rate R`")
         if is_streamed(scenario):
-            scenario = prepare_streamed(scenario)
+            scenario = with_baselines(scenario)
         else:
-            scenario = super().prepare(scenario).replace(**ONE_WORKER)
-            for kind in scenario.algorithms.estimators.values():
-                sample_count(scenario, kind, True, False)
-        check_memory(scenario)
+            check_samples(scenario := super().prepare(scenario), leave_one_out=True)
+        scenario = on_one_worker(scenario)
+        rate = HIGHEST_RATE if self.chooses_rate else scenario.code_rate
         undecodable = []  # the trial passes over such codes
         for modulation in self.modulations:  # each must hold a packet, and keep to the size limit
             try:
-                slot_code_of(scenario.replace(modulation=modulation, code_rate=scenario.code_rate or HIGHEST_RATE))
+                slot_code_of(scenario.replace(modulation=modulation, code_rate=rate))
             except Undecodable as error:
                 undecodable.append(error)
-        if len(undecodable) == len(self.modulations) and (scenario.code_rate or undecodable[0].at_every_rate):
+        if len(undecodable) == len(self.modulations) and (not self.chooses_rate or undecodable[0].at_every_rate):
             raise undecodable[0]
         return scenario
 
     def parts(self, scenario: Scenario) -> int:
-        """One for each estimator, and one for the bounds."""
-        return len(contenders(scenario)) if is_streamed(scenario) else len(scenario.estimator) + 1
+        """One for each row, and then one for any bounds."""
+        return len(contenders(scenario)) + (not is_streamed(scenario))
 
     def measure(self, scenario: Scenario, part: int) -> Any:
-        from flowgraphs._studies.best_code import choose_code, measure_code
-        from flowgraphs._studies.slot_scores import best_goodput
-        from flowgraphs._studies.user_codes import goodput_by_user
+        from flowgraphs._studies.code_search import RATES, best_goodput
 
-        if is_streamed(scenario):
-            name, alone = contenders(scenario)[part]
-            return {name: best_goodput(alone, self.modulations, self.trial_packets, self.packets)}
-        if part == len(scenario.estimator):
+        if part == len(rows := contenders(scenario)):
             return self._bounds(scenario)
-        name, alone = str(scenario.estimator[part]), scenario.replace(estimator=scenario.estimator[part])
-        if scenario.networked:
-            return {name: goodput_by_user(alone, self.modulations, self.trial_packets, self.packets)}
-        return {name: measure_code(choose_code(alone, self.modulations, self.trial_packets), self.packets)}
+        rates = RATES if self.chooses_rate else [scenario.code_rate]
+        return best_goodput(rows[part].scenario, self.modulations, rates, self.trial_packets, self.packets)
 
     def _bounds(self, scenario: Scenario) -> dict[str, list[float]]:
         """Each bound from all draws, then from each section. An estimator of samples may need a QAM, and has none."""
-
         kinds = {name: kind for name, kind in scenario.algorithms.estimators.items() if not kind.needs_samples}
         listed = [name for name in scenario.estimator if name in kinds] or "blind"
         gaussian = scenario.replace(estimator=listed, modulation="gaussian", code_rate=0)
         bounds = Bounds(gaussian, self.draws, "goodput")
         rates = [bounds.rates(), *(bounds.rates(slice(first, None, SECTIONS)) for first in range(SECTIONS))]
-        pilot_share = scenario.users / scenario.downlink_symbols
+        pilot_share = scenario.pilot_ports / scenario.downlink_symbols
         return {
             name: [float(some[name].mean()) * (1 - pilot_share * kind.needs_pilots) for some in rates]
             for name, kind in kinds.items()
         }
 
     def summarise(self, scenario: Scenario, parts: list[Any]) -> tuple[list[Row], dict[str, Any]]:
-        from scipy.stats import binomtest
-
-        from flowgraphs._studies.user_codes import user_figures
-
-        rows, (*parts, bounds) = [], [*parts, {}] if is_streamed(scenario) else parts
-        runs = {name: run for part in parts for name, run in part.items()}
-        if scenario.networked:
-            figures = {name: user_figures(run) for name, run in runs.items()}
-            rows = [{"estimator": name} | row | _bound(bounds, name) for name, (row, _) in figures.items()]
-            return rows, {"users": {name: users for name, (_, users) in figures.items()}} | BoundStudy.mapped(scenario)
+        runs = {name: run for (name, _), run in zip(contenders(scenario), parts, strict=False)}
+        streamed, rows, users = is_streamed(scenario), [], {}
+        bounds = {} if streamed else parts[-1]
         genie = next((runs[name] for name, kind in scenario.algorithms.estimators.items() if kind.needs_truth), None)
         for name, run in runs.items():
-            delivered = binomtest(run["packets"] - run["failed"], run["packets"])
-            shares = (delivered.statistic, *delivered.proportion_ci())  # Clopper and Pearson's interval
-            rows.append(
-                {"estimator": name, "modulation": run["modulation"], "code_rate": run["code_rate"]}
-                | {"block_error_rate": run["failed"] / run["packets"]}
-                | bracket("goodput", *(share * run["ceiling"] for share in shares))
-                | _bound(bounds, name)
-            )
-            if len(run.get("delivered", ())) >= SECTIONS:
-                rows[-1] |= _by_sections(rows[-1], run, genie)
-        return rows, {}
+            delivered = np.array(run["delivered"])
+            code = {key: run[key] for key in ("modulation", "code_rate")}
+            users[name] = code | {"goodput": _goodputs(run).mean(axis=0)}
+            shown = ("by user", None) if scenario.networked else (own[0] for own in code.values())
+            row = {"estimator": name} | dict(zip(code, shown, strict=True))
+            row["block_error_rate"] = np.mean(delivered == 0)
+            row |= _goodput(run, scenario.networked, streamed)
+            row |= interval("bound", bounds[name][0], bounds[name][1:]) if name in bounds else bracket("bound", None)
+            if streamed and genie and genie is not run and len(delivered) >= SECTIONS:
+                row |= _of_genie(run, genie)
+            rows.append(row)
+        return rows, {"users": users} | mapped(scenario) if scenario.networked else {}
 
     @classmethod
     def draw(cls, result: dict[str, Any]) -> "Figure":
@@ -140,26 +124,40 @@ class Goodput(Study):
         return draw_goodput(cls, result)
 
 
-def _bound(bounds: dict[str, list[float]], name: str) -> Row:
-    return interval("bound", bounds[name][0], bounds[name][1:]) if name in bounds else bracket("bound", None)
+def _goodputs(run: dict[str, Any]) -> Array:
+    """``(frames, users)``, from what ``best_goodput`` returns."""
+    return np.multiply(run["delivered"], run["ceiling"])
 
 
-def _by_sections(row: Row, run: dict[str, Any], genie: dict[str, Any] | None) -> Row:
-    """Users of one frame may fail together, and frames of one drop, so the spread is taken over stretches of frames."""
-
-    def sections(of: dict[str, Any]) -> np.ndarray:
-        parts = np.array_split(of["delivered"], min(len(of["delivered"]), 2 * SECTIONS))
-        return np.array([part.mean() for part in parts]) * of["ceiling"] * len(of["delivered"]) / of["packets"]
-
-    _, low, high = interval("goodput", row["goodput"], own := sections(run)).values()
-    low, high = min(low, row["goodput_low"]), min(max(high, row["goodput_high"]), run["ceiling"])
-    figures = bracket("goodput", row["goodput"], low, high)
-    if genie and genie is not run and (best := genie["ceiling"] * (1 - genie["failed"] / genie["packets"])):
-        ratio = row["goodput"] / best
-        *_, high = interval("of_genie", ratio, (own - ratio * sections(genie)) / best).values()  # to first order
-        half = max(high - ratio, 3 / run["packets"] * run["ceiling"] / best)  # if no packet has told the two apart
-        figures |= bracket("of_genie", ratio, max(ratio - half, 0.0), ratio + half)
-    return figures
+def _stretches(run: dict[str, Any]) -> Array:
+    """The goodput in some stretches of frames, since the frames of one drop may fail together."""
+    goodputs = _goodputs(run)
+    return np.array([some.mean() for some in np.array_split(goodputs, min(len(goodputs), 2 * SECTIONS))])
 
 
-STUDY = Goodput
+def _goodput(run: dict[str, Any], by_user: bool, streamed: bool) -> Row:
+    """Packets of one code have Clopper and Pearson's interval. Users of one frame may fail together if it is
+    ``streamed``, and codes ``by_user`` differ in size; then Student's holds, if it is the wider."""
+    from scipy.stats import binomtest
+
+    goodputs, ceiling = _goodputs(run), np.mean(run["ceiling"])
+    goodput, ends = goodputs.mean(), []
+    if not by_user:
+        count, ceiling = np.count_nonzero(goodputs), run["ceiling"][0]
+        goodput = count * ceiling / goodputs.size  # to the last bit as in a run
+        ends += [share * ceiling for share in binomtest(int(count), goodputs.size).proportion_ci()]
+    if by_user or (streamed and len(goodputs) >= SECTIONS):
+        _, low, high = interval("", goodput, _stretches(run) if streamed else goodputs.mean(axis=1)).values()
+        ends += [low, min(high, ceiling) if streamed else high]
+    return bracket("goodput", goodput, min(ends), max(ends))
+
+
+def _of_genie(run: dict[str, Any], genie: dict[str, Any]) -> Row:
+    """Both met the same frames, so their ratio has a narrow interval."""
+    own, best = _goodputs(run), _goodputs(genie).mean()
+    if not best:
+        return {}
+    ratio = own.mean() / best
+    *_, high = interval("", ratio, (_stretches(run) - ratio * _stretches(genie)) / best).values()  # to first order
+    half = max(high - ratio, 3 / own.size * np.mean(run["ceiling"]) / best)  # if no packet has told the two apart
+    return bracket("of_genie", ratio, max(ratio - half, 0.0), ratio + half)

@@ -78,6 +78,3 @@ class Hardening(Study):
             {"source": "theory"} | bracket("hardening", closed) | bracket("sum_capacity", hardened),
         ]
         return rows, {"hardening": measure}
-
-
-STUDY = Hardening

@@ -9,9 +9,8 @@ import numpy as np
 import dsp_blocks
 from dsp_blocks._core import InputError, parameter
 from dsp_blocks._scenario import Scenario
-from flowgraphs._runtime import check_memory
-from flowgraphs._studies.base import SECTIONS, Row, Study, interval, share, with_gaussian_symbols
-from flowgraphs._studies.streaming import contenders, is_streamed, prepare_streamed
+from flowgraphs._studies.base import SECTIONS, Row, Study, check_samples, interval, share, with_gaussian_symbols
+from flowgraphs._studies.streaming import contenders, is_streamed, on_one_worker, with_baselines
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,18 +32,13 @@ class Nmse(Study):
         return self.unused if is_streamed(scenario) else Study.unused
 
     def prepare(self, scenario: Scenario) -> Scenario:
-        from dsp_blocks._adapters import sample_count
-
         if is_streamed(scenario):
             if self.exact_power:
                 raise InputError("exact_power: an endless slot needs bare symbols and block fading; leave it out")
-            check_memory(scenario := prepare_streamed(scenario).replace(uplink=False))
-            return scenario
+            return on_one_worker(with_baselines(scenario).replace(uplink=False))
         if self.exact_power:
             scenario = with_gaussian_symbols(scenario, "exact_power draws no symbols")
-        scenario = super().prepare(scenario)
-        for kind in scenario.algorithms.estimators.values():
-            sample_count(scenario, kind, False, self.exact_power)
+        check_samples(scenario := super().prepare(scenario), exact_power=self.exact_power)
         return scenario
 
     def parts(self, scenario: Scenario) -> int:
@@ -89,6 +83,3 @@ def _of_all_symbols(sums: dict[str, np.ndarray]) -> tuple[list[Row], dict[str, A
         by_user[name] = nmse = error.mean(axis=0)
         rows.append({"estimator": name} | interval("nmse", nmse.mean(), (error - nmse * power).mean(axis=1)))
     return rows, {"nmse": by_user}
-
-
-STUDY = Nmse

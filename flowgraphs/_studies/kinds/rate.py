@@ -9,7 +9,7 @@ import numpy as np
 from dsp_blocks._core import parameter
 from dsp_blocks._scenario import Scenario
 from flowgraphs._studies.base import SECTIONS, Row, interval, share
-from flowgraphs._studies.bounded import Bounds, BoundStudy
+from flowgraphs._studies.bounded import Bounds, BoundStudy, mapped
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,13 +50,10 @@ class Rate(BoundStudy):
             {"estimator": name} | interval("rate", rate.mean(), [part[name]["sections"] for part in parts])
             for name, rate in rates.items()
         ]
-        return rows, {"rate": rates} | self.mapped(scenario)
+        return rows, {"rate": rates} | mapped(scenario)
 
     @classmethod
     def draw(cls, result: dict[str, Any]) -> "Figure":
         from flowgraphs._studies.plot import draw_network_rates
 
         return draw_network_rates(cls, result, result["rate"]) if "network" in result else super().draw(result)
-
-
-STUDY = Rate

@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 import dsp_blocks
-from dsp_blocks._adapters import Cell
 from dsp_blocks._core import InputError, parameter
-from dsp_blocks._scenario import Scenario
+from dsp_blocks._scenario import Cell, Scenario
 from flowgraphs._studies.base import Row, bracket
-from flowgraphs._studies.bounded import Bounds, BoundStudy
+from flowgraphs._studies.bounded import Bounds, BoundStudy, mapped
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -83,7 +82,7 @@ class Throughput(BoundStudy, Cell):
                 }
                 for name, fifth in fifths.items()
             }
-        return rows, {"quantiles_mbps": quantiles, "p5_gains": gains} | self.mapped(scenario)
+        return rows, {"quantiles_mbps": quantiles, "p5_gains": gains} | mapped(scenario)
 
     @classmethod
     def draw(cls, result: dict[str, Any]) -> "Figure":
@@ -115,6 +114,3 @@ def _figures(batch: np.ndarray) -> np.ndarray:
 def _resampled(key: str, values: np.ndarray) -> Row:
     """From a figure followed by its bootstrap replicas."""
     return bracket(key, values[0], *np.quantile(values[1:], [0.025, 0.975]))
-
-
-STUDY = Throughput

@@ -9,7 +9,7 @@ import numpy as np
 
 from dsp_blocks._core import InputError, parameter
 from dsp_blocks._parameters import PARAMETERS
-from dsp_blocks._scenario import Scenario
+from dsp_blocks._scenario.scenario import Scenario
 
 
 @dataclass(frozen=True, kw_only=True)

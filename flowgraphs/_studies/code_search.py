@@ -1,0 +1,187 @@
+"""The search for the modulations and code rates that give one receiver the most goodput, and that goodput."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, stdtr
+
+from dsp_blocks._core import BITS_PER_SYMBOL, HIGHEST_RATE, LOWEST_RATE, Array, Slot
+from dsp_blocks._parts import symbols_spent
+from dsp_blocks._probes import code_at
+from dsp_blocks._scenario import Scenario
+from flowgraphs._studies.slot_scores import packets_delivered, rates_borne
+from flowgraphs._studies.streaming import is_streamed
+
+RATES = [steps / 200 for steps in range(round(200 * LOWEST_RATE), round(200 * HIGHEST_RATE) + 1)]
+_FIRST_TRIAL_FRAME = 2**24  # past any that is measured on: the best of many on the same draws would be too good
+_FEWEST_OWN_FRAMES = 8  # for a user with a code of its own
+_FEWEST_EARLY_FRAMES = 16  # that choose the modulation in a quick search; otherwise a quarter of the trial does
+_SMOOTHING = 0.4  # the kernel's width, in deviations of the slots' highest rates
+
+
+def counted(rates: Array, borne: Array) -> Array:
+    """How many of some slots bear each of the ``rates``, from how many rates each slot has ``borne``."""
+    return (borne[:, None] > np.arange(len(rates))).sum(axis=0)
+
+
+def smoothed(rates: Array, borne: Array) -> Array:
+    """``counted``, through a kernel that keeps the mean and variance of the slots' highest rates.
+
+    Goodput is flat near its peak, so the raw counts would choose a rate that suits the trial's chance.
+    """
+    inner, always = borne[(borne > 0) & (borne < len(rates))], np.full(len(rates), np.sum(borne == len(rates)))
+    if not len(inner):
+        return always
+    spread = min(inner.std(), np.ptp(np.percentile(inner, [25, 75])) / 1.35)
+    nearer = inner - np.clip(inner - np.median(inner), -2 * spread, 2 * spread) * (1 - math.sqrt(1 - _SMOOTHING**2))
+    return always + ndtr((nearer[:, None] - 0.5 - np.arange(len(rates))) / (_SMOOTHING * spread + 0.3)).sum(axis=0)
+
+
+def predicted(rates: Array, borne: Array) -> Array:
+    """``counted``, for as many fresh slots. The highest rate that a few slots all bore would fail too often, so their
+    limits are taken as normal, and a new one is predicted by Student's t."""
+    if not borne.any():
+        return np.zeros(len(rates))
+    limits = np.concatenate([[rates[0] - 0.02], (rates[1:] + rates[:-1]) / 2, [rates[-1] + 0.02]])[borne]
+    spread = max(limits.std(ddof=1), 0.002) * math.sqrt(1 + 1 / len(limits))
+    return len(limits) * stdtr(len(limits) - 1, (limits.mean() - rates) / spread)
+
+
+@dataclass(frozen=True)
+class Search:
+    """All in which one search differs from another.
+
+    A thorough search bisects the working codes of every modulation that could win, and values a code by its payload.
+    A ``quick`` one, for links that are dear to stream, chooses the modulation on the first frames, from 64-QAM on,
+    starts at each slot's mutual information, and values a code by its nominal rate. It alone decodes a second time.
+    """
+
+    by_user: bool  # a code for each user, and not one for all
+    quick: bool
+    successes: Callable[[Array, Array], Array]
+    trial_first: bool  # on the frames before those that are measured, and not on far later ones
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Search":
+        """Users' SINRs in a network lie so far apart that each needs its own code."""
+        quick = is_streamed(scenario)
+        if scenario.networked:
+            return cls(by_user=True, quick=quick, successes=predicted, trial_first=False)
+        trial_first = scenario.behind_radios or (quick and not scenario.ofdm)
+        return cls(by_user=False, quick=quick, successes=smoothed if quick else counted, trial_first=trial_first)
+
+
+class Code(NamedTuple):
+    """A modulation and a code rate."""
+
+    modulation: str
+    rate: float
+
+
+def _payload_bits(scenario: Scenario, rate: float) -> int:
+    """Of a packet at this rate, or 0 if no code works."""
+    return 8 * code.payload_bytes if (code := code_at(scenario, rate)) else 0
+
+
+class _Trial:
+    """What each modulation promises to each group of users who share a code. Every user is sent that modulation."""
+
+    def __init__(self, scenario: Scenario, search: Search, rates: Sequence[float]) -> None:
+        self._scenario, self._search, self._rates = scenario, search, rates
+        users = range(scenario.users)
+        self.groups = [range(user, user + 1) for user in users] if search.by_user else [users]
+        self._borne: dict[tuple[range, str], list[int]] = {}
+        self.promises: dict[range, dict[str, tuple[float, Code]]] = {group: {} for group in self.groups}
+
+    def best(self, group: range) -> tuple[float, Code]:
+        """The most bits a data symbol so far, and their code. Ties go to the sturdier."""
+        return max(self.promises[group].values(), key=lambda each: (each[0], -BITS_PER_SYMBOL[each[1].modulation]))
+
+    def run(self, modulation: str, groups: Sequence[range], frames: range) -> None:
+        """Stream these frames, and add them to what is known of these groups."""
+        if not (groups and frames):
+            return
+        scenario, quick = self._scenario.replace(modulation=modulation), self._search.quick
+        symbols = scenario.frame.lengths[Slot.DOWNLINK_DATA] * scenario.subbands
+        if quick:
+            sizes = {rate: rate * scenario.bits_per_symbol * symbols for rate in self._rates}
+        else:
+            sizes = {rate: size for rate in self._rates if (size := _payload_bits(scenario, rate))}
+        rates, users = list(sizes), set[int]().union(*groups)
+        tries = [rates if user in users else [] for user in range(scenario.users)]
+        borne = rates_borne(scenario, tries, frames, second_try=quick, guided=quick)
+        for group in groups:
+            slots = self._borne.setdefault((group, modulation), [])
+            slots += borne[:, group].ravel().tolist()
+            bits = self._search.successes(np.array(rates), np.array(slots)) * list(sizes.values())
+            working = (n for n in np.argsort(-bits, kind="stable") if _payload_bits(scenario, rates[n]))
+            promises = ((bits[n] / (len(slots) * symbols), Code(modulation, rates[n])) for n in working)
+            self.promises[group][modulation] = next(promises, (-1.0, Code(modulation, self._rates[-1])))
+
+
+def best_codes(
+    scenario: Scenario, search: Search, modulations: Sequence[str], rates: Sequence[float], frames: range
+) -> list[Code]:
+    """Each user's code that delivers most in these frames.
+
+    From the first that is tried, denser modulations are tried while they gain, or else the sparser ones that could.
+    """
+    ordered = sorted(set(modulations), key=BITS_PER_SYMBOL.__getitem__)
+    if len(ordered) == len(rates) == 1:
+        return [Code(ordered[0], rates[0])] * scenario.users
+    trial, early, first = _Trial(scenario, search, rates), frames, len(ordered) - 1
+    if search.quick:
+        early = frames[: max(_FEWEST_EARLY_FRAMES, len(frames) // 4)]
+        first = max(sum(BITS_PER_SYMBOL[modulation] <= 6 for modulation in ordered) - 1, 0)
+
+    def led_by(modulation: str, groups: list[range]) -> list[range]:
+        return [group for group in groups if trial.best(group)[1].modulation == modulation]
+
+    trial.run(ordered[first], trial.groups, early)
+    # Below half rate, a denser constellation has nothing to add.
+    rising = [group for group in trial.groups if len(rates) == 1 or trial.best(group)[1].rate > 0.5]
+    for modulation in ordered[first + 1 :]:
+        trial.run(modulation, rising, early)
+        rising = led_by(modulation, rising)
+    falling = led_by(ordered[first], trial.groups)
+    for modulation in reversed(ordered[:first]):
+        most = BITS_PER_SYMBOL[modulation] * rates[-1]
+        trial.run(modulation, [group for group in falling if most >= trial.best(group)[0]], early)
+    chosen = {group: trial.best(group)[1].modulation for group in trial.groups}
+    for modulation in ordered if len(rates) > 1 else ():
+        trial.run(modulation, [group for group in chosen if chosen[group] == modulation], frames[len(early) :])
+    return [trial.promises[group][modulation][1] for group, modulation in chosen.items() for _ in group]
+
+
+def best_goodput(
+    scenario: Scenario, modulations: Sequence[str], rates: Sequence[float], trial_packets: int, packets: int
+) -> dict[str, Any]:
+    """Each user's ``modulation`` and ``code_rate``, its goodput if no packet fails (``ceiling``), and which packets
+    were ``delivered`` in frames that the choice has not seen, ``(frames, users)``.
+
+    The link sends one code at a time. So users with their own are decoded by the probe, a modulation after another.
+    """
+    search = Search.of(scenario)
+    fewest = _FEWEST_OWN_FRAMES if search.by_user else 1
+    tried, measured = (max(math.ceil(count / scenario.users), fewest) for count in (trial_packets, packets))
+    trial_start, start = (0, tried) if search.trial_first else (_FIRST_TRIAL_FRAME, 0)
+    codes = best_codes(scenario, search, modulations, rates, range(trial_start, trial_start + tried))
+    frames = range(start, start + measured)
+    links = {name: scenario.replace(modulation=name) for name in {code.modulation for code in codes}}
+    if search.by_user:
+        delivered: Any = 0
+        for modulation, link in links.items():
+            own = [[code.rate] if code.modulation == modulation else [] for code in codes]
+            delivered += rates_borne(link, own, frames, second_try=search.quick)
+    else:
+        delivered = packets_delivered(links[codes[0].modulation].replace(code_rate=codes[0].rate), frames)
+    spent = symbols_spent(scenario, Slot.DOWNLINK_DATA)
+    return {
+        "modulation": [code.modulation for code in codes],
+        "code_rate": [code.rate for code in codes],
+        "ceiling": [_payload_bits(links[modulation], rate) / spent for modulation, rate in codes],
+        "delivered": delivered,
+    }
