@@ -7,7 +7,6 @@ from dsp_blocks._parameters.declared import (
     ONE_CELL,
     PARAMETERS,
     PRECODERS,
-    USUAL_SIDE,
     Declared,
     under,
 )

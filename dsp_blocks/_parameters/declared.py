@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from dsp_blocks._core import AUTO, BITS_PER_SYMBOL, HIGHEST_RATE, Parameter, Seam, parameter
 
-ONE_CELL, USUAL_SIDE = "one-cell", 1000.0
+ONE_CELL = "one-cell"
 
 CHANNELS = Seam(
     "ChannelModel",
@@ -132,7 +132,7 @@ class Declared:
         heading="Network",
     )
     sites: int = parameter(AUTO, int, "Sites (100 in cell-free, 16 in cellular, or the file's).", low=1, high=4096)
-    area_side: float = parameter(USUAL_SIDE, float, "Side of the network's square, in metres.", low=10, high=10_000)
+    area_side: float = parameter(1000.0, float, "Side of the network's square, in metres.", low=10, high=10_000)
     drop: int = parameter(AUTO, int, "Which placement of sites and users (one for each seed).", low=0, high=2**53)
 
     waveform: str = parameter(

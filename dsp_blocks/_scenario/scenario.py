@@ -166,6 +166,13 @@ def with_defaults(scenario: Scenario, **defaults: Any) -> Scenario:
     return scenario.replace(**{name: value for name, value in defaults.items() if name not in scenario.given})
 
 
+def on_radios(scenario: Scenario) -> Scenario:
+    """The scenario for a program that has radios, real or emulated, whatever its waveform was."""
+    if scenario.medium == "grid":
+        raise InputError("medium: this program works on a radio's samples, and the grid has none; leave it out")
+    return scenario.replace(waveform="ofdm", medium="radios")
+
+
 def _named(values: Mapping[str, Any]) -> dict[str, Any]:
     """The values by their parameters' names. The version comes first: a later release may have keys unknown here."""
     for key, value in values.items():

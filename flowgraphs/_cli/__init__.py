@@ -1,29 +1,30 @@
-"""The ``pilotless`` command: a thin layer over the Python interface."""
+"""The ``pilotless`` command: a thin layer over the Python interface.
 
-import importlib
+Importing this loads no NumPy, so that ``main`` has set its threads and the signals' handlers by then. What loads numba
+or matplotlib is imported where it is run, so that ``--help`` and most refusals do without them.
+"""
+
 import os
-import pkgutil
 import signal
 import sys
 import traceback
 
 import click
 
-from dsp_blocks._core import InputError, RunError
-from flowgraphs._cli import commands
 from flowgraphs._cli.output import fit_console, note
 from flowgraphs._cli.repeats import repeat_notes
-from flowgraphs._runtime import StopSignals
+from flowgraphs._signals import StopSignals
 
 
 def _build() -> click.Group:
+    from flowgraphs._cli.commands import COMMANDS
+
     group = click.Group(
         "pilotless",
         help="TDD massive MIMO without downlink pilots, streamed symbol by symbol.",
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
     )
-    for module in pkgutil.iter_modules(commands.__path__):
-        command = importlib.import_module(f"{commands.__name__}.{module.name}").command
+    for command in COMMANDS:
         command.short_help = command.get_short_help_str(limit=200)  # wrapped, where click would cut it short
         group.add_command(command)
     return click.version_option(package_name="pilotless")(group)
@@ -57,6 +58,9 @@ def _explain(error: BaseException, received: int | None) -> tuple[str, int]:
         return "terminated", 143
     if received or isinstance(error, KeyboardInterrupt):
         return "interrupted", 130
+
+    from dsp_blocks._core import InputError, RunError
+
     if isinstance(error, click.UsageError):
         return error.format_message(), 2
     if isinstance(error, InputError):

@@ -2,20 +2,10 @@
 
 from typing import Any
 
-from rich import box
-from rich.table import Table
-
 from dsp_blocks._parameters import antennas_in_words
-from flowgraphs._cli.output import console, number
+from flowgraphs._cli.output import console, new_table, number
 
 _POINTS = {"p50": "p50", "p99": "p99", "p999": "p99.9", "max": "max"}
-
-
-def _table(title: str, *headings: str, words: int = 0) -> Table:
-    table = Table(title=title, title_justify="left", box=box.SIMPLE_HEAD, show_edge=False)
-    for column, heading in enumerate(headings):
-        table.add_column(heading, justify="left" if column < words else "right")
-    return table
 
 
 def _cells(latency_us: dict[str, float | None]) -> list[str]:
@@ -29,7 +19,7 @@ def _rate(result: dict[str, Any]) -> str:
 
 
 def _print_delays(result: dict[str, Any]) -> None:
-    table = _table("Time since due, in µs", "block", "group", *_POINTS.values(), "load", "queue", words=2)
+    table = new_table("Time since due, in µs", "block", "group", *_POINTS.values(), "load", "queue", words=(0, 1))
     for block in result["blocks"]:
         table.add_row(
             block["name"], block["group"], *_cells(block["latency_us"]), f"{block['busy']:.1%}", str(block["queue"])
@@ -40,12 +30,12 @@ def _print_delays(result: dict[str, Any]) -> None:
 
 
 def _print_turnaround(result: dict[str, Any]) -> None:
-    loads = _table(
-        "The base station alone; Radio in also waits for samples", "block", "group", "load", "queue", words=2
+    loads = new_table(
+        "The base station alone; Radio in also waits for samples", "block", "group", "load", "queue", words=(0, 1)
     )
     for block in result["blocks"]:
         loads.add_row(block["name"], block["group"], f"{block['busy']:.1%}", str(block["queue"]))
-    table = _table("Turnaround, in µs", "from", "to", *_POINTS.values(), words=2)
+    table = new_table("Turnaround, in µs", "from", "to", *_POINTS.values(), words=(0, 1))
     table.add_row("last pilot sample", "first precoded sample", *_cells(result["turnaround_us"]), style="bold")
     console().print(loads, "", table, "")
 
@@ -60,7 +50,7 @@ def print_latency(result: dict[str, Any]) -> None:
     )
     if "search" in result:
         pace = ("Msample/s", "frame in ms") if sampled else ("symbols/s", "MHz")
-        trials = _table("Search", *pace, "p99 in µs", "dropped", "past deadline", "held")
+        trials = new_table("Search", *pace, "p99 in µs", "dropped", "past deadline", "held")
         for trial in result["search"]:
             trials.add_row(
                 f"{trial['sample_rate'] / 1e6:.4g}" if sampled else f"{trial['symbol_rate']:,.10g}",

@@ -1,81 +1,53 @@
-"""Flags that several commands share."""
+"""Flags that several commands share, other than the scenario's."""
 
-import dataclasses
 import functools
 from collections.abc import Callable
 from typing import Any
 
 import click
 
-from dsp_blocks._core import AUTO, Parameter
-from dsp_blocks._parameters import HEADINGS, PARAMETERS
-from dsp_blocks._scenario import Scenario
-from flowgraphs._cli.output import note
-from flowgraphs._cli.unused import RUN, Use
+from dsp_blocks._core import InputError
+from flowgraphs._scope.port import USUAL_PORT
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of tables.")
+lead_option = click.option(
+    "--lead", metavar="X", type=float, default=0.1, help="Seconds by which bursts are sent ahead (0.1)."
+)
 
 
-def scenario_options_for(use: Use) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """:func:`scenario_options` for a command that adjusts the scenario, or ignores some of it."""
-    return functools.partial(scenario_options, use=use)
+def hosts_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Add ``--hosts``, ``--insecure`` and ``--wait``; ``function`` gets one ``hosts``, which may be None."""
 
-
-def scenario_options(function: Callable[..., Any], use: Use = RUN) -> Callable[..., Any]:
-    """Add the optional argument SCENARIO and a flag for each parameter; ``function`` gets one ``scenario``."""
-
+    @click.option("--hosts", "path", metavar="FILE", help="Placement file that puts each group of blocks on a host.")
+    @click.option("--insecure", is_flag=True, help="With --hosts: go beyond loopback without a key.")
+    @click.option("--wait", type=float, metavar="SECONDS", help="With --hosts: how long to wait for the others (30).")
     @functools.wraps(function)
-    def with_scenario(scenario_file: str | None, **options: Any) -> Any:
-        flags = {name: value for name in PARAMETERS if (value := options.pop(name)) is not None}
-        scenario = Scenario(**flags) if scenario_file is None else Scenario.load(scenario_file, **flags)
-        for message in use.notes(scenario, flags):
-            note(message)
-        return function(scenario=scenario, **options)
+    def with_hosts(path: str | None, insecure: bool, wait: float | None, **options: Any) -> Any:
+        if path is None:
+            if insecure or wait is not None:
+                raise InputError(f"{'insecure' if insecure else 'wait'}: applies across hosts only; add --hosts FILE")
+            return function(hosts=None, **options)
+        from flowgraphs._runtime import WAIT_SECONDS, Hosts
 
-    decorated: Callable[..., Any] = click.help_option("-h", "--help", callback=_show_help)(with_scenario)
-    for field in reversed(dataclasses.fields(Scenario)):
-        decorated = parameter_option(field.name, PARAMETERS[field.name], field.default)(decorated)
-    return click.argument("scenario_file", metavar="[SCENARIO.toml]", required=False)(decorated)
+        return function(hosts=Hosts.load(path, insecure, WAIT_SECONDS if wait is None else wait), **options)
 
-
-def _show_help(context: click.Context, _: click.Parameter, wanted: bool) -> None:
-    """The command's own flags first, and then the scenario's many, under the heading of each group."""
-    if not wanted:
-        return
-    sections: dict[str, list[tuple[str, str]]] = {"Options (defaults are in brackets)": []}
-    (own,) = sections
-    for option in context.command.params:
-        if isinstance(option, click.Option) and (row := option.get_help_record(context)):
-            sections.setdefault(HEADINGS.get(str(option.name), own), []).append(row)
-    sections[own].sort(key=lambda row: "--help" in row[0])
-    formatter = context.make_formatter()
-    context.command.format_usage(context, formatter)
-    context.command.format_help_text(context, formatter)
-    for heading, rows in sections.items():
-        with formatter.section(heading):
-            formatter.write_dl(rows)
-    click.echo(formatter.getvalue(), nl=False)
-    context.exit()
+    return with_hosts
 
 
-def parameter_option(
-    name: str, declared: Parameter, default: object
-) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    flag = name.replace("_", "-")
-    if declared.kind is bool:
-        return click.option(f"--{flag}/--no-{flag}", name, default=None, help=declared.help)
-    text = declared.help
-    if default is not AUTO and default != "":
-        text = f"{text.removesuffix('.')} ({format(default, 'g' if isinstance(default, float) else '')})."
-    if declared.choices:
-        text += f" {'Any' if declared.many else 'One'} of {', '.join(declared.choices)}."
-    if declared.seam:
-        text += f" {'Any' if declared.many else 'One'} of {', '.join(declared.seam.built_in)}, or FILE.py:Class."
-    metavar = {int: "N", float: "X"}.get(declared.kind, "NAME|FILE" if declared.file else "NAME")
-    if declared.many:  # repeats add to the list
-        return click.option(f"--{flag}", name, metavar=f"{metavar},…", help=text, multiple=True, callback=_joined)
-    return click.option(f"--{flag}", name, metavar=metavar, help=text)
+def scope_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Add ``--scope`` and ``--scope-port``; ``function`` gets ``scope``, an open ``Scope`` or None."""
 
+    @click.option("--scope", is_flag=True, help="Watch the link live on a local web page.")
+    @click.option(
+        "--scope-port", type=int, metavar="N", help=f"The page's port; implies --scope ({USUAL_PORT}, or any if busy)."
+    )
+    @functools.wraps(function)
+    def with_scope(scope: bool, scope_port: int | None, **options: Any) -> Any:
+        if not scope and scope_port is None:
+            return function(scope=None, **options)
+        from flowgraphs._scope.scope import Scope
 
-def _joined(_context: click.Context, _option: click.Parameter, values: tuple[str, ...]) -> str | None:
-    return ",".join(values) if values else None
+        with Scope(scope_port) as opened:
+            return function(scope=opened, **options)
+
+    return with_scope

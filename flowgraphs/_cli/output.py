@@ -6,11 +6,12 @@ import io
 import json
 import sys
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rich.console import Console
+    from rich.table import Table
 
 _SPELLINGS = {"−": "-", "±": "+/-", "×": "x", "·": "*", "≤": "<=", "≥": ">=", "≠": "!=", "→": "->", "√": "sqrt "}
 _SPELLINGS |= {"∞": "inf", "°": " deg", "µ": "u", "²": "^2", "‖": "||", "–": "-"}
@@ -44,6 +45,17 @@ def console() -> "Console":
     return Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 160)
 
 
+def new_table(title: str, *headings: str, words: Container[int] = ()) -> "Table":
+    """An empty table. The columns with these numbers hold ``words``, and the others figures."""
+    from rich import box
+    from rich.table import Table
+
+    table = Table(title=title, title_justify="left", box=box.SIMPLE_HEAD, show_edge=False, min_width=len(title))
+    for column, heading in enumerate(headings):
+        table.add_column(heading, justify="left" if column in words else "right")
+    return table
+
+
 def note(message: str) -> None:
     """One line on standard error."""
     print(f"pilotless: {message}", file=sys.stderr, flush=True)
@@ -57,6 +69,11 @@ def print_json(result: dict[str, Any]) -> None:
 def number(value: float | None, form: str = ".3g") -> str:
     """A table's cell."""
     return "-" if value is None else format(value, form)
+
+
+def printable(name: str) -> str:
+    """A name that came over the air, and may hold control characters."""
+    return "".join(letter if letter.isprintable() else "?" for letter in name)
 
 
 def announce_compiling() -> None:

@@ -4,11 +4,8 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from rich import box
-from rich.table import Table
-
 from dsp_blocks._parameters import antennas_in_words, powers_in_words
-from flowgraphs._cli.output import console, number
+from flowgraphs._cli.output import console, new_table, number, printable
 
 if TYPE_CHECKING:
     from dsp_blocks._algorithms import Estimator
@@ -26,13 +23,6 @@ _CODED_FIGURES = {
 }
 
 
-def _table(title: str, headings: Iterable[str]) -> Table:
-    table = Table(title=title, title_justify="left", box=box.SIMPLE_HEAD, show_edge=False, min_width=len(title))
-    for heading in headings:
-        table.add_column(heading, justify="right")
-    return table
-
-
 def print_run(result: dict[str, Any], kinds: Mapping[str, type["Estimator"]], by_user: bool = False) -> None:
     """A table by estimator, one by user if the users differ or several if asked, and the stream's counts."""
     out, scenario = console(), result["scenario"]
@@ -47,8 +37,7 @@ def print_run(result: dict[str, Any], kinds: Mapping[str, type["Estimator"]], by
     if "uplink" in result:
         rows[f"uplink {scenario['combiner']}"] = result["uplink"]
     shown = _telling_figures(rows.values())
-    summary = _table("By estimator", ["estimator", "gain from", *(heading for heading, _ in shown.values())])
-    summary.columns[1].justify = "left"
+    summary = new_table("By estimator", "estimator", "gain from", *(head for head, _ in shown.values()), words=[1])
     for name, figures in rows.items():
         source = _source(kinds[name]) if name in kinds else "pilots"
         summary.add_row(name, source, *(number(figures.get(key), form) for key, (_, form) in shown.items()))
@@ -59,7 +48,7 @@ def print_run(result: dict[str, Any], kinds: Mapping[str, type["Estimator"]], by
         keys = keys[:1] if _users_differ(result, rows.values()) else []
     for key in keys:
         heading, form = shown[key]
-        table = _table(f"{heading} by user", ["user", *rows])
+        table = new_table(f"{heading} by user", "user", *rows)
         for user in range(scenario["users"]):
             table.add_row(str(user), *(number(figures["users"][user].get(key), form) for figures in rows.values()))
         out.print(table, "")
@@ -111,11 +100,11 @@ def print_send(result: dict[str, Any]) -> None:
     out, scenario = console(), result["scenario"]
     way = "Uplink, combiner {combiner}" if scenario["uplink"] else "Downlink, estimator {estimator[0]}"
     title = f"{way}, {{modulation}} at rate {{code_rate:.3g}}".format(**scenario)
-    table = _table(title, ["user", "bytes", "blocks", *(heading for heading, _ in _CODED_FIGURES.values())])
+    table = new_table(title, "user", "bytes", "blocks", *(heading for heading, _ in _CODED_FIGURES.values()))
     table.add_column("file", overflow="fold")
     for user in result["users"]:
         figures = (number(user[key], form) for key, (_, form) in _CODED_FIGURES.items())
-        path = "".join(letter if letter.isprintable() else "?" for letter in user["path"] or "none")
+        path = printable(user["path"] or "none")
         table.add_row(str(user["user"]), f"{user['bytes']:,}", f"{user['blocks']:,}", *figures, path)
     table.add_row("all", "", "", *(number(result[key], form) for key, (_, form) in _CODED_FIGURES.items()))
     out.print(table)
@@ -128,7 +117,7 @@ def _print_radio(result: dict[str, Any]) -> None:
         return
     array, users = result["radio"]["base_station"], result["radio"]["users"]
     headings = ["user", "β in dB", "carrier offset", "timing advance", "beacons missed", "clipped", "saturated"]
-    table = _table("Radios", headings)
+    table = new_table("Radios", *headings)
     for index, (user, level) in enumerate(zip(users, array["beta_db"], strict=True)):
         advance = "no lock" if user["timing_advance"] is None else number(user["timing_advance"], ".1f")
         counts = (f"{user[key]:,}" for key in ("beacons_missed", "clipped", "saturated"))

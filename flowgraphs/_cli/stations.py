@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from dsp_blocks._core import taking_result
-from flowgraphs._cli.output import announce_compiling, console, note, number, print_json
+from dsp_blocks._scenario import Scenario
+from flowgraphs._cli.output import announce_compiling, console, new_table, note, number, print_json, printable
 
 if TYPE_CHECKING:
     from flowgraphs._scope.scope import Scope
@@ -29,6 +30,12 @@ radio_option = click.option(
     help="air, soapy, zmq, srsran, audio, replay or python, with its settings; see docs/radios.md.",
 )
 record_option = click.option("--record", metavar="NAME", help="Record all that the radio receives, as SigMF.")
+
+
+def as_a_station(scenario: Scenario) -> Scenario:
+    from flowgraphs._stations import station_scenario
+
+    return station_scenario(scenario)
 
 
 def operate(station: "Station", scope: "Scope | None", as_json: bool) -> None:
@@ -80,9 +87,6 @@ def _counts(counts: dict[str, int]) -> str:
 
 def print_report(result: dict[str, Any]) -> None:
     """One end's report, as a table and a few lines."""
-    from rich import box
-    from rich.table import Table
-
     out = console()
     out.print(
         f"{result['end'].capitalize()}: "
@@ -92,9 +96,7 @@ def print_report(result: dict[str, Any]) -> None:
         + f"frames of {1000 * result['frame_seconds']:.3g} ms\n"
     )
     if result["receivers"]:
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False)
-        for heading in ("receiver", "user", *(heading for heading, _ in _FIGURES.values())):
-            table.add_column(heading, justify="right")
+        table = new_table("", "receiver", "user", *(heading for heading, _ in _FIGURES.values()))
         for name, users in result["receivers"].items():
             for user in users:
                 table.add_row(
@@ -106,7 +108,7 @@ def print_report(result: dict[str, Any]) -> None:
     for name, value in result["modem"].items():
         out.print(f"{name.replace('_', ' ').capitalize().replace(' db', ' in dB')}: {_text(value)}")
     for file in result["files"]:
-        path = "".join(letter if letter.isprintable() else "?" for letter in file["path"] or "")
+        path = printable(file["path"] or "")
         arrival = f"{path}, {file['bytes']:,} bytes" if path else f"none ({file['error']})"
         out.print(f"File of user {file['user']}: {arrival}", soft_wrap=True)
 

@@ -7,10 +7,10 @@ import click
 from dsp_blocks._core import InputError, taking_result
 from dsp_blocks._parameters import PARAMETERS
 from dsp_blocks._scenario import Scenario
-from flowgraphs._cli.options import json_option, parameter_option, scenario_options_for
-from flowgraphs._cli.output import console, note, number, print_json
+from flowgraphs._cli.options import json_option
+from flowgraphs._cli.output import console, new_table, note, number, print_json
+from flowgraphs._cli.scenario_options import parameter_option, scenario_options
 from flowgraphs._cli.study_options import execution, execution_options
-from flowgraphs._cli.unused import Use
 from flowgraphs._plots.style import check_plot_path, save
 from flowgraphs._studies import kinds
 from flowgraphs._studies.base import Row, Study
@@ -21,8 +21,7 @@ def study_command(name: str) -> click.Command:
     """``pilotless study NAME``: the study's options first, then the scenario's flags."""
     kind = kinds.find(name)
 
-    # A study chooses its own code or has none, and tells of the flags that it ignores once its plan stands.
-    @scenario_options_for(Use(unused=dict.fromkeys((*kind.unused, "decoder_iterations"), "")))
+    @scenario_options(None)
     def with_scenario(scenario: Scenario, **options: Any) -> None:
         _run(name, scenario, **options)
 
@@ -82,8 +81,8 @@ def _run(
     given = {key: value for key, value in options.items() if value is not None}
     plan, show = Plan(name, scenario, sweep, given, together), print_json if as_json else _print_table
     unused = plan.tasks[0].study.unused_in(plan.tasks[0].scenario)
-    for message in plan.notes:
-        if message not in scenario.notes and message.split()[0] not in unused:
+    for message in dict.fromkeys((*scenario.notes, *plan.notes)):
+        if message.split()[0] not in (*unused, "decoder_iterations"):  # a study chooses its own code, or has none
             note(message)
     for key, value in (flags | given).items():
         if key in unused:
@@ -100,16 +99,13 @@ def _run(
 
 
 def _print_table(result: dict[str, Any]) -> None:
-    from rich import box
-    from rich.table import Table
-
     kind, rows = kinds.find(result["study"]), result["rows"]
     if not rows:
         return
     bracketed = {key + end for key in kind.figures for end in ("", "_low", "_high")}
     plain = [key for key in dict.fromkeys(key for row in rows for key in row) if key not in bracketed]
-    table = Table(*(key.replace("_", " ") for key in plain), box=box.SIMPLE_HEAD)
     figures = {key: heading for key, heading in kind.figures.items() if any(row.get(key) is not None for row in rows)}
+    table = new_table("", *(key.replace("_", " ") for key in plain), words=range(len(plain)))
     for heading in figures.values():
         table.add_column(heading, justify="right")
         table.add_column("95% interval")

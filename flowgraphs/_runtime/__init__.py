@@ -8,5 +8,4 @@ from flowgraphs._runtime.keys import write_key
 from flowgraphs._runtime.memory import check_memory
 from flowgraphs._runtime.messages import pack
 from flowgraphs._runtime.outcome import Outcome
-from flowgraphs._runtime.signals import StopSignals, leave_signals_to_parent
 from flowgraphs._runtime.wire import unpack

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from flowgraphs._runtime.outcome import Outcome
-from flowgraphs._runtime.signals import STOP_SIGNALS, StopSignals, after, signal_main_thread
+from flowgraphs._signals import STOP_SIGNALS, StopSignals, after, signal_main_thread
 
 _PATIENCE_SECONDS = 1.0
 

@@ -8,7 +8,7 @@ import threading
 from collections.abc import Callable
 from typing import NoReturn
 
-from flowgraphs._runtime.signals import leave_signals_to_parent
+from flowgraphs._signals import leave_signals_to_parent
 
 _STOP_SECONDS = 2.0
 _ORPHANED = "the parent process is gone"

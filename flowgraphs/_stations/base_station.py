@@ -12,7 +12,7 @@ from dsp_blocks._blocks import ArraySynchroniser, BeaconSender
 from dsp_blocks._core import InputError, RunError, Slot
 from dsp_blocks._scenario import Scenario
 from flowgraphs._links import BASE_STATION, ArrayEdge, add_base_station, add_combiner
-from flowgraphs._stations.station import RADIO, PathName, Station
+from flowgraphs._stations.station import RADIO, PathName, Station, station_scenario
 from flowgraphs._stations.timekeeper import Timekeeper
 from hw._modem import UNNAMED, ArrayEnd
 from hw._radio import Radio
@@ -41,7 +41,8 @@ class BaseStationProgram(Station):
         out: PathName | None = None,
         record: PathName | None = None,
     ) -> None:
-        given, symbol = scenario.given, scenario.subbands * scenario.subband_width * scenario.antennas
+        scenario = station_scenario(scenario)
+        symbol = scenario.subbands * scenario.subband_width * scenario.antennas
         workers = scenario.base_station_workers
         share = math.ceil(scenario.downlink_symbols / (scenario.subband_width * workers))  # so that each has a chunk
         super().__init__(scenario, max(1, min(_CHUNK_ENTRIES // symbol, share)), workers)
@@ -60,10 +61,8 @@ class BaseStationProgram(Station):
         if scenario.uplink:
             ports.uplink = edge.data("uplink")
             self._add_reception(add_combiner(graph, ports, f"uplink {scenario.combiner}", "uplink"), out)
-            if scenario.decide == "running":
-                self._notes.append("decide is slot for the uplink, whose phase is fitted to the whole slot")
         self._count_frames(edge.last)
-        if "chunk" in given and not end.radio.continues_bursts:
+        if scenario.chunk != self._usual_chunk and not end.radio.continues_bursts:
             self._notes.append("this radio takes whole bursts, so the downlink leaves only after its last chunk")
 
     @property

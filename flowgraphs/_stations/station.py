@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import math
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -13,7 +12,7 @@ from dsp_blocks._core import InputError, Output, RunError, Slot, leaving_result
 from dsp_blocks._parameters import PARAMETERS
 from dsp_blocks._parts import layout_of
 from dsp_blocks._probes import LinkMeter
-from dsp_blocks._scenario import Scenario
+from dsp_blocks._scenario import Scenario, on_radios, with_defaults
 from dsp_blocks._transfer import FileReceiver, FileSender
 from flowgraphs._links import Reception, add_decoder, add_source
 from flowgraphs._runtime import Flowgraph, check_memory
@@ -28,22 +27,17 @@ ENDLESS = int(PARAMETERS["frames"].high)
 RADIO, CODING, DECODING = "radio", "coding", "decoding"
 
 
-def station_scenario(scenario: Scenario, chunk: int, workers: int) -> Scenario:
-    """The scenario as one end runs it: OFDM at the radio's pace, in chunks of whole OFDM symbols.
-
-    Where the scenario has its defaults, the estimator is ``em``, the frames never end, a ``chunk`` has so many OFDM
-    symbols, and all runs on one thread unless there are several ``workers``.
-    """
-    given, width = scenario.given, scenario.subband_width
-    if "waveform" in given and not scenario.ofdm:
+def station_scenario(scenario: Scenario) -> Scenario:
+    """The scenario as either end runs it: OFDM at the radio's pace, by default with ``em`` and without end."""
+    scenario = with_defaults(scenario, waveform="ofdm", estimator="em", frames=ENDLESS)
+    if not scenario.ofdm:
         raise InputError("waveform: bare symbols cannot pass through a radio; choose ofdm, or leave it out")
-    placement = "threads" if workers > 1 else "inline"
-    wanted = {"estimator": "em", "frames": ENDLESS, "placement": placement}
-    defaults = {name: value for name, value in wanted.items() if name not in given}
-    chunk = math.ceil((scenario.chunk if "chunk" in given else min(chunk * width, scenario.coherence_symbols)) / width)
-    return scenario.replace(
-        waveform="ofdm", medium="radios", symbol_rate=0, chunk=min(chunk * width, 2**31), **defaults
-    )
+    return on_radios(scenario).replace(symbol_rate=0)
+
+
+def in_ofdm_symbols(scenario: Scenario, symbols: int) -> int:
+    """The chunk that holds so many symbols of a subband, and splits no OFDM symbol."""
+    return min(symbols + -symbols % scenario.subband_width, 2**31)
 
 
 class Station(ABC):
@@ -57,9 +51,12 @@ class Station(ABC):
     _end: End
     _clock: Timekeeper
 
-    def __init__(self, scenario: Scenario, chunk: int, workers: int = 1) -> None:
-        asked, self.scenario = scenario, station_scenario(scenario, chunk, workers)
-        check_memory(scenario := self.scenario)
+    def __init__(self, scenario: Scenario, rows: int, workers: int = 1) -> None:
+        """Of a ``station_scenario``. By default a chunk has so many OFDM symbols, and one worker needs no thread."""
+        self._usual_chunk = in_ofdm_symbols(scenario, min(rows * scenario.subband_width, scenario.coherence_symbols))
+        asked = with_defaults(scenario, chunk=self._usual_chunk, placement="threads" if workers > 1 else "inline")
+        self.scenario = scenario = asked.replace(chunk=in_ofdm_symbols(asked, asked.chunk))
+        check_memory(scenario)
         self.graph = Flowgraph(scenario.replace(frames=ENDLESS), frames_in_flight=2)
         self.frame_seconds = layout_of(scenario).mean_period / scenario.sample_rate
         self.receptions: list[Reception] = []
@@ -67,7 +64,7 @@ class Station(ABC):
         self._inbox: FileReceiver | None = None
         self._stays = self._stopped = False
         self._notes: list[str] = []
-        if "chunk" in asked.given and asked.chunk != scenario.chunk:
+        if asked.chunk != scenario.chunk:
             self._notes.append(f"chunk is {scenario.chunk}, not {asked.chunk}: a radio takes whole OFDM symbols")
 
     @property

@@ -5,7 +5,7 @@ from typing import Any
 from dsp_blocks._core import InputError, Slot, Split
 from dsp_blocks._scenario import Scenario
 from flowgraphs._links import UserEdge, add_uplink, add_users
-from flowgraphs._stations.station import CODING, RADIO, PathName, Station
+from flowgraphs._stations.station import CODING, RADIO, PathName, Station, station_scenario
 from flowgraphs._stations.timekeeper import UserTimekeeper
 from hw._modem import UserEnd
 from hw._radio import Radio
@@ -35,7 +35,8 @@ class UserProgram(Station):
         patience: float = 30.0,
         stay: bool = False,
     ) -> None:
-        super().__init__(scenario, 1 if scenario.given.get("decide") == "running" else scenario.coherence_symbols)
+        scenario = station_scenario(scenario)
+        super().__init__(scenario, 1 if scenario.decide == "running" else scenario.coherence_symbols)
         scenario, graph = self.scenario, self.graph
         if not patience > 0:
             raise InputError(f"patience: {patience:g} s is no time to wait; give more than 0")

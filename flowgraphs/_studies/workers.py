@@ -13,7 +13,7 @@ from multiprocessing.connection import Connection
 import cloudpickle
 
 from dsp_blocks._core import InputError, RunError
-from flowgraphs._runtime import leave_signals_to_parent
+from flowgraphs._signals import leave_signals_to_parent
 from flowgraphs._studies.fingerprint import code_digest, modules_behind
 from flowgraphs._studies.task import Task
 

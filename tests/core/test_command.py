@@ -45,6 +45,11 @@ def test_help_and_refusals_load_no_heavy_library(arguments):
     assert "click" in loaded and not {"numba", "scipy", "matplotlib"} & set(loaded)
 
 
+def test_numpy_loads_only_once_its_threads_are_set_and_signals_handled():
+    script = "import sys, flowgraphs._cli; sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
 def test_json_holds_the_promised_keys_and_nothing_else_is_printed(capsys):
     assert main(["run", "--frames", "5", "--subbands", "9", "--modulation", "gaussian", "--json"]) == 0
     result = json.loads(capsys.readouterr().out, parse_constant=pytest.fail)

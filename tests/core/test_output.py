@@ -5,11 +5,16 @@ import pickle
 
 import pytest
 
-from dsp_blocks import Scenario
+from dsp_blocks import Estimator, Scenario
 from flowgraphs._cli import main
-from flowgraphs._cli.unused import LATENCY, STATION
+from flowgraphs._cli.commands import air, base_station, latency, user
 
 SMALL = "run --antennas 19 --users 3 --subbands 50 --frames 12 --placement inline"
+
+
+class Mine(Estimator):
+    def estimate(self, seen, gain):
+        gain[:] = 1
 
 
 def printed(capsys, flags):
@@ -95,21 +100,58 @@ def test_a_stored_scenario_reads_back_without_notes(parameters):
     assert Scenario.from_dict(Scenario(**parameters).to_dict()).notes == ()
 
 
+def notes(command, stored=None, **flags):
+    return command.USE.notes(Scenario(**(stored or {}) | flags), flags)
+
+
 def test_a_latency_test_on_ofdm_says_what_it_rounds_and_leaves_out():
-    flags = {"chunk": "3", "estimator": "blind", "calibration": "off"}
-    notes = LATENCY.notes(Scenario(waveform="ofdm", **flags), flags)
-    assert [note.split(":")[0] for note in notes] == [
-        "chunk is 4, not 3",
-        "estimator is ignored",
-        "calibration is ignored",
+    assert notes(latency, waveform="ofdm", chunk="3", decide="running", calibration="off") == [
+        "chunk is 4, not 3: this command needs that",
+        "decide, calibration are ignored on radios, where the base station is timed alone",
     ]
-    assert LATENCY.notes(Scenario(chunk=3, estimator="blind"), {"chunk": "3", "estimator": "blind"}) == []
+    assert notes(latency, chunk="3", estimator="blind") == notes(latency, waveform="ofdm", medium="grid", chunk=3) == []
 
 
-def test_a_station_says_what_it_leaves_to_the_air():
-    flags = {"phase_noise": "3", "beta_db": "1", "precoder": "mr", "prefix": "20"}
-    (note,) = STATION.notes(Scenario(**flags), flags)
-    assert note.startswith("phase_noise, beta_db are ignored: only `pilotless air`")
+@pytest.mark.parametrize(
+    ("command", "flags", "unused"),
+    [
+        (user, {"beta_db": -10, "precoder": "mr"}, "beta_db, precoder are ignored where no estimator is told"),
+        (user, {"beta_db": -10, "precoder": "mr", "estimator": "mean"}, None),
+        (user, {"phase_noise": 3, "estimator": "mean"}, "phase_noise is ignored"),
+        (user, {"phase_noise": 3, "speed_kmh": 9, "sample_rate": 2e6, "estimator": "pilot"}, None),
+        (user, {"dc_offset": 0.01, "estimator": Mine}, None),
+        (user, {"symbol_rate": 100}, "symbol_rate is ignored: this is one user alone, at its radio's pace"),
+        (user, {"speed_kmh": 9}, None),  # it sets the subcarrier spacing
+        (user, {"channel": "cdl-a", "speed_kmh": 9}, "channel is ignored"),  # either does, so one must stay
+        (user, {"precoder": "mr", "users": 100, "coherence_symbols": 400}, None),  # zf would be refused
+        (base_station, {"beta_db": -10}, "beta_db is ignored where the base station is not told the channel"),
+        (base_station, {"beta_db": -10, "channel_statistics": "told"}, None),
+        (base_station, {"downlink_pilots": 2}, "downlink_pilots is ignored without the estimator pilot"),
+        (air, {"channel_statistics": "told", "redraw_every": 2}, "channel_statistics, redraw_every are ignored"),
+        (air, {"waveform": "symbols"}, "waveform is ofdm, not symbols"),
+        (air, {"medium": "auto"}, None),
+    ],
+)  # fmt: skip
+def test_a_program_on_a_radio_notes_what_its_own_parts_do_not_read(command, flags, unused):
+    assert [note[: len(unused or "")] for note in notes(command, **flags)] == ([unused] if unused else [])
+
+
+def test_a_scenario_file_gets_notes_only_on_what_no_program_reads():
+    assert notes(user, {"phase_noise": 3, "array_rows": 2}) == ["array_rows is ignored where the channel is keyhole"]
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "air --address {0}/air",
+        "user --radio replay:path={0}",
+        "base-station --radio replay:path={0}",
+        "calibrate --out {0}/c",
+    ],
+)
+def test_a_program_on_a_radio_refuses_the_grid(capsys, tmp_path, words):
+    assert main([*words.format(tmp_path).split(), "--medium", "grid"]) == 2
+    assert capsys.readouterr().err.startswith("pilotless: medium: this program works on a radio's samples")
 
 
 def test_a_scenario_knows_what_was_set_even_to_its_default():

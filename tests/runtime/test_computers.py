@@ -20,7 +20,7 @@ from dsp_blocks._numerics import cache, kernel
 from flowgraphs import _cli, study
 from flowgraphs._cli import main
 from flowgraphs._cli.output import fit_console
-from flowgraphs._runtime import StopSignals
+from flowgraphs._signals import StopSignals
 from flowgraphs._studies import workers
 from tests.runtime.toys import chain, expected_rows, scenario, wait_for
 
@@ -94,7 +94,7 @@ def test_sigterm_sent_twice_still_finishes_the_frames_and_spares_the_report():
 
 STREAM = """
 import sys
-from flowgraphs._runtime import StopSignals
+from flowgraphs._signals import StopSignals
 from tests.runtime.toys import *
 toy = chain(scenario(placement=sys.argv[1], frames=10**9, symbol_rate=400), folder=sys.argv[2])
 toy.graph.group("last", toy.source)

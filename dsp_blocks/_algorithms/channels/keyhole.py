@@ -14,7 +14,7 @@ class Keyhole(Rayleigh):
     Given the a_j that sum is itself Gaussian, so a snapshot is drawn as one vector, whatever the number of keyholes.
     """
 
-    reads = ("keyholes", "correlation")
+    reads = ("keyholes", "keyhole_gains", "correlation")
     keyhole_shares: Array
 
     def __init__(self, scenario: Parameters) -> None:

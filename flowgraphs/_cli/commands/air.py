@@ -2,16 +2,17 @@
 
 import click
 
-from dsp_blocks._scenario import Scenario
-from flowgraphs._cli.options import scenario_options_for
+from dsp_blocks._scenario import CHANNEL, EMULATED_RADIOS, FRAME, Scenario, on_radios, reads
 from flowgraphs._cli.output import announce_compiling, note
-from flowgraphs._cli.unused import AIR
+from flowgraphs._cli.scenario_options import Use, scenario_options
+
+USE = Use(reads(FRAME, CHANNEL, EMULATED_RADIOS), "the air carries what the stations send, on one channel", on_radios)
 
 
 @click.command("air")
 @click.option("--address", metavar="ADDRESS", default="5600", help="A port on this host, HOST:PORT or ipc://… (5600).")
 @click.option("--insecure", is_flag=True, help="Allow an address beyond this host. Anyone who reaches it can join.")
-@scenario_options_for(AIR)
+@scenario_options(USE)
 def command(scenario: Scenario, address: str, insecure: bool) -> None:
     """Serve the emulated radios and channel to base-station and user programs, until Ctrl-C.
 

@@ -4,14 +4,19 @@ from typing import TYPE_CHECKING
 
 import click
 
-from dsp_blocks._scenario import Scenario
-from flowgraphs._cli.options import json_option, scenario_options_for
-from flowgraphs._cli.scope_options import scope_options
-from flowgraphs._cli.stations import operate, radio_option, record_option
-from flowgraphs._cli.unused import STATION
+from dsp_blocks._scenario import BASE_STATION, CALIBRATION, FRAME, Scenario, reads
+from flowgraphs._cli.options import json_option, scope_options
+from flowgraphs._cli.scenario_options import Use, scenario_options
+from flowgraphs._cli.stations import as_a_station, operate, radio_option, record_option
 
 if TYPE_CHECKING:
     from flowgraphs._scope.scope import Scope
+
+USE = Use(
+    reads(FRAME, BASE_STATION, CALIBRATION, "frames"),
+    "this is the base station alone, at its radio's pace",
+    as_a_station,
+)
 
 
 @click.command("base-station")
@@ -19,7 +24,7 @@ if TYPE_CHECKING:
 @click.option("--send", metavar="FILE", multiple=True, help="Send a file round and round: one for all, or one each.")
 @click.option("--out", metavar="DIR", help="With --uplink, the users' files appear as DIR/user-K/FILE.")
 @record_option
-@scenario_options_for(STATION)
+@scenario_options(USE)
 @scope_options
 @json_option
 def command(

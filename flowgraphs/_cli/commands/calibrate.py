@@ -5,17 +5,20 @@ import os
 import click
 
 from dsp_blocks._core import InputError
-from dsp_blocks._scenario import Scenario
-from flowgraphs._cli.options import json_option, scenario_options_for
+from dsp_blocks._scenario import EMULATED_RADIOS, FRAME, Condition, Scenario, on_radios, reads, when
+from flowgraphs._cli.options import json_option, lead_option
 from flowgraphs._cli.output import print_json
-from flowgraphs._cli.unused import CALIBRATE
+from flowgraphs._cli.scenario_options import Use, scenario_options
+
+_EMULATED = Condition(lambda _: click.get_current_context().params["spec"] is None, "with a --radio of your own")
+USE = Use(reads(FRAME, when(_EMULATED, EMULATED_RADIOS)), "the array only listens to itself", on_radios)
 
 
 @click.command("calibrate")
 @click.option("--out", metavar="FILE", required=True, help="Where to save it, for --calibration FILE.")
 @click.option("--radio", "spec", metavar="KIND:KEY=VALUE,…", help="The array, as for base-station (the emulator).")
-@click.option("--lead", metavar="X", type=float, default=0.1, help="Seconds by which bursts are sent ahead (0.1).")
-@scenario_options_for(CALIBRATE)
+@lead_option
+@scenario_options(USE)
 @json_option
 def command(scenario: Scenario, out: str, spec: str | None, lead: float, as_json: bool) -> None:
     """Calibrate an array's reciprocity over the air, and save the result.
@@ -25,7 +28,7 @@ def command(scenario: Scenario, out: str, spec: str | None, lead: float, as_json
     """
     if os.path.isdir(out) or not os.path.basename(out) or not os.access(os.path.dirname(out) or ".", os.W_OK):
         raise InputError(f"out: {out!r} cannot be written; name a file in a folder that exists")
-    scenario = scenario.replace(waveform="ofdm", medium="radios")
+    scenario = on_radios(scenario)
 
     from hw._adapters.spec import make_radio
     from hw._emulation import Ether

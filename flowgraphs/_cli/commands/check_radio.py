@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from dsp_blocks._core import RunError
-from flowgraphs._cli.options import json_option
+from flowgraphs._cli.options import json_option, lead_option
 from flowgraphs._cli.output import print_json
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ _HOST_SECONDS = 0.005  # that the suggested frame leaves for the base station's 
 @click.option("--channels", metavar="N", type=int, default=1, help="Channels to check (1).")
 @click.option("--sample-rate", metavar="X", type=float, required=True, help="Samples a second.")
 @click.option("--frequency", metavar="X", type=float, required=True, help="Carrier in Hz.")
-@click.option("--lead", metavar="X", type=float, default=0.1, help="Seconds by which bursts are sent ahead (0.1).")
+@lead_option
 @json_option
 def command(spec: str, channels: int, sample_rate: float, frequency: float, lead: float, as_json: bool) -> None:
     """Check that a radio does what the link relies on, and suggest a scenario for it.

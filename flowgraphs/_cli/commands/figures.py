@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from flowgraphs._cli.options import json_option
-from flowgraphs._cli.output import console, print_json
+from flowgraphs._cli.output import console, new_table, print_json
 from flowgraphs._cli.study_options import execution, execution_options
 
 
@@ -24,11 +24,8 @@ def command(folder: str, quick: bool, as_json: bool, **where: Any) -> None:
         print_json(result)
         return
 
-    from rich import box
-    from rich.table import Table
-
     title = "Gain of blind in 95%-likely throughput, single keyhole (95% interval)"
-    table = Table("", "The paper", "Uniform in area", "Uniform in distance", title=title, box=box.SIMPLE_HEAD)
+    table = new_table(title, "", "The paper", "Uniform in area", "Uniform in distance", words=range(4))
     for row in result["headline"]:
         ours = ("{gain:.0%} ({gain_low:.0%} to {gain_high:.0%})".format(**row[key]) for key in ("area", "distance"))
         table.add_row(f"{row['precoder'].upper()} over {row['over']}", f"{row['paper']:.0%}", *ours)

@@ -1,21 +1,30 @@
 """``pilotless latency``."""
 
-import functools
 from typing import Any
 
 import click
 
 from dsp_blocks._core import InputError, RunError, taking_result
-from dsp_blocks._scenario import Scenario
-from flowgraphs._cli.options import json_option, scenario_options_for
+from dsp_blocks._scenario import BASE_STATION, EMULATOR, FRAME, LINK, Condition, Scenario, reads, when
+from flowgraphs._cli.latency_tables import print_latency
+from flowgraphs._cli.options import json_option
 from flowgraphs._cli.output import print_json, progress_bar
-from flowgraphs._cli.unused import LATENCY
+from flowgraphs._cli.scenario_options import Use, scenario_options
 from flowgraphs._plots.style import check_plot_path, save
-from flowgraphs._runtime import check_memory
+
+
+def _as_timed(scenario: Scenario) -> Scenario:
+    from flowgraphs._stations import in_ofdm_symbols
+
+    return scenario.replace(chunk=in_ofdm_symbols(scenario, scenario.chunk)) if scenario.behind_radios else scenario
+
+
+_WHOLE = Condition(lambda scenario: not scenario.behind_radios, "on radios, where the base station is timed alone")
+USE = Use(reads(FRAME, EMULATOR, BASE_STATION, "symbol_rate frames", when(_WHOLE, LINK)), adjusted=_as_timed)
 
 
 @click.command("latency")
-@scenario_options_for(LATENCY)
+@scenario_options(USE)
 @click.option("--deadline-us", type=float, metavar="X", help="A frame with a later decision is a miss (one frame).")
 @click.option("--max-p99-us", type=float, metavar="X", help="Exit with 1 unless 99% of chunks are decided so soon.")
 @click.option("--max-late", type=int, metavar="N", help="Exit with 1 if more frames are dropped or miss the deadline.")
@@ -29,15 +38,16 @@ def command(scenario: Scenario, search: bool, plot: str | None, as_json: bool, *
     was due until it is decided. With --waveform ofdm the base station runs alone, at --sample-rate, and is timed from
     each frame's last pilot sample to its first precoded sample.
     """
-    check_memory(scenario)
     if search and scenario.symbol_rate:
         raise InputError("symbol_rate: --find-rate chooses the rates itself; drop one of the two")
     if plot is not None:
         check_plot_path(plot)
 
     from flowgraphs._jobs import find_rate, measure_latency
+    from flowgraphs._runtime import check_memory
 
-    show = functools.partial(_show, as_json=as_json)
+    check_memory(scenario)
+    show = print_json if as_json else print_latency
     with taking_result(show), progress_bar("Frames of this trial" if search else "Frames", scenario.frames) as progress:
         result = (find_rate if search else measure_latency)(scenario, progress=progress, **limits)
     show(result)
@@ -47,9 +57,3 @@ def command(scenario: Scenario, search: bool, plot: str | None, as_json: bool, *
         save(draw_latency(result), plot)
     if result["failures"]:
         raise RunError("; ".join(result["failures"]))
-
-
-def _show(result: dict[str, Any], as_json: bool) -> None:
-    from flowgraphs._cli.latency_tables import print_latency
-
-    (print_json if as_json else print_latency)(result)

@@ -1,26 +1,28 @@
 """``pilotless run``."""
 
 import functools
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from dsp_blocks._core import InputError, taking_result
-from dsp_blocks._scenario import Scenario
-from flowgraphs._cli.hosts_options import hosts_options
-from flowgraphs._cli.options import json_option, scenario_options
+from dsp_blocks._scenario import LINK, Scenario
+from flowgraphs._cli.options import hosts_options, json_option, scope_options
 from flowgraphs._cli.output import print_json, progress_bar
-from flowgraphs._cli.scope_options import scope_options
+from flowgraphs._cli.run_tables import print_run
+from flowgraphs._cli.scenario_options import Use, scenario_options
 from flowgraphs._plots.style import check_plot_path, save
-from flowgraphs._runtime import check_memory
 
 if TYPE_CHECKING:
     from flowgraphs._runtime import Hosts
     from flowgraphs._scope.scope import Scope
 
+USE = Use(LINK)
+
 
 @click.command("run")
-@scenario_options
+@scenario_options(USE)
 @click.option("--plot", metavar="FILE", help="Draw constellations and the running estimates.")
 @click.option("--by-user", is_flag=True, help="Print each user's figures, even if the users are alike.")
 @scope_options
@@ -34,7 +36,6 @@ def command(
     A flag overrides the scenario file's key of the same name. With --scope the link streams until Ctrl-C, unless
     --frames is given.
     """
-    check_memory(scenario)
     if scope and (plot or hosts):
         raise InputError(f"scope: cannot be combined with {'--plot' if plot else '--hosts'}; drop one of the two")
     endless = scope is not None and click.get_current_context().params["frames"] is None
@@ -46,7 +47,8 @@ def command(
     from flowgraphs._jobs import ScoredLink
     from flowgraphs._plots.run_plot import RunPlot
 
-    show = functools.partial(_show, scenario=scenario, by_user=by_user, as_json=as_json)
+    tables = functools.partial(print_run, kinds=scenario.algorithms.estimators, by_user=by_user)
+    show: Callable[[dict[str, Any]], None] = print_json if as_json else tables
     with taking_result(show), progress_bar("Frames", None if endless else scenario.frames) as progress:
         if scope:
             from flowgraphs._scope.live import LiveLink
@@ -60,12 +62,3 @@ def command(
     show(result)
     if picture and plot:
         save(picture.draw(link.graph.outcome), plot)
-
-
-def _show(result: dict[str, Any], scenario: Scenario, by_user: bool, as_json: bool) -> None:
-    from flowgraphs._cli.run_tables import print_run
-
-    if as_json:
-        print_json(result)
-    else:
-        print_run(result, scenario.algorithms.estimators, by_user)

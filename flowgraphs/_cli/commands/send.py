@@ -1,23 +1,34 @@
 """``pilotless send``."""
 
-import functools
-from typing import Any
-
 import click
 
 from dsp_blocks._core import InputError, taking_result
-from dsp_blocks._scenario import Scenario
-from flowgraphs._cli.options import json_option, scenario_options_for
-from flowgraphs._cli.output import note, print_json, progress_bar
-from flowgraphs._cli.unused import SEND
+from dsp_blocks._scenario import BASE_STATION, CALIBRATION, EMULATOR, FRAME, USER, Condition, Scenario, reads, when
+from flowgraphs._cli.options import json_option
+from flowgraphs._cli.output import print_json, progress_bar
+from flowgraphs._cli.run_tables import print_send
+from flowgraphs._cli.scenario_options import Use, scenario_options
+
+
+def _as_sent(scenario: Scenario) -> Scenario:
+    from flowgraphs._jobs import sending_scenario
+
+    return sending_scenario(scenario)
+
+
+_DOWNLINK = Condition(lambda scenario: not scenario.uplink, "on the uplink, which has a combiner instead")
+_PARTS = reads(FRAME, EMULATOR, when(_DOWNLINK, USER), BASE_STATION, CALIBRATION, "user_workers symbol_rate")
+USE = Use(_PARTS, "sending takes the frames it needs", _as_sent)
 
 
 @click.command("send")
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @click.option("--out", metavar="DIR", required=True, help="Files appear as DIR/user-K/FILE.")
 @click.option("--attempts", metavar="N", type=int, default=16, help="Most times that one block is sent (16).")
-@click.option("--scenario", "scenario_file", metavar="SCENARIO.toml", help="A scenario file, which flags override.")
-@scenario_options_for(SEND)
+@scenario_options(
+    USE,
+    click.option("--scenario", "scenario_file", metavar="SCENARIO.toml", help="A scenario file, which flags override."),
+)
 @json_option
 def command(scenario: Scenario, files: tuple[str, ...], out: str, attempts: int, as_json: bool) -> None:
     """Send a file to every user, or a file each, over the coded link.
@@ -27,25 +38,10 @@ def command(scenario: Scenario, files: tuple[str, ...], out: str, attempts: int,
     """
     if not out:
         raise InputError("out: the name is empty; name a folder")
-    flags = click.get_current_context().params
 
-    from flowgraphs._jobs import FileLink, sending_scenario
+    from flowgraphs._jobs import FileLink
 
-    if flags["estimator"] is not None and scenario.uplink:
-        note("estimator is ignored: the uplink has a combiner instead")
-    elif flags["estimator"] is not None and len(scenario.estimator) > 1:
-        note(f"send uses one estimator, {sending_scenario(scenario).estimator[0]}, and ignores the others")
-    show = functools.partial(_show, as_json=as_json)
+    show = print_json if as_json else print_send
     with taking_result(show), progress_bar("Frames", None) as progress:
         result = FileLink(scenario, files, out, attempts).run(progress)
     show(result)
-
-
-# All arguments are files to send, so here the scenario's file is an option.
-command.params = [each for each in command.params if isinstance(each, click.Option) or each.name == "files"]
-
-
-def _show(result: dict[str, Any], as_json: bool) -> None:
-    from flowgraphs._cli.run_tables import print_send
-
-    (print_json if as_json else print_send)(result)

@@ -4,15 +4,16 @@ from typing import TYPE_CHECKING
 
 import click
 
-from dsp_blocks._scenario import Scenario
-from flowgraphs._cli.options import json_option, scenario_options_for
+from dsp_blocks._scenario import FRAME, USER, Scenario, reads
+from flowgraphs._cli.options import json_option, scope_options
 from flowgraphs._cli.output import note
-from flowgraphs._cli.scope_options import scope_options
-from flowgraphs._cli.stations import operate, radio_option, record_option
-from flowgraphs._cli.unused import STATION
+from flowgraphs._cli.scenario_options import Use, scenario_options
+from flowgraphs._cli.stations import as_a_station, operate, radio_option, record_option
 
 if TYPE_CHECKING:
     from flowgraphs._scope.scope import Scope
+
+USE = Use(reads(FRAME, USER, "frames"), "this is one user alone, at its radio's pace", as_a_station)
 
 
 @click.command("user")
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     "--patience", metavar="X", type=float, default=30.0, help="End after this many seconds with no frame (30)."
 )
 @record_option
-@scenario_options_for(STATION)
+@scenario_options(USE)
 @scope_options
 @json_option
 def command(

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import click
 
 from dsp_blocks._core import InputError
-from dsp_blocks._scenario import Scenario
-from flowgraphs._cli.hosts_options import hosts_options
-from flowgraphs._cli.options import scenario_options
+from dsp_blocks._scenario import LINK, Scenario
+from flowgraphs._cli.options import hosts_options
 from flowgraphs._cli.output import announce_compiling, note
+from flowgraphs._cli.scenario_options import Use, scenario_options
 
 if TYPE_CHECKING:
     from flowgraphs._runtime import Hosts
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 @click.command("worker")
 @click.argument("group")
-@scenario_options
+@scenario_options(Use(LINK))
 @hosts_options
 def command(group: str, scenario: Scenario, hosts: "Hosts | None") -> None:
     """Run one group of the link's blocks on this host.

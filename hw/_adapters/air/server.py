@@ -12,7 +12,7 @@ import numpy as np
 import zmq
 
 from dsp_blocks._core import InputError
-from dsp_blocks._scenario import Scenario
+from dsp_blocks._scenario import Scenario, on_radios
 from hw._adapters.air import protocol
 from hw._adapters.air.protocol import Join, Joined, Leave, Receive, Refused, Reply, Samples, Transmit, Waiting
 from hw._adapters.spec import zmq_address
@@ -53,7 +53,7 @@ class AirServer:
         log: Callable[[str], None] = lambda _: None,
     ) -> None:
         address = _checked(str(address), insecure)
-        ether = Ether(scenario.replace(waveform="ofdm", medium="radios"), fades=False)
+        ether = Ether(on_radios(scenario), fades=False)
         self._ends = {_name(None): ether.base_station}
         self._ends |= {_name(user): radio for user, radio in enumerate(ether.users)}
         self.time = 0  # no sample before it can change
