@@ -1,5 +1,10 @@
 from ._adapters.estimates import draw_estimates as draw_estimates
-from ._adapters.link import draw_channel as draw_channel, precoding_vectors as precoding_vectors
+from ._adapters.link import (
+    combining_vectors as combining_vectors,
+    draw_channel as draw_channel,
+    estimate_channel as estimate_channel,
+    precoding_vectors as precoding_vectors,
+)
 from ._adapters.rates import (
     capacity_bound as capacity_bound,
     hardened_sum_capacity as hardened_sum_capacity,
@@ -12,10 +17,9 @@ from ._algorithms.estimators.em import UnaidedEm as UnaidedEm
 from ._algorithms.estimators.estimator import Estimator as Estimator, Observation as Observation
 from ._algorithms.gains.constants import mean_interference as mean_interference, slow_constants as slow_constants
 from ._algorithms.gains.draws import draw_gains as draw_gains
+from ._algorithms.gains.power import power_shares as power_shares
 from ._algorithms.precoding import PrecodingRule as PrecodingRule
-from ._algorithms.sites import power_shares as power_shares
-from ._blocks.base_station import Beamformer as Beamformer, Precoder as Precoder
-from ._blocks.channel_estimator import ChannelEstimator as ChannelEstimator, estimate_channel as estimate_channel
+from ._blocks.base_station import Beamformer as Beamformer, ChannelEstimator as ChannelEstimator, Precoder as Precoder
 from ._blocks.comb import CombInserter as CombInserter, CombRemover as CombRemover
 from ._blocks.ofdm import OfdmDemodulator as OfdmDemodulator, OfdmModulator as OfdmModulator
 from ._blocks.packets import (
@@ -39,8 +43,8 @@ from ._blocks.uplink import (
     Combiner as Combiner,
     UplinkPhaseTracker as UplinkPhaseTracker,
     UplinkTransmitter as UplinkTransmitter,
-    combining_vectors as combining_vectors,
 )
+from ._channels.response import channel_response as channel_response
 from ._coding.ldpc import LdpcCode as LdpcCode
 from ._coding.scrambler import gold_sequence as gold_sequence
 from ._coding.transport import TransportCode as TransportCode
@@ -57,11 +61,19 @@ from ._core.frame import Frame as Frame, Slot as Slot
 from ._core.routing import Join as Join, Split as Split
 from ._gains.constants import SlowConstants as SlowConstants
 from ._gains.draws import GainDraws as GainDraws
+from ._mimo.estimation import lmmse_estimate as lmmse_estimate
 from ._mimo.pilots import orthogonal_pilots as orthogonal_pilots
-from ._mimo.precoding import precode as precode
+from ._mimo.precoding import (
+    mmse_vectors as mmse_vectors,
+    mr_vectors as mr_vectors,
+    precode as precode,
+    zf_vectors as zf_vectors,
+)
 from ._modulation.qam import constellation as constellation, demap_symbols as demap_symbols, map_symbols as map_symbols
 from ._modulation.soft_demapper import soft_demap as soft_demap
+from ._ofdm.grid import ofdm_demodulate as ofdm_demodulate, ofdm_modulate as ofdm_modulate
 from ._probes.scoring import Capture as Capture, ErrorProbe as ErrorProbe, GainProbe as GainProbe, TrueGain as TrueGain
+from ._receiver.blind import blind_estimate as blind_estimate
 from ._receiver.tracking.grid import track as track
 from ._receiver.unaided import fit_constellation as fit_constellation, track_phase as track_phase
 from ._scenario.cell import Cell as Cell

@@ -26,7 +26,7 @@ def sample_count(scenario: Scenario, kind: type[Estimator], leave_one_out: bool,
     """How many data samples an estimator sees. Refuses a slot that it cannot work in."""
     if exact_power and kind.needs_samples:
         raise InputError(f"exact_power: {kind.name} works on samples, and an endless slot has too many; leave it out")
-    count = scenario.downlink_symbols - scenario.users * kind.needs_pilots - (leave_one_out and kind.uses_data)
+    count = scenario.downlink_symbols - scenario.pilot_ports * kind.needs_pilots - (leave_one_out and kind.uses_data)
     if count < 1:
         raise InputError(f"downlink_symbols: {scenario.downlink_symbols} leave {kind.name} no samples; give more")
     return math.inf if exact_power else count
@@ -69,8 +69,8 @@ def draw_estimates(
 ) -> tuple[GainDraws, dict[str, Array]]:
     """Draw coherence blocks, and each estimator's final estimate in them: complex64 ``(draws, users)``, by name.
 
-    Each estimator has the frame that it needs, as in the paper: only those that use downlink pilots give up K of the τd
-    symbols. ``leave_one_out`` withholds one sample, as the bounds require. ``exact_power`` is the paper's τd = ∞, where
+    Each estimator has the frame that it needs, as in the paper: only those that use downlink pilots give up part of the
+    slot. ``leave_one_out`` withholds one sample, as the bounds require. ``exact_power`` is the paper's τd = ∞, where
     ξ is the expected power. Each ``purpose`` has draws of its own. ``constants`` replace ``slow_constants(scenario)``.
     """
     scenario = scenario.with_estimators(own_estimators)
@@ -110,7 +110,8 @@ def draw_estimates(
         for name, kind in kinds.items():
             pilot = nothing[:, 0]
             if kind.needs_pilots:
-                pilot = np.sqrt(users * constants.power) * drawn.gain
+                pilot = np.sqrt(scenario.pilot_ports * constants.power) * drawn.gain
+                pilot += 0 if drawn.contamination is None else scenario.pilot_ports**0.5 * drawn.contamination
                 add_normal(pilot[None], random_key(scenario.seed, f"{label} pilot noise"))
             seen = Observation(  # copies, so that no estimator can change what another sees
                 power=powers.get(counts[name], expected)[None].copy(),

@@ -58,7 +58,7 @@ def use_and_forget_bound(scenario: Scenario, draws: GainDraws, estimate: ArrayLi
 
 
 def net_throughput(scenario: Scenario, rate: ArrayLike, bandwidth: float = 20e6, pilots: bool = False) -> Array:
-    """Bits a second: ``B · τd/τc · R``, with τd − K for τd if the rate needed downlink ``pilots``. B is in Hz."""
+    """Bits a second: ``B · τd/τc · R``, less the downlink ``pilots`` in τd if the rate needed them. B is in Hz."""
     bandwidth = Parameter(float, "", low=1, high=1e12).convert("bandwidth", bandwidth)
-    symbols = max(scenario.downlink_symbols - scenario.users * pilots, 0)
+    symbols = max(scenario.downlink_symbols - scenario.pilot_ports * pilots, 0)
     return bandwidth * symbols / scenario.coherence_symbols * np.asarray(rate, float)

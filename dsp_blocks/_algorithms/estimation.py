@@ -1,4 +1,4 @@
-"""What a channel estimation is: from despread uplink pilots to the estimate, and that estimate's statistics."""
+"""What a channel estimation is, and the built-in ones: from despread uplink pilots to the estimate."""
 
 from abc import abstractmethod
 from functools import cached_property
@@ -6,9 +6,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from dsp_blocks._algorithms.training import Training
-from dsp_blocks._core import Algorithm, Array, InputError, Own, read_only, returned
-from dsp_blocks._mimo import EstimateStatistics
+from dsp_blocks._algorithms.channels.network import SiteChannel, channel_model
+from dsp_blocks._core import Algorithm, Array, InputError, is_built_in, read_only, returned
+from dsp_blocks._deployment import check_size
+from dsp_blocks._mimo import EstimateStatistics, LmmseFilters, Powers, Training, lmmse_filters, lmmse_shrinkage
 from dsp_blocks._parameters import Parameters
 
 _DRAWN_ENTRIES = 2**16  # of each user's channel, for statistics with no closed form
@@ -18,19 +19,26 @@ _FEW_BLOCKS = 1024  # the most of a model whose snapshots are costly
 class ChannelEstimation(Algorithm):
     """A site's estimate of the channel. Subclass it and write ``estimate``.
 
-    It may use ``self.scenario``, ``self.noise_variance``, each user's β in ``self.large_scale``, which is told or,
-    behind a radio, learned from frame to frame, and ``self.contamination``, the summed β of the others on its pilot.
+    It may use ``self.scenario``, ``self.noise_variance``, each user's β in ``self.large_scale``, which is told or
+    is learned from frame to frame, and ``self.contamination``, the summed β of the others on its pilot.
     Each site of a network has an estimation of its own, whose scenario is one cell with that site's users.
     """
 
     needs_statistics: ClassVar[bool] = False  # True has the base station told the channel's law, where it would learn β
 
     def __init__(self, scenario: Parameters, site: int = 0) -> None:
-        self.training = training = Training(scenario, scenario.network.sites[site])
-        self.scenario = scenario.at_site(site, training.users.tolist())
+        own, powers = scenario.network.sites[site], Powers(scenario.uplink_power, scenario.downlink_power)
+        law, all_users = SiteChannel(scenario, own), scenario.algorithms.precoder.uses_all_users
+        self.training = training = Training(own, scenario.sites, law, powers, scenario.pilot_symbols, all_users)
+        self._whole = scenario
         self.large_scale = training.site.large_scale[training.users]
         self.contamination = training.contamination
         self.noise_variance = training.noise_variance
+
+    @cached_property
+    def scenario(self) -> Parameters:
+        """One cell with this site's users."""
+        return self._whole.at_site(self.training.site.number, self.training.users.tolist())
 
     @abstractmethod
     def estimate(self, observed: Array) -> Array:
@@ -46,9 +54,9 @@ class ChannelEstimation(Algorithm):
         if (factor := self.shrinkage()) is not None:
             variance = factor**2 * (large_scale + self.contamination + self.noise_variance)
             return EstimateStatistics(large_scale, variance, factor * large_scale)
-        channel, estimate = self._estimated(*(self._kept_draws if self.scenario.learns else self._draws()))
+        channel, estimate = self._estimated(*(self._kept_draws if self._whole.learns else self._draws()))
         power, variance, covariance = (
-            np.vecdot(one, other).real.mean(axis=0) / self.scenario.antennas
+            np.vecdot(one, other).real.mean(axis=0) / self.training.site.antennas
             for one, other in ((channel, channel), (estimate, estimate), (estimate, channel))
         )
         scale = large_scale / power  # or a small error would be lost in the sampling error of the power
@@ -56,24 +64,24 @@ class ChannelEstimation(Algorithm):
 
     def error_covariance(self) -> Array | None:
         """``Σ_k E{(h_k − ĥ_k)(h_k − ĥ_k)ᴴ}``, or None where the error is taken as white."""
-        if self.shrinkage() is not None or self.training.white or self.scenario.learns:
+        if self.shrinkage() is not None or self.training.law.white or self._whole.learns:
             return None
-        blocks = max(_DRAWN_ENTRIES // self.scenario.antennas, 8 * self.scenario.antennas)
-        errors = np.subtract(*self._estimated(*self._draws(blocks))).reshape(-1, self.scenario.antennas)
+        blocks = max(_DRAWN_ENTRIES // self.training.site.antennas, 8 * self.training.site.antennas)
+        errors = np.subtract(*self._estimated(*self._draws(blocks))).reshape(-1, self.training.site.antennas)
         return errors.T @ errors.conj() / blocks
 
     def _draws(self, blocks: int = 0) -> tuple[Array, Array]:
         """Channels at the scenario's β, and their despread pilots."""
-        training, antennas = self.training, self.scenario.antennas
+        training, antennas = self.training, self.training.site.antennas
         if not blocks:
-            blocks = min(-(-_DRAWN_ENTRIES // antennas), _FEW_BLOCKS if training.costly else _DRAWN_ENTRIES)
+            blocks = min(-(-_DRAWN_ENTRIES // antennas), _FEW_BLOCKS if training.law.costly else _DRAWN_ENTRIES)
         channel = np.empty((len(training.site.pilot), antennas, blocks), np.complex64)
         observed = training.draw(channel, "estimate", 0)
         return channel[training.users].transpose(2, 0, 1), observed
 
     @cached_property
     def _kept_draws(self) -> tuple[Array, Array]:
-        """Behind a radio the statistics are worked out again, within a frame, whenever the learned β has moved."""
+        """Where β is learned, the statistics are worked out again, within a frame, whenever it has moved."""
         return self._draws()
 
     def _estimated(self, channel: Array, observed: Array) -> tuple[Array, Array]:
@@ -85,23 +93,61 @@ class ChannelEstimation(Algorithm):
     def checked_estimate(self, observed: Array, any_order: bool = False) -> Array:
         """``estimate``, as kernels take it, or in ``any_order`` in memory. The built-in ones are spared the checks."""
         estimate = self.estimate(read_only(observed))
-        if isinstance(self.scenario.channel_estimator, Own):
+        if not is_built_in(type(self)):
             estimate = returned(f"{type(self).__name__}.estimate", estimate, observed.shape)
         if any_order and estimate.dtype == np.complex64 and estimate.flags.writeable:
             return estimate
         return np.require(estimate, np.complex64, ["C", "A", "W"])
 
 
-def channel_estimation(scenario: Parameters, site: int = 0) -> ChannelEstimation:
-    """The scenario's estimation at a site."""
-    return scenario.algorithms.channel_estimator(scenario.without_seed(), site)
+class Lmmse(ChannelEstimation):
+    """The linear MMSE estimate of entries that are uncorrelated: the paper's."""
+
+    def shrinkage(self) -> Array | None:
+        return lmmse_shrinkage(self.large_scale, self.contamination, self.noise_variance)
+
+    def estimate(self, observed: Array) -> Array:
+        return np.asarray(self.shrinkage()).astype(np.float32)[:, None] * observed
 
 
-def site_estimations(scenario: Parameters, sites: range) -> list[tuple[slice, ChannelEstimation]]:
-    """The estimation of each of some sites that serves anyone, with its place among their antennas."""
-    if not (sites and sites.step == 1 and sites.start >= 0 and sites.stop <= scenario.sites):
-        raise InputError(f"sites: {sites} does not fit; give consecutive sites within range({scenario.sites})")
-    serving, antennas = np.asarray(scenario.network.serves.any(axis=1)), scenario.antennas
-    hidden, kind = scenario.without_seed(), scenario.algorithms.channel_estimator
-    places = (slice(place * antennas, (place + 1) * antennas) for place in range(len(sites)))
-    return [(place, kind(hidden, site)) for place, site in zip(places, sites, strict=True) if serving[site]]
+class Ls(Lmmse):
+    """The least-squares estimate."""
+
+    def shrinkage(self) -> Array:
+        return np.ones_like(self.large_scale)
+
+
+class CorrelatedLmmse(Lmmse):
+    """``ĥ_k = R_k Ψ⁻¹ y``, for the despread pilot y, whose covariance Ψ is ΣR_i over that pilot plus the noise."""
+
+    name = "correlated-lmmse"
+    needs_statistics = True
+
+    @classmethod
+    def check_scenario(cls, scenario: Parameters) -> None:
+        check_size(1, scenario.users, scenario.antennas)
+        if scenario.chain_spread_db and not channel_model(scenario).isotropic:
+            raise InputError(
+                f"channel_estimator: the chains' unknown phases change the correlation that {cls.name} is told; "
+                "choose lmmse, or set chain_spread_db to 0"
+            )
+
+    def shrinkage(self) -> Array | None:
+        return super().shrinkage() if self.training.law.white else None
+
+    def estimate(self, observed: Array) -> Array:
+        return self._filters(observed) if self._filters else super().estimate(observed)
+
+    def statistics(self) -> EstimateStatistics:
+        if not self._filters:
+            return super().statistics()
+        return EstimateStatistics(self.large_scale, self._filters.variance, self._filters.variance)
+
+    def error_covariance(self) -> Array | None:
+        return self._filters and self._filters.error_covariance
+
+    @cached_property
+    def _filters(self) -> LmmseFilters | None:
+        if (training := self.training).law.white:
+            return None
+        return lmmse_filters(training.covariance(training.users), training.pilot_covariance(), training.pilot)

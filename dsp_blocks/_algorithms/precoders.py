@@ -4,7 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from dsp_blocks._algorithms.precoding import CompiledRule
+from dsp_blocks._algorithms.estimation import ChannelEstimation
+from dsp_blocks._algorithms.precoding import PrecodingRule
 from dsp_blocks._core import Array, InputError
 from dsp_blocks._mimo import (
     Bartlett,
@@ -13,9 +14,25 @@ from dsp_blocks._mimo import (
     IsotropicFading,
     maximum_ratio,
     regularised_beams,
+    regularised_zero_forcing,
     zero_forcing,
 )
 from dsp_blocks._parameters import Parameters
+
+_COSTLY_DRAWS = 256  # for the mean norms at one of several sites, whose errors average out
+
+
+class CompiledRule(PrecodingRule):
+    """A rule whose kernel writes the weights itself."""
+
+    isotropic = True
+
+    def __init__(self, estimation: ChannelEstimation) -> None:
+        super().__init__(estimation)
+        self._training = estimation.training
+
+    def vectors(self, estimate: Array) -> Array:
+        return self.beams(estimate)
 
 
 class Mr(CompiledRule):
@@ -25,7 +42,7 @@ class Mr(CompiledRule):
         maximum_ratio(estimate, amplitudes, True, out)
 
     def gain_moments(self, fading: IsotropicFading) -> GainMoments:
-        return fading.unit_norm_moments(self.scenario.antennas, leak=fading.large_scale)
+        return fading.unit_norm_moments(self._training.site.antennas, leak=fading.large_scale)
 
     def reduced_gains(self, draws: Bartlett) -> Array:
         return draws.along_rows()
@@ -37,18 +54,18 @@ class MrLongTerm(CompiledRule):
     name = "mr-long-term"
 
     def fill_weights(self, estimate: Array, amplitudes: Array, out: Array) -> None:
-        maximum_ratio(estimate, (amplitudes / self._norms()).astype(np.float32), False, out)
+        maximum_ratio(estimate, (amplitudes / self._norms(estimate.shape[2])).astype(np.float32), False, out)
 
     def gain_moments(self, fading: IsotropicFading) -> GainMoments:
-        antennas, known = self.scenario.antennas, self.statistics.known_variance
+        antennas, known = self._training.site.antennas, self.statistics.known_variance
         variance = fading.large_scale + (antennas + 1) * fading.spread * known
         return GainMoments(fading.large_scale, np.sqrt(antennas * known), variance)
 
     def reduced_gains(self, draws: Bartlett) -> Array:
-        return draws.along_rows(self._norms()[:, None] / draws.scale)
+        return draws.along_rows(self._norms(self._training.site.antennas)[:, None] / draws.scale)
 
-    def _norms(self) -> Array:
-        return np.sqrt(self.scenario.antennas * self.statistics.variance)
+    def _norms(self, antennas: int) -> Array:
+        return np.sqrt(antennas * self.statistics.variance)
 
 
 class Zf(CompiledRule):
@@ -68,18 +85,22 @@ class Zf(CompiledRule):
         if self._distinct is None:
             zero_forcing(estimate, amplitudes, 0.0, out)
             return
-        beams = np.empty_like(distinct := estimate.take(self._distinct, axis=1))
-        zero_forcing(distinct, np.ones(len(self._distinct), np.float32), 0.0, beams)
-        np.multiply(beams[:, self.estimation.training.pilot], amplitudes[:, None], out)
+        first, places = self._distinct
+        beams = np.empty_like(distinct := estimate.take(first, axis=1))
+        zero_forcing(distinct, np.ones(len(first), np.float32), 0.0, beams)
+        np.multiply(beams[:, places], amplitudes[:, None], out)
 
     @cached_property
-    def _distinct(self) -> Array | None:
-        """One user of each pilot, if some share a pilot and the estimate cannot tell them apart."""
-        first = np.unique(self.estimation.training.pilot, return_index=True)[1]
-        return first if len(first) < self.scenario.users and self.estimation.shrinkage() is not None else None
+    def _distinct(self) -> tuple[Array, Array] | None:
+        """One user of each pilot and each user's place among those, if the estimate cannot tell some apart."""
+        pilot = self._training.pilot[: len(self._training.site.served)]
+        _, first, places = np.unique(pilot, return_index=True, return_inverse=True)
+        return (first, places) if len(first) < len(pilot) and self.estimation.shrinkage() is not None else None
 
     def gain_moments(self, fading: IsotropicFading) -> GainMoments:
-        return fading.unit_norm_moments(self.scenario.antennas - self.scenario.users + 1, leak=fading.error_variance)
+        return fading.unit_norm_moments(
+            self._training.site.antennas - len(self._training.users) + 1, leak=fading.error_variance
+        )
 
     def reduced_gains(self, draws: Bartlett) -> Array:
         return draws.along_inverse()
@@ -91,11 +112,7 @@ class Rzf(CompiledRule):
     cancels_interference = True
 
     def fill_weights(self, estimate: Array, amplitudes: Array, out: Array) -> None:
-        regulariser = self.scenario.users / self.scenario.downlink_power
-        if estimate.shape[1] > estimate.shape[2]:
-            regularised_beams(estimate, regulariser, amplitudes, True, out)  # Ĥ Ĥᴴ is singular
-        else:
-            zero_forcing(estimate, amplitudes, regulariser, out)
+        regularised_zero_forcing(estimate, amplitudes, estimate.shape[1] / self._training.powers.downlink, out)
 
 
 class Mmse(CompiledRule):
@@ -115,7 +132,7 @@ class Mmse(CompiledRule):
         return self._kept[1]
 
     def _find_loading(self) -> Array | float:
-        noise, errors = 1 / self.scenario.uplink_power, self.estimation.error_covariance()
+        noise, errors = 1 / self._training.powers.uplink, self.estimation.error_covariance()
         if errors is None:
             return float(self.statistics.error_variance.sum()) + noise
         rounding = 1e-13 * self.estimation.large_scale.sum() * len(errors)
@@ -142,12 +159,13 @@ class LpMmse(Mmse):
 
     @cached_property
     def _scales(self) -> Array:
-        training, users, antennas = self.estimation.training, self.scenario.users, self.scenario.antennas
-        blocks = int(np.clip(2**17 // (users * antennas) | 8, 8, 1000))
+        training, users, antennas = self._training, len(self._training.users), self._training.site.antennas
+        draws = _COSTLY_DRAWS if training.law.costly and training.sites > 1 else norm_draws(training.sites, antennas)
+        blocks = int(np.clip(2**17 // (users * antennas) | 8, 8, draws if draws == _COSTLY_DRAWS else 1000))
         rough = self.statistics.variance**-0.5  # keeps the squares of a distant user's beam within single precision
-        rough = (rough / self.scenario.uplink_power).clip(1, 1e30).astype(np.float32)
+        rough = (rough / self._training.powers.uplink).clip(1, 1e30).astype(np.float32)
         beams, energy = np.empty((users, antennas, blocks), np.complex64), np.zeros(users)
-        for batch in range(batches := -(-norm_draws(training.sites, antennas) // blocks)):
+        for batch in range(batches := -(-draws // blocks)):
             estimate = self.estimation.checked_estimate(training.draw_pilots(blocks, "beam norms", batch), True)
             regularised_beams(estimate, self._loading(), rough, False, beams.transpose(2, 0, 1))
             parts = beams.reshape(users, -1).view(np.float32)

@@ -5,14 +5,16 @@ The channel ``h[k, m]`` is physically reciprocal: the uplink gives ``Σ_k h[k, m
 """
 
 from abc import abstractmethod
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from dsp_blocks._algorithms.estimation import ChannelEstimation
 from dsp_blocks._core import Algorithm, Array, RunError, aligned_zeros, read_only, returned
-from dsp_blocks._mimo import Bartlett, GainMoments, IsotropicFading, from_lanes, to_lanes
+from dsp_blocks._mimo import Bartlett, GainMoments, IsotropicFading, fill_from_directions, from_lanes, to_lanes
 from dsp_blocks._numerics import fill_normal
+from dsp_blocks._parameters import Parameters
 
 
 class PrecodingRule(Algorithm):
@@ -31,8 +33,12 @@ class PrecodingRule(Algorithm):
 
     def __init__(self, estimation: ChannelEstimation) -> None:
         self.estimation = estimation
-        self.scenario = estimation.scenario
         self.statistics = estimation.statistics()
+
+    @cached_property
+    def scenario(self) -> Parameters:
+        """One cell with this site's users."""
+        return self.estimation.scenario
 
     @abstractmethod
     def vectors(self, estimate: Array) -> Array:
@@ -48,13 +54,10 @@ class PrecodingRule(Algorithm):
             level = 0.01 * float(np.abs(estimate).mean()) or 1.0
             given = estimate + absent[:, None] * fill_normal(np.empty_like(estimate), 0, 0, level)
         beams = returned(f"{type(self).__name__}.vectors", self.vectors(read_only(given)), estimate.shape)
-        beams, estimate, absent = beams[:, : (served := len(amplitudes))], estimate[:, :served], absent[:served]
-        peak = np.abs(beams).max(axis=2, keepdims=True)
-        if not (peak.any() or absent.all()):
+        served = len(amplitudes)
+        if not (beams[:, :served].any() or absent[:served].all()):
             raise RunError(f"{type(self).__name__}.vectors returned only zeros; return each user's beam")
-        np.divide(beams, np.where(peak > 0, peak, 1), out=out, casting="same_kind")
-        phase, norm = np.angle((estimate * out).sum(axis=2)), np.sqrt(np.vecdot(out, out).real.clip(1))
-        out *= (amplitudes * ~absent / norm * np.exp(-1j * phase))[..., None]
+        fill_from_directions(beams[:, :served], estimate[:, :served], amplitudes * ~absent[:served], out)
 
     def beams(self, estimate: Array) -> Array:
         """The weights at unit amplitude."""
@@ -69,12 +72,3 @@ class PrecodingRule(Algorithm):
     def reduced_gains(self, draws: Bartlett) -> Array:
         """For an ``isotropic`` rule: α in a batch of draws, from K coordinates instead of M."""
         return to_lanes(from_lanes(draws.channel) @ self.beams(draws.estimate()).swapaxes(1, 2))
-
-
-class CompiledRule(PrecodingRule):
-    """A rule whose kernel writes the weights itself."""
-
-    isotropic = True
-
-    def vectors(self, estimate: Array) -> Array:
-        return self.beams(estimate)

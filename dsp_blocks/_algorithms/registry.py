@@ -2,17 +2,13 @@
 
 from typing import Any
 
-from dsp_blocks._algorithms.channels.cdl import CdlA, CdlB, CdlC, CdlD, CdlE
-from dsp_blocks._algorithms.channels.keyhole import Keyhole
-from dsp_blocks._algorithms.channels.rayleigh import Rayleigh
-from dsp_blocks._algorithms.channels.rician import Rician
-from dsp_blocks._algorithms.channels.tdl import TdlA, TdlB, TdlC, TdlD, TdlE
+from dsp_blocks._algorithms.channels.classic import Keyhole, Rayleigh, Rician
+from dsp_blocks._algorithms.channels.three_gpp import CdlA, CdlB, CdlC, CdlD, CdlE, TdlA, TdlB, TdlC, TdlD, TdlE
+from dsp_blocks._algorithms.estimation import CorrelatedLmmse, Lmmse, Ls
 from dsp_blocks._algorithms.estimators.baselines import Genie, Mean, Pilot
-from dsp_blocks._algorithms.estimators.bayes import Bayes
-from dsp_blocks._algorithms.estimators.blind import Blind
+from dsp_blocks._algorithms.estimators.blind import Bayes, Blind
 from dsp_blocks._algorithms.estimators.em import Em
 from dsp_blocks._algorithms.estimators.track import Track
-from dsp_blocks._algorithms.lmmse import CorrelatedLmmse, Lmmse, Ls
 from dsp_blocks._algorithms.precoders import LpMmse, Mmse, Mr, MrLongTerm, Rzf, Zf
 
 BUILT_IN: dict[str, Any] = {

@@ -1,7 +1,6 @@
 """The blocks of the link: ports, the state between chunks, and a call of the mathematics."""
 
-from dsp_blocks._blocks.base_station import Beamformer, Precoder
-from dsp_blocks._blocks.channel_estimator import ChannelEstimator
+from dsp_blocks._blocks.base_station import Beamformer, ChannelEstimator, Precoder
 from dsp_blocks._blocks.comb import CombInserter, CombRemover
 from dsp_blocks._blocks.ofdm import OfdmDealer, OfdmDemodulator, OfdmModulator
 from dsp_blocks._blocks.packets import PacketDecoder, PacketProbe, PacketSource, TrackingDecoder

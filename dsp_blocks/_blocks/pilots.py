@@ -6,13 +6,15 @@ import numpy as np
 
 from dsp_blocks._core import Array, Block, Chunk, Input, Output, Slot, Source, Span, aligned_zeros
 from dsp_blocks._mimo import orthogonal_pilots
-from dsp_blocks._parts import uplink_pilots
+from dsp_blocks._parts import downlink_ports, uplink_pilots
 from dsp_blocks._scenario import Scenario
 
 
 def _pilot_slot(scenario: Scenario, slot: Slot, amplitude: float) -> Array:
-    length = scenario.frame.lengths[slot]
-    pilots = uplink_pilots(scenario) if slot == Slot.UPLINK_PILOTS else orthogonal_pilots(length, scenario.users)
+    if slot == Slot.UPLINK_PILOTS:
+        pilots = uplink_pilots(scenario)
+    else:
+        pilots = orthogonal_pilots(scenario.frame.lengths[slot], scenario.pilot_ports)[:, downlink_ports(scenario)]
     pilots = pilots * np.float32(amplitude)
     return np.repeat(pilots[:, None], scenario.subbands, axis=1)
 
@@ -57,7 +59,7 @@ class PilotGate(Block):
         self.input = Input(scenario.subbands, scenario.antennas)
         self.absent = Input(scenario.users, dtype=np.uint8, per_frame=True)
         self.output = Output(scenario.subbands, scenario.antennas)
-        self._pilots = orthogonal_pilots(scenario.pilot_symbols, scenario.users)
+        self._pilots, self._pilot = uplink_pilots(scenario), scenario.network.pilot
         self._heard = aligned_zeros((scenario.pilot_symbols, *self.input.shape))
         self._chunks = list(scenario.frame.chunks(Slot.UPLINK_PILOTS, scenario.chunk))
 
@@ -72,8 +74,9 @@ class PilotGate(Block):
                 self.output.send(out[offset : offset + count], dataclasses.replace(uplink, offset=offset))
 
     def without(self, absent: Array, heard: Array, out: Array) -> Array:
-        """Put into ``out`` a whole slot of pilots, less those of the users that are marked."""
-        pilots, length = self._pilots[:, absent], len(heard)
+        """Put into ``out`` a whole slot of pilots, less those whose users are all marked."""
+        first = np.unique(self._pilot, return_index=True)[1]
+        pilots, length = self._pilots[:, first[np.bincount(self._pilot, np.logical_not(absent)) == 0]], len(heard)
         keep = np.eye(length, dtype=np.complex64) - pilots @ pilots.conj().T / length
         np.matmul(keep, heard.reshape(length, -1), out.reshape(length, -1))
         return out

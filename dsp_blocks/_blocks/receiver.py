@@ -7,9 +7,8 @@ import numpy as np
 from dsp_blocks._algorithms import Estimator, Observation, make_estimator, power_alone, slow_constants
 from dsp_blocks._core import Array, Block, Chunk, Input, Output, Slot, aligned_zeros
 from dsp_blocks._gains import SlowConstants
-from dsp_blocks._mimo import orthogonal_pilots
 from dsp_blocks._parameters import ESTIMATORS, PARAMETERS
-from dsp_blocks._parts import comb_of
+from dsp_blocks._parts import comb_of, downlink_pilots
 from dsp_blocks._receiver import equalise, equalise_noise, listen
 from dsp_blocks._scenario import Scenario, estimator_class
 
@@ -52,7 +51,7 @@ class Receiver(Block):
         self._scale = np.tile(self._estimator.constants.power**-0.5, scenario.subbands).astype(np.float32)
         self._length = scenario.frame.lengths[Slot.DOWNLINK_DATA]
         self._running = scenario.decide == "running"
-        self._despreader = orthogonal_pilots(scenario.users, scenario.users).conj()[:, users] / scenario.users**0.5
+        self._despreader = downlink_pilots(scenario).conj()[:, users] / scenario.pilot_ports**0.5
         self._comb = comb_of(scenario) if kind.needs_pilots and scenario.ofdm else None
         self._users, self._follows = users, kind.follows_phase or (kind.needs_truth and scenario.ofdm)
         self._row = scenario.row_length if self._running else self._length  # the symbols it follows at a time
@@ -104,7 +103,7 @@ class Receiver(Block):
 
     def _take_pilots(self, pilots: Chunk) -> None:
         if self._comb:  # a whole OFDM symbol
-            self._tones.append(self._comb.tones(pilots))
+            self._tones.append(self._comb.tones(pilots.samples, pilots.offset, self._users))
             self._pilot[:] = self._comb.nearest(np.mean(self._tones, axis=0), self._users)
         else:
             self._pilot += np.einsum("tsk,tk->sk", pilots.samples, self._despreader[pilots.offset :][: pilots.count])

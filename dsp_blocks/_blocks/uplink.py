@@ -3,11 +3,10 @@
 import dataclasses
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from dsp_blocks._algorithms import PrecodingRule, channel_estimation
+from dsp_blocks._algorithms import Beams
 from dsp_blocks._blocks.pilots import PilotInserter
-from dsp_blocks._core import Array, Block, Chunk, Input, Output, Slot, aligned_zeros, checked
+from dsp_blocks._core import Block, Chunk, Input, Output, Slot, aligned_zeros
 from dsp_blocks._mimo import EstimateStatistics
 from dsp_blocks._numerics import to_users
 from dsp_blocks._receiver import SlotFit, SlotForm, quarter_turns
@@ -26,35 +25,6 @@ class UplinkTransmitter(PilotInserter):
         super().work(dataclasses.replace(data, samples=scaled))
 
 
-def combining_vectors(estimate: ArrayLike, scenario: Scenario) -> tuple[Array, Array]:
-    """The vectors ``v_k`` of the scenario's combiner, and the error variance of ``ŝ_k = Σ_m v_k[m] y[m]``.
-
-    ``mr`` points along ``conj(ĥ_k)``, and ``zf`` along row k of ``conj((Ĥ Ĥᴴ)⁻¹ Ĥ)``. Both are scaled so that
-    ``√ρu v_k · ĥ_k = 1``. The variance counts other users, estimation error and noise:
-
-        ρu Σ_{j ≠ k} |v_k · ĥ_j|² + ‖v_k‖² (1 + ρu Σ_j (β_j − γ_j)).
-
-    ``estimate`` and the vectors are ``(subbands, users, antennas)``; the variance is float32 ``(subbands, users)``.
-    """
-    estimate = checked("estimate", estimate, ("subbands", scenario.users, "antennas"))
-    return _combine(estimate, _combining_rule(scenario), scenario.uplink_power)
-
-
-def _combining_rule(scenario: Scenario) -> PrecodingRule:
-    return class_of(scenario.combiner)(channel_estimation(scenario))
-
-
-def _combine(estimate: Array, rule: PrecodingRule, power: float) -> tuple[Array, Array]:
-    vectors = rule.beams(estimate)
-    gains = power**0.5 * (vectors @ estimate.transpose(0, 2, 1)).astype(complex)
-    own = np.diagonal(gains, axis1=1, axis2=2)
-    own_power = np.abs(own) ** 2 + 1e-24  # a user who was not heard gets a zero vector, and a huge variance
-    others = (np.abs(gains) ** 2 * (1 - np.eye(estimate.shape[1]))).sum(axis=2)
-    floor = 1 + power * rule.statistics.error_variance @ estimate.any(axis=(0, 2))
-    vectors *= (own.conj() / own_power).astype(np.complex64)[..., None]
-    return vectors, np.minimum((others + floor) / own_power, 1e30).astype(np.float32)
-
-
 class Combiner(Block):
     """Uplink samples ``(subbands, antennas)`` and the frame's channel ``estimate`` in.
 
@@ -63,21 +33,21 @@ class Combiner(Block):
     """
 
     def __init__(self, scenario: Scenario, learned: bool = False) -> None:
-        self.input = Input(scenario.subbands, scenario.antennas)
-        self.estimate = Input(scenario.subbands, scenario.users, scenario.antennas, per_frame=True)
+        self.input = Input(scenario.subbands, scenario.total_antennas)
+        self.estimate = Input(scenario.subbands, scenario.users, scenario.total_antennas, per_frame=True)
         if learned:
             self.statistics = Input(3, scenario.users, dtype=float, per_frame=True)
         self.output = Output(scenario.subbands, scenario.users)
         self.noise = Output(scenario.subbands, scenario.users, dtype=np.float32)
-        self._rule, self._power = _combining_rule(scenario), scenario.uplink_power
+        self._beams = Beams(scenario, kind=class_of(scenario.combiner))
 
     def work(self, uplink: Chunk, estimate: Chunk, statistics: Chunk | None = None) -> None:
         if uplink.slot != Slot.UPLINK_DATA:
             return
         if uplink.offset == 0:
             if statistics:
-                self._rule.statistics = EstimateStatistics(*statistics.samples[0])
-            self._vectors, self._variance = _combine(estimate.samples[0], self._rule, self._power)
+                self._beams.rules[0].statistics = EstimateStatistics(*statistics.samples[0])
+            self._vectors, self._variance = self._beams.combine(estimate.samples[0])
         out, noise = self.output.buffer(uplink.count), self.noise.buffer(uplink.count)
         to_users(uplink.samples, self._vectors, out)
         noise[:] = self._variance

@@ -67,3 +67,11 @@ class SiteFading:
         else:
             _draw(start_run(key, self._number), self._factors, self._ranks, out)
         return out
+
+    def shaped(self, white: Array) -> Array:
+        """Any channel ``(..., users, antennas)`` of unit power, with these β and, if it is white, this correlation."""
+        if self._factors is None:
+            return white * self._amplitudes.astype(np.float32)[:, None]
+        by_user = np.moveaxis(white, -2, 0)
+        shaped = by_user.reshape(len(by_user), -1, white.shape[-1]) @ self._factors.swapaxes(1, 2)
+        return np.moveaxis(shaped.reshape(by_user.shape), 0, -2)

@@ -16,16 +16,6 @@ def scale_users(channel: Array, variances: Array) -> None:
 
 
 @kernel
-def correlate(channel: Array, neighbours: Array, fresh: float) -> None:
-    """Make white entries a first-order autoregression along the array."""
-    for block in range(channel.shape[0]):
-        for antenna in range(1, channel.shape[2]):
-            for user in range(channel.shape[1]):
-                carried = neighbours[user] * channel[block, user, antenna - 1]
-                channel[block, user, antenna] = carried + fresh * channel[block, user, antenna]
-
-
-@kernel
 def distinct_rows(key: int, rows: int, out: Array) -> None:
     """Fill each row of ``out`` with distinct numbers below ``rows``, every arrangement being equally likely."""
     for block in range(len(out)):

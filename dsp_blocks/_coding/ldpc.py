@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from dsp_blocks._coding.lanes import borrowing
 from dsp_blocks._coding.min_sum import decode_words
-from dsp_blocks._core import Array, InputError
+from dsp_blocks._core import Array, InputError, as_array
 from dsp_blocks._numerics import kernel
 
 MAX_INFORMATION_BITS = {1: 8448, 2: 3840}
@@ -54,6 +54,11 @@ class LdpcCode:
     The n bits are read from the circular buffer at redundancy version 0: the first 2Z bits and the fillers are left
     out, and the buffer repeats if n is longer. They are then interleaved for ``bits_per_symbol`` (1 leaves them in
     order). The standard's rule chooses ``base_graph`` (1 or 2) unless it is given, and always the ``lifting`` size Z.
+
+    >>> code, bits = LdpcCode(100, 300), np.arange(500).reshape(5, 100) % 3 == 0
+    >>> decoded, valid = code.decode(1 - 2.0 * code.encode(bits))
+    >>> np.array_equal(decoded, bits), valid.shape
+    (True, (5,))
     """
 
     def __init__(
@@ -111,7 +116,7 @@ class LdpcCode:
 
     def encode(self, bits: ArrayLike) -> Array:
         """Encode zeros and ones ``(..., k)`` into uint8 ``(..., n)``."""
-        bits = np.asarray(bits)
+        bits = as_array("bits", bits)
         words = _as_rows(bits, "bits", self.information_bits, np.uint8)
         if words.max(initial=0) > 1 or (bits.dtype != np.uint8 and not np.array_equal(words.ravel(), bits.ravel())):
             raise InputError("bits: found a value other than 0 and 1; unpack bytes with numpy.unpackbits")
@@ -133,14 +138,15 @@ class LdpcCode:
 
     def extrinsic(self, llrs: ArrayLike, iterations: int = 20) -> Array:
         """What the checks say of each of the ``(..., n)`` bits beyond its own ratio, even if the word fails."""
-        out = np.empty(np.shape(llrs), np.float32)
+        llrs = as_array("llrs", llrs)
+        out = np.empty(llrs.shape, np.float32)
         self._decode(llrs, iterations, True, out.reshape(-1, *out.shape[-1:]))
         return out
 
     def _decode(self, llrs: ArrayLike, iterations: int, stop_early: bool, extrinsic: Array) -> tuple[Array, Array]:
         if iterations < 1:
             raise InputError(f"iterations: {iterations} is too few; use at least 1")
-        llrs = np.asarray(llrs)
+        llrs = as_array("llrs", llrs)
         words = _as_rows(llrs, "llrs", self.coded_bits, np.float32)
         bits, valid = np.empty((len(words), self.information_bits), np.uint8), np.empty(len(words), np.bool_)
         decode_words(

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from dsp_blocks._coding.checksums import CRC16, CRC24A, CRC24B, segment, without_crc
 from dsp_blocks._coding.ldpc import MAX_INFORMATION_BITS, LdpcCode, choose_base_graph
-from dsp_blocks._core import Array, InputError
+from dsp_blocks._core import Array, InputError, as_array
 
 _SHORT_PAYLOAD_BITS = 3824  # up to here a 16-bit CRC will do
 
@@ -31,6 +31,10 @@ class TransportCode:
 
     The packet gets a CRC and is cut into equal code blocks, with a CRC each if there are several. Each block is
     LDPC-coded and rate-matched. The nominal ``rate`` only chooses the base graph. ``filling`` picks the packet size.
+
+    >>> code = TransportCode(5, coded_bits=200, bits_per_symbol=2, rate=0.3)
+    >>> code.decode(1 - 2.0 * code.encode(b"hello"))
+    b'hello'
     """
 
     def __init__(self, payload_bytes: int, coded_bits: int, bits_per_symbol: int, rate: float) -> None:
@@ -102,7 +106,7 @@ class TransportCode:
 
     def decode(self, llrs: ArrayLike, iterations: int = 20) -> bytes | None:
         """The packet behind ``(coded_bits,)`` ratios log P(0)/P(1); None unless all parity checks and CRCs hold."""
-        llrs = np.asarray(llrs)
+        llrs = as_array("llrs", llrs)
         if llrs.shape != (self.coded_bits,):
             raise InputError(f"llrs: the shape is {llrs.shape}; this code needs ({self.coded_bits},)")
         return self._decode_words(

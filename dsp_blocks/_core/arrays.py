@@ -51,6 +51,18 @@ def checked(name: str, values: ArrayLike, shape: tuple[int | str, ...], dtype: A
     return array
 
 
+def broadcast(name: str, values: ArrayLike, shape: tuple[int, ...], least: float) -> Array:
+    """Real ``values`` from ``least`` up, one for all or one for each, in ``shape``."""
+    array = checked(name, values, ("...",), float)
+    try:
+        array = np.broadcast_to(array, shape)
+    except ValueError:
+        raise InputError(f"{name}: shape {array.shape} does not fit; give one value or {shape}") from None
+    if (array < least).any():
+        raise InputError(f"{name}: holds {array.min():g}; give values from {least:g} up, linear and not in dB")
+    return array
+
+
 def returned(method: str, values: Any, shape: tuple[int, ...]) -> Array:
     """What a ``method`` of a user's own class returned, if that is finite numbers in ``shape``."""
     array = np.asarray(values)

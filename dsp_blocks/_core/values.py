@@ -11,6 +11,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from dsp_blocks._core.arrays import as_array
 from dsp_blocks._core.errors import InputError
 from dsp_blocks._core.seams import Own, Seam, names_code
 
@@ -66,18 +67,25 @@ class Parameter:
         return self._convert_number(name, value)
 
     def _convert_number(self, name: str, value: object) -> float:
-        number: Any = _parse_number(value) if isinstance(value, str) else value
-        is_number = isinstance(number, numbers.Real) and not isinstance(number, bool)
+        parsed: Any = _parse_number(value) if isinstance(value, str) else value
+        is_number = isinstance(parsed, numbers.Real) and not isinstance(parsed, bool)
         if not is_number:
             raise InputError(f"{name}: {value!r} is not a number; give one such as {self._example()}")
-        if not self.low <= number <= self.high:  # NaN fails this too
+        if not self.low <= parsed <= self.high:  # NaN fails this too
             raise InputError(f"{name}: {value} is out of range; give a number from {self.low:.16g} to {self.high:.16g}")
-        if self.kind is int and number != int(number):
+        if self.kind is int and parsed != int(parsed):
             raise InputError(f"{name}: {value} is not a whole number; give one such as {self._example()}")
-        return self.kind(number)
+        return self.kind(parsed)
 
     def _example(self) -> str:
         return f"{min(max(self.low, 10), self.high):g}"
+
+
+def scalar(name: str, value: Any, kind: type, low: float, high: float) -> Any:
+    """A function's argument as an int or a float within limits. It may be an array or tensor of one entry."""
+    if not isinstance(value, str | numbers.Number) and (array := as_array(name, value)).size == 1:
+        value = array.item()
+    return Parameter(kind, "", low, high).convert(name, value)
 
 
 def _parse_number(text: str) -> float | None:

@@ -14,6 +14,7 @@ class GainDraws:
 
     gain: Array  # α_kk, complex64
     interference: Array  # ρd Σ_{k' ≠ k} η_k' |α_kk'|², float32
+    contamination: Array | None = None  # Σ √(ρd η_k') α_kk' over the others on its downlink pilot, if those are reused
 
 
 @kernel

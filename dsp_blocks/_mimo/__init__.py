@@ -2,7 +2,19 @@
 
 from dsp_blocks._mimo.bartlett import Bartlett, from_lanes, to_lanes
 from dsp_blocks._mimo.beam_kernels import maximum_ratio, zero_forcing
-from dsp_blocks._mimo.estimation import EstimateStatistics, LargeScale, despread, scale_estimates
+from dsp_blocks._mimo.combining import combine
+from dsp_blocks._mimo.estimation import (
+    EstimateStatistics,
+    LargeScale,
+    LmmseFilters,
+    despread,
+    lmmse_filters,
+    lmmse_shrinkage,
+    scale_estimates,
+)
 from dsp_blocks._mimo.moments import GainMoments, IsotropicFading
 from dsp_blocks._mimo.pilots import orthogonal_pilots
+from dsp_blocks._mimo.power import max_min_of_gains, max_min_shares
+from dsp_blocks._mimo.precoding import fill_from_directions, regularised_zero_forcing
 from dsp_blocks._mimo.regularised import regularised_beams
+from dsp_blocks._mimo.training import Powers, Training

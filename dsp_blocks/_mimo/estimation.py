@@ -4,8 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from dsp_blocks._core import Array
+from dsp_blocks._core import Array, InputError, broadcast, checked, scalar
 from dsp_blocks._numerics import kernel, product
 
 _MEMORY = 64  # frames
@@ -74,3 +75,92 @@ class LargeScale:
         self._counts += present
         self.mean += present * (excess - self.mean) / np.minimum(np.maximum(self._counts, 1), _MEMORY)
         return present
+
+
+@kernel
+def _filter(filters: Array, observed: Array, out: Array) -> None:
+    for user in range(len(filters)):
+        product(filters[user], observed[user], out[user])
+
+
+class LmmseFilters(NamedTuple):
+    """What makes ``ĥ_k = R_k Ψ⁻¹ y`` of each user's despread pilot y, whose covariance is Ψ."""
+
+    filters: Array  # (users, antennas, antennas)
+    variance: Array  # the mean over each estimate's entries
+    error_covariance: Array  # summed over the users
+
+    def __call__(self, observed: Array) -> Array:
+        blocks_last = np.ascontiguousarray(observed.transpose(1, 2, 0), np.complex64)
+        _filter(self.filters, blocks_last, out := np.empty_like(blocks_last))
+        return out.transpose(2, 0, 1)
+
+
+def lmmse_filters(covariance: Array, heard: Array, pilot: Array) -> LmmseFilters:
+    """From each user's R, the Ψ that is ``heard`` on each pilot, and each user's ``pilot``."""
+    diagonal = np.einsum("tmm->tm", heard)
+    diagonal += 1e-14 * diagonal.sum(axis=1, keepdims=True)  # so that the noise is never lost in rounding
+    # Through the Cholesky factor of Ψ the errors' covariance stays accurate, though it is a small difference.
+    whiteners = np.linalg.inv(np.linalg.cholesky(heard))
+    (users, size, _), errors = covariance.shape, covariance.sum(axis=0)
+    filters, variance = np.empty(covariance.shape, np.complex64), np.empty(users)
+    for first in range(0, users, step := max(1, 2**15 // size**2)):  # as many as stay in the cache
+        some = slice(first, first + step)
+        half = (whitener := whiteners[pilot[some]]) @ covariance[some]
+        adjoint = half.conj()
+        filters[some], variance[some] = adjoint.swapaxes(1, 2) @ whitener, np.vecdot(half, half).real.mean(axis=1)
+        errors = errors - adjoint.reshape(-1, size).T @ half.reshape(-1, size)
+    return LmmseFilters(filters, variance + 1e-300, errors)
+
+
+def lmmse_shrinkage(large_scale: Array, contamination: Array, noise_variance: Array | float) -> Array:
+    """What each user's despread pilot is multiplied by, where antennas are uncorrelated."""
+    return large_scale / (large_scale + contamination + noise_variance)
+
+
+def lmmse_estimate(
+    received: ArrayLike,
+    pilots: ArrayLike,
+    noise_variance: float = 1.0,
+    large_scale: ArrayLike = 1.0,
+    correlation: ArrayLike | None = None,
+) -> Array:
+    """The linear MMSE estimate of ``h`` from ``received[..., t, m] = Σ_k pilots[t, k] h[..., k, m] + noise``.
+
+    The result is complex64 ``(..., users, antennas)``. ``pilots`` ``(symbols, users)`` are as they were sent, at any
+    power; any two must be orthogonal or, if users share a pilot, parallel. ``large_scale`` is β = E|h|², for all or for
+    each user, and ``correlation`` is ``E{h hᴴ} / β``, ``(users, antennas, antennas)``, if that is not the identity.
+
+    >>> pilots = orthogonal_pilots(4, users=2)
+    >>> lmmse_estimate(pilots @ [[5, 0, 0], [0, 0, 10]], pilots).real.round(3) + 0
+    array([[4., 0., 0.],
+           [0., 0., 8.]], dtype=float32)
+    """
+    pilots = checked("pilots", pilots, ("symbols", "users"), complex)
+    received = checked("received", received, ("...", len(pilots), "antennas"), complex)
+    users, antennas, norms = pilots.shape[1], received.shape[-1], np.linalg.norm(pilots, axis=0)
+    large_scale = broadcast("large_scale", large_scale, (users,), 0)
+    noise_variance = scalar("noise_variance", noise_variance, float, 1e-300, 1e300)
+    alike = np.abs(pilots.conj().T @ pilots) / (np.outer(norms, norms) + 1e-300)
+    if not norms.all() or (np.minimum(alike, 1 - alike) > 1e-3).any():
+        raise InputError(
+            "pilots: some are zero, or neither orthogonal nor parallel; see that they are (symbols, users)"
+        )
+    # Each user's despread pilot has noise of the given variance, and the channels on it at their pilots' amplitudes.
+    sharing, first = alike > 0.5, (alike > 0.5).argmax(axis=0)
+    despreader = (pilots / norms)[:, first].conj().T
+    amplitudes, observed = (despreader * pilots.T).sum(axis=1), despreader @ received
+    powers = large_scale * norms**2
+    if correlation is None:
+        estimate = observed * lmmse_shrinkage(powers, sharing @ powers - powers, noise_variance)[:, None]
+    else:
+        covariance = checked("correlation", correlation, (users, antennas, antennas), complex)
+        covariance = covariance * (powers / noise_variance)[:, None, None]
+        try:
+            filters = lmmse_filters(
+                covariance, np.tensordot(sharing, covariance, 1) + np.eye(antennas), np.arange(users)
+            )
+        except np.linalg.LinAlgError:
+            raise InputError("correlation: is not positive semidefinite; give E{h hᴴ} / β of each user") from None
+        estimate = np.einsum("kmn,...kn->...km", filters.filters, observed, optimize=True)
+    return (estimate / amplitudes[:, None]).astype(np.complex64)

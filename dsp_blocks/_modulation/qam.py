@@ -10,7 +10,7 @@ import numpy as np
 from numpy import float32, uint32
 from numpy.typing import ArrayLike
 
-from dsp_blocks._core import BITS_PER_SYMBOL, Array, InputError, choose
+from dsp_blocks._core import BITS_PER_SYMBOL, Array, InputError, as_array, choose
 from dsp_blocks._numerics import inline, kernel
 
 
@@ -62,8 +62,12 @@ def fill_labels(symbols: Array, bits: int, scale: float, out: Array) -> None:
 
 
 def map_symbols(labels: ArrayLike, modulation: str) -> Array:
-    """The symbol of each label, in any shape."""
-    points, labels = constellation(modulation), np.asarray(labels)
+    """The symbol of each label, in any shape.
+
+    >>> (map_symbols([0, 3], "qpsk") * 2**0.5).round()
+    array([ 1.+1.j, -1.-1.j], dtype=complex64)
+    """
+    points, labels = constellation(modulation), as_array("labels", labels)
     if labels.dtype.kind not in "iu" or (labels.size and not 0 <= labels.min() <= labels.max() < len(points)):
         raise InputError(f"labels: {modulation} has no such label; give whole numbers from 0 to {len(points) - 1}")
     out = np.empty((1, 1, labels.size), np.complex64)
@@ -72,8 +76,12 @@ def map_symbols(labels: ArrayLike, modulation: str) -> Array:
 
 
 def demap_symbols(symbols: ArrayLike, modulation: str) -> Array:
-    """The label of the point nearest to each equalised symbol, in any shape."""
-    bits, symbols = bits_of(modulation), np.array(symbols, np.complex64, order="C")
+    """The label of the point nearest to each equalised symbol, in any shape.
+
+    >>> demap_symbols([0.9 + 0.2j, -1 - 3j], "qpsk")
+    array([0, 3], dtype=uint8)
+    """
+    bits, symbols = bits_of(modulation), np.array(as_array("symbols", symbols), np.complex64, order="C")
     out = np.empty((1, 1, symbols.size), np.uint8)
     fill_labels(symbols.reshape(out.shape), bits, level_scale(bits), out)
     return out.reshape(symbols.shape)

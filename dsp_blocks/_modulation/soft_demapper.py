@@ -4,7 +4,7 @@ import numpy as np
 from numpy import float32
 from numpy.typing import ArrayLike
 
-from dsp_blocks._core import Array, InputError
+from dsp_blocks._core import Array, InputError, as_array
 from dsp_blocks._modulation.qam import bits_of, level_scale
 from dsp_blocks._numerics import kernel
 
@@ -46,8 +46,11 @@ def soft_demap(symbols: ArrayLike, noise: ArrayLike, modulation: str) -> Array:
         (min |y − s|² over points s whose bit is 1  −  the same where it is 0) / noise.
 
     ``noise`` broadcasts to the shape of ``symbols``.
+
+    >>> soft_demap(0.5**0.5 * (1 - 1j), noise=0.5, modulation="qpsk").round(3)
+    array([ 4., -4.], dtype=float32)
     """
-    symbols = np.array(symbols, np.complex64, order="C")
+    symbols, noise = np.array(as_array("symbols", symbols), np.complex64, order="C"), as_array("noise", noise)
     try:
         noise = np.array(np.broadcast_to(noise, symbols.shape), float32, order="C")
     except ValueError:

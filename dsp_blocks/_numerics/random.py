@@ -109,3 +109,8 @@ def fill_bits(out: Array, key: int, first_row: int, bits: int) -> None:
             words[2 * n], words[2 * n + 1] = threefry(key, first_row + row, n)
         for n in range(entries.shape[1]):
             entries[row, n] = octets[n] & np.uint8((1 << bits) - 1)
+
+
+def keyed_generator(seed: int, purpose: str, index: int = 0) -> np.random.Generator:
+    """NumPy's generator for the draws of one ``random_key``."""
+    return np.random.default_rng(random_key(seed, purpose, index) % 2**64)

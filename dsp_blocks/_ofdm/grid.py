@@ -4,9 +4,12 @@ import hashlib
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from dsp_blocks._core import Array
+from dsp_blocks._core import Array, InputError, checked, scalar
 from dsp_blocks._numerics import Fft
+
+_LARGEST = 2**20  # transform
 
 
 class ResourceGrid:
@@ -92,3 +95,39 @@ def phasors(phase: Array) -> Array:
     out = np.empty(reduced.shape, np.complex64)
     out.real, out.imag = np.cos(reduced), np.sin(reduced)
     return out
+
+
+def ofdm_modulate(grid: ArrayLike, fft_size: int, prefix: int) -> Array:
+    """The samples of a ``grid`` ``(..., symbols, subcarriers)``: complex64 ``(..., symbols · (prefix + fft_size))``.
+
+    Subcarriers rise in frequency, with half of them (rounded down) below the carrier. The carrier's own is left empty,
+    unless they fill the transform. The transform is unitary, and each symbol follows a cyclic ``prefix`` in samples.
+
+    >>> ofdm_modulate(np.ones((14, 52)), fft_size=64, prefix=16).shape
+    (1120,)
+    """
+    grid = checked("grid", grid, ("...", "symbols", "subcarriers"))
+    form = _checked_form(grid.shape[-1], fft_size, prefix)
+    bins = np.zeros((*grid.shape[:-1], form.fft_size), np.complex64)
+    bins[..., form.frequencies] = grid
+    samples = np.fft.ifft(bins, norm="ortho").take(np.arange(-form.prefix, form.fft_size), axis=-1)
+    return samples.reshape(*grid.shape[:-2], -1)
+
+
+def ofdm_demodulate(samples: ArrayLike, subcarriers: int, fft_size: int, prefix: int) -> Array:
+    """The inverse of ``ofdm_modulate``, for ``samples`` ``(..., count)`` of whole symbols that begin with a prefix.
+
+    >>> np.allclose(ofdm_demodulate(ofdm_modulate(np.ones((14, 52)), 64, 16), 52, 64, 16), 1)
+    True
+    """
+    samples, form = checked("samples", samples, ("...", "samples")), _checked_form(subcarriers, fft_size, prefix)
+    if (count := samples.shape[-1]) % form.symbol:
+        raise InputError(f"samples: {count} on the last axis are no whole symbols; give a multiple of {form.symbol}")
+    symbols = samples.reshape(*samples.shape[:-1], -1, form.symbol)[..., form.prefix :]
+    return np.fft.fft(symbols, norm="ortho")[..., form.frequencies]
+
+
+def _checked_form(subcarriers: int, fft_size: int, prefix: int) -> ResourceGrid:
+    subcarriers = scalar("subcarriers", subcarriers, int, 1, _LARGEST)
+    fft_size = scalar("fft_size", fft_size, int, subcarriers, _LARGEST)
+    return ResourceGrid(subcarriers, fft_size, scalar("prefix", prefix, int, 0, fft_size))

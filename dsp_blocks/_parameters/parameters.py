@@ -26,6 +26,11 @@ class Algorithms:
         return self.channel, self.channel_estimator, self.precoder, *self.estimators.values()
 
     @property
+    def need_statistics(self) -> list[Any]:
+        """Those of the base station's that must be told the channel's law."""
+        return [kind for kind in (self.precoder, self.channel_estimator) if kind.needs_statistics]
+
+    @property
     def own(self) -> tuple[Any, ...]:
         """Those that are not built in."""
         return tuple(kind for kind in self.classes if not is_built_in(kind))
@@ -120,9 +125,7 @@ class Parameters(Declared, ABC):
         if self.channel_statistics != "auto":
             return self.channel_statistics == "learned"
         can = self.ofdm and not self.networked and self.pilot_symbols >= self.users
-        return can and not (
-            self.algorithms.precoder.needs_statistics or self.algorithms.channel_estimator.needs_statistics
-        )
+        return can and not self.algorithms.need_statistics
 
     @property
     def impaired(self) -> bool:

@@ -2,6 +2,8 @@
 
 from dsp_blocks._parts.parts import (
     comb_of,
+    downlink_pilots,
+    downlink_ports,
     layout_of,
     second_try_of,
     slot_code_of,

@@ -1,9 +1,13 @@
 """Each is all that some mathematics needs to know of a link."""
 
+import functools
 import math
+
+import numpy as np
 
 from dsp_blocks._coding import SlotCode
 from dsp_blocks._core import Array, InputError, Slot
+from dsp_blocks._deployment import Deployment, reused_pilots
 from dsp_blocks._mimo import orthogonal_pilots
 from dsp_blocks._ofdm import Layout, PilotComb
 from dsp_blocks._parameters import Parameters
@@ -23,6 +27,23 @@ def uplink_pilots(scenario: Parameters) -> Array:
     return orthogonal_pilots(scenario.pilot_symbols, pilot.max() + 1).take(pilot, axis=1)
 
 
+def downlink_ports(scenario: Parameters) -> Array:
+    """Which of the ``pilot_ports`` each user's downlink pilot is on."""
+    if scenario.pilot_ports == scenario.users:
+        return np.arange(scenario.users)
+    return _reused(scenario.network, scenario.pilot_ports)
+
+
+@functools.lru_cache(maxsize=4)
+def _reused(network: Deployment, ports: int) -> Array:
+    return reused_pilots(10 ** (network.beta_db / 10), network.power_shares, network.pilot, network.antennas, ports)
+
+
+def downlink_pilots(scenario: Parameters) -> Array:
+    """What is beamed to each user on bare symbols, ``(pilot_ports, users)``."""
+    return orthogonal_pilots(scenario.pilot_ports, scenario.pilot_ports).take(downlink_ports(scenario), axis=1)
+
+
 def layout_of(scenario: Parameters) -> Layout:
     """Where the frame's OFDM symbols lie."""
     grid = scenario.subbands, scenario.subband_width, scenario.prefix
@@ -32,7 +53,7 @@ def layout_of(scenario: Parameters) -> Layout:
 
 def comb_of(scenario: Parameters) -> PilotComb:
     """The downlink pilots on OFDM."""
-    return PilotComb(layout_of(scenario), scenario.pilot_rows, scenario.users)
+    return PilotComb(layout_of(scenario), scenario.pilot_rows, scenario.pilot_ports, downlink_ports(scenario))
 
 
 def slot_code_of(scenario: Parameters, slot: Slot = Slot.DOWNLINK_DATA, users: range | None = None) -> SlotCode:

@@ -21,7 +21,7 @@ def _gains(channel: Array, weights: Array) -> Array:
 
 class _Truth(Block):
     def __init__(self, scenario: Scenario) -> None:
-        self.weights = Input(scenario.subbands, scenario.users, scenario.antennas, per_frame=True)
+        self.weights = Input(scenario.subbands, scenario.users, scenario.total_antennas, per_frame=True)
         self.output = Output(scenario.subbands, scenario.users, per_frame=True)
         self.noise = Output(scenario.subbands, scenario.users, dtype=np.float32, per_frame=True)
         self._scale = ((scenario.downlink_power * power_shares(scenario)) ** -0.5).astype(np.float32)

@@ -2,7 +2,7 @@
 
 import os
 
-from dsp_blocks._core import AUTO, InputError, Own, choose
+from dsp_blocks._core import AUTO, InputError, Own, choose, even_angles
 from dsp_blocks._parameters import CHANNELS, PARAMETERS, Parameters, measured_channels
 from dsp_blocks._scenario.defaults import fill
 
@@ -70,7 +70,3 @@ def _settle_file(scenario: Parameters) -> None:
         raise refusal("antennas", f"{antennas}, not {scenario.antennas}", "leave it out, or check channel_axes")
     if scenario.users > (most := users if users > 1 else snapshots):
         raise refusal("users", f"usable channels for {most}, not {scenario.users}", "lower it, or check channel_axes")
-
-
-def even_angles(users: int) -> tuple[float, ...]:
-    return tuple(120 * (user + 0.5) / users - 60 for user in range(users))

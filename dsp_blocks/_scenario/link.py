@@ -74,9 +74,11 @@ def settle_code(scenario: Parameters) -> None:
 def check_statistics(scenario: Parameters) -> None:
     """Refuse to learn what cannot be learned from the pilots' power."""
     if scenario.learns:
-        kinds = (scenario.algorithms.precoder, scenario.algorithms.channel_estimator)
         causes = {
             "a network's sites and pilots are assigned by β, so they know it": scenario.networked,
             "users who share a pilot cannot be told apart by its power": scenario.pilot_symbols < scenario.users,
-        } | {f"{kind.name} needs the channel's law, and only β is learned": kind.needs_statistics for kind in kinds}
+        } | {
+            f"{kind.name} needs the channel's law, and only β is learned": True
+            for kind in scenario.algorithms.need_statistics
+        }
         refuse({f"channel_statistics: {cause}; choose told": holds for cause, holds in causes.items()})

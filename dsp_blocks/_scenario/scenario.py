@@ -22,6 +22,10 @@ from dsp_blocks._scenario.notes import notes_on
 from dsp_blocks._scenario.radio import check_comb, settle_waveform
 
 SCENARIO_VERSION = 1
+_SET_BY_A_NETWORK = (
+    "antennas", "pilot_symbols", "downlink_symbols", "snr_up", "snr_down", "channel", "channel_estimator", "precoder",
+    "subbands", "frames",
+)  # fmt: skip
 _AS_A_SITE = {
     "deployment": ONE_CELL,
     "sites": 1,
@@ -123,11 +127,11 @@ class Scenario(Parameters):
         network, limits = self.network, PARAMETERS["beta_db"]
         # A line of antennas sees a user behind it as one in front.
         angles = self.user_angles if network.bearings is None else np.degrees(np.arcsin(np.sin(network.bearings[site])))
-        cell: dict[str, Any] = {name: getattr(self, name) for name in PARAMETERS} | _AS_A_SITE
+        cell: dict[str, Any] = {name: getattr(self, name) for name in _SET_BY_A_NETWORK} | _AS_A_SITE
         cell |= {"users": len(users), "downlink_pilots": min(self.pilot_ports, len(users))}
         cell["beta_db"] = network.beta_db[site, users].clip(limits.low, limits.high).tolist()
         cell["user_angles"] = np.take(angles, users).tolist()
-        return type(self)(**cell | changes)
+        return self.replace(**cell | changes)
 
     @property
     def given(self) -> dict[str, Any]:

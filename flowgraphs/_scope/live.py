@@ -39,8 +39,6 @@ class LiveLink:
             name: {str(each): each for each in (*seam.built_in, getattr(scenario, name))}
             for name, seam in (("channel", CHANNELS), ("precoder", PRECODERS))
         }
-        if scenario.networked:  # a deployment has fading of its own
-            self._choices["channel"] = {str(scenario.channel): scenario.channel}
         self._building, self._switching = threading.Lock(), threading.Lock()
         self._wanted = ScoredLink(self._start)
         self._running: ScoredLink | None = None

@@ -9,7 +9,7 @@ import pytest
 import dsp_blocks as dsp
 import flowgraphs
 from dsp_blocks import InputError, RunError, Scenario
-from dsp_blocks._algorithms import channel_estimation
+from dsp_blocks._algorithms.sites import cell_rule
 from flowgraphs._cli import main
 from hw import Air, Loopback
 
@@ -66,7 +66,7 @@ def test_behind_a_radio_they_follow_the_learned_power_without_drawing_the_channe
             return drawn.append(blocks) or random.standard_normal((blocks, 3, 26)).view(complex) / 2**0.5
 
     link = LINK.replace(waveform="ofdm", channel=Counted, channel_estimator=OWN["channel_estimator"])
-    own, exact = channel_estimation(link), channel_estimation(link.replace(channel_estimator="lmmse"))
+    own, exact = cell_rule(link).estimation, cell_rule(link.replace(channel_estimator="lmmse")).estimation
     own.statistics(), drawn.clear()
     own.large_scale = exact.large_scale = 3 * exact.large_scale
     assert own.statistics().known_variance == pytest.approx(exact.statistics().known_variance, rel=0.02)

@@ -19,7 +19,7 @@ class Grid:
         self.frequencies = layout.frequencies * (scenario.sample_rate / layout.fft_size)  # in Hz from the carrier
         self._model, self._layout, self._width, self._rate = model, layout, layout.width, scenario.sample_rate
         self._by_place = self.frequencies.reshape(-1, layout.width).T.ravel()
-        self._step = layout.width * max(1, _BATCH // (layout.subcarriers * scenario.users * scenario.antennas))
+        self._step = layout.width * max(1, _BATCH // (layout.subcarriers * scenario.users * scenario.total_antennas))
         self._batches: dict[tuple[int, int], Array] = {}
 
         firsts = [scenario.frame.start(slot) for slot in (Slot.UPLINK_PILOTS, Slot.UPLINK_DATA, Slot.DOWNLINK_PILOTS)]

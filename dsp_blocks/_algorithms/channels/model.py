@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from dsp_blocks._channels import jakes_shifts, scale_users, tap_powers, term_purposes
+from dsp_blocks._channels import delay_phasors, jakes_shifts, scale_users, sum_paths, tap_powers, term_purposes
 from dsp_blocks._core import Algorithm, Array, InputError, Own, RunError
-from dsp_blocks._numerics import random_key
+from dsp_blocks._numerics import keyed_generator
 from dsp_blocks._ofdm import Layout
 from dsp_blocks._parameters import Parameters
 from dsp_blocks._parts import layout_of
@@ -212,10 +212,8 @@ class ChannelModel(Algorithm):
 
     def _from_paths(self, drop: int, times: Array, frequencies: Array) -> Array:
         if not self._delayed or self._delayed[0] != frequencies.tobytes():
-            weights = np.exp(-2j * np.pi * np.multiply.outer(frequencies, np.asarray(self.path_delays)))
-            self._delayed = frequencies.tobytes(), weights.astype(np.complex64)
-        gains = self.path_gains(drop, times)
-        return (self._delayed[1] @ gains.reshape(*gains.shape[:2], -1)).reshape(len(gains), -1, *gains.shape[2:])
+            self._delayed = frequencies.tobytes(), delay_phasors(frequencies, np.asarray(self.path_delays))
+        return sum_paths(self._delayed[1], self.path_gains(drop, times))
 
     def _realised(self, drop: int, times: Array, frequencies: Array) -> Array:
         if self.path_delays is not None:
@@ -227,7 +225,7 @@ class ChannelModel(Algorithm):
         return self._realised(index, np.array([time]), np.zeros(1))[0, 0]
 
     def _random(self, purpose: str, index: int) -> np.random.Generator:
-        return np.random.default_rng(random_key(self.scenario.seed, purpose, index) % 2**64)
+        return keyed_generator(self.scenario.seed, purpose, index)
 
     def _checked(self, method: str, values: Array, *leading: int) -> Array:
         wanted, name = (*leading, self.scenario.users, self.scenario.antennas), f"{type(self).__name__}.{method}"

@@ -1,10 +1,14 @@
 """The estimators that the blind ones are measured against."""
 
+import math
+
 import numpy as np
 
 from dsp_blocks._algorithms.estimators.estimator import Estimator, Observation
 from dsp_blocks._algorithms.estimators.pilot import InterpolatedPilot
 from dsp_blocks._core import Array
+from dsp_blocks._gains import SlowConstants
+from dsp_blocks._parameters import Parameters
 
 
 class Mean(Estimator):
@@ -21,23 +25,30 @@ class Mean(Estimator):
 
 
 class Pilot(Estimator):
-    """Linear MMSE from K beamformed downlink pilots, which give ``z = s α + n`` with ``s = √(K ρd η)``:
+    """Linear MMSE from τ beamformed downlink pilots, which give ``z = s α + n`` with ``s = √(τ ρd η)``:
 
-    ``α̂ = E{α} + s V / (s² V + 1) · (z − s E{α})``, where ``V = Var{α}``.
+    ``α̂ = E{α} + s V / (s² V + Var{n}) · (z − E{z})``, where ``V = Var{α}``.
+
+    Where pilots are reused, n holds the others' beams, and s the part of them that goes with α.
     """
 
     needs_pilots, behind_radio = True, InterpolatedPilot
     uses_data = uses_prior = False
 
+    def __init__(self, scenario: Parameters, constants: SlowConstants) -> None:
+        super().__init__(scenario, constants)
+        (offset, slope, rest), root = constants.contamination.T, math.sqrt(scenario.pilot_ports)
+        strength, noise = root * (np.sqrt(constants.power) + slope), 1 + scenario.pilot_ports * rest
+        self._expected = root * (np.sqrt(constants.power) * constants.mean_gain + offset)
+        share = constants.gain_variance / (strength**2 * constants.gain_variance + noise)
+        self._weight, self._error = strength * share, constants.power * noise * share
+
     def estimate(self, seen: Observation, gain: Array) -> None:
-        mean, variance = self.constants.mean_gain, self.constants.gain_variance
-        strength = np.sqrt(self.scenario.users * self.constants.power)
-        gain[:] = mean + strength * variance / (strength**2 * variance + 1) * (seen.pilot - strength * mean)
+        gain[:] = self.constants.mean_gain + self._weight * (seen.pilot - self._expected)
 
     def estimate_noise(self, seen: Observation, gain: Array, noise: Array) -> None:
-        spread = self.constants.power * self.constants.gain_variance
         super().estimate_noise(seen, gain, noise)
-        noise += spread / (self.scenario.users * spread + 1)
+        noise += self._error
 
 
 class GridGenie(Estimator):

@@ -1,4 +1,4 @@
-"""The paper's Algorithm 1, as printed."""
+"""The estimators that go by the received power alone."""
 
 import numpy as np
 
@@ -7,13 +7,13 @@ from dsp_blocks._core import Array
 from dsp_blocks._gains import SlowConstants
 from dsp_blocks._modulation import kurtosis
 from dsp_blocks._parameters import Parameters
-from dsp_blocks._receiver import fill_blind
+from dsp_blocks._receiver import PosteriorTables, blind_noise, fill_blind
 
 _RUN = 32  # blocks whose constants are laid out in a row, so that the loop over them vectorises
 
 
 class Blind(Estimator):
-    """``α̂ = √((ξ − 1 − I) / (ρd η))`` for the mean interference I, or ``E{|α|}`` where ξ ≤ 1 + I."""
+    """The paper's: ``α̂ = √((ξ − 1 − I) / (ρd η))`` for the mean interference I, or ``E{|α|}`` where ξ ≤ 1 + I."""
 
     uses_prior = False
 
@@ -25,19 +25,18 @@ class Blind(Estimator):
         fill_blind(seen.power, self._table, gain)
 
     def estimate_noise(self, seen: Observation, gain: Array, noise: Array) -> None:
-        """Count the estimate's own error too, judged against the linear MMSE estimate of the signal power from ξ."""
-        constants, excess_kurtosis = self.constants, kurtosis(self.scenario.modulation) - 1
-        floor, usual = 1 + constants.interference, constants.power * (constants.mean_gain**2 + constants.gain_variance)
+        noise[:] = blind_noise(self.constants, kurtosis(self.scenario.modulation), seen.power, seen.count, gain)
 
-        def power_variance(signal: Array) -> Array:
-            """Var{ξ} over the square of the usual received power."""
-            signal, rest = signal / (usual + floor), floor / (usual + floor)
-            return (excess_kurtosis * signal**2 + 2 * signal * rest + rest**2) / seen.count
 
-        swing = 4 * constants.power * constants.gain_variance / (usual + floor) * (usual / (usual + floor))
-        trust = swing / (swing + power_variance(usual))
-        signal = np.maximum(usual + trust * (seen.power - floor - usual), 0)
-        deviation = np.sqrt(trust * power_variance(signal)) * (usual + floor)
-        miss = np.sqrt(signal) - np.sqrt(constants.power) * gain.real
-        root_variance = deviation * (deviation / (4 * signal + deviation + 1e-30))
-        noise[:] = constants.noise_at(signal / constants.power) + miss**2 + root_variance
+class Bayes(Estimator):
+    """``α̂ = E{α | ξ, n}``: no estimator that sees only the mean power ξ of n samples has a smaller squared error."""
+
+    def __init__(self, scenario: Parameters, constants: SlowConstants) -> None:
+        super().__init__(scenario, constants)
+        self._tables = PosteriorTables(constants, kurtosis(scenario.modulation))
+
+    def estimate(self, seen: Observation, gain: Array) -> None:
+        self._tables.gain(seen.power, seen.count, gain)
+
+    def estimate_noise(self, seen: Observation, gain: Array, noise: Array) -> None:
+        self._tables.noise(seen.power, seen.count, noise)

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from dsp_blocks._algorithms.estimators.bayes import Bayes
 from dsp_blocks._algorithms.estimators.constellation_fit import ConstellationEstimator
 from dsp_blocks._algorithms.estimators.estimator import Observation
 from dsp_blocks._algorithms.estimators.track import Track
 from dsp_blocks._core import Array
 from dsp_blocks._gains import SlowConstants
+from dsp_blocks._modulation import kurtosis
 from dsp_blocks._parameters import Parameters
-from dsp_blocks._receiver import UNAIDED_PASSES, Belief, first_guess
+from dsp_blocks._receiver import UNAIDED_PASSES, Belief, PosteriorTables, first_guess
 
 _PASSES = {"qpsk": (1, 2), "16qam": (2, 3), "64qam": (3, 6), "256qam": (4, 8)}  # more gain little
 
@@ -24,7 +24,7 @@ class Em(ConstellationEstimator):
 
     def __init__(self, scenario: Parameters, constants: SlowConstants) -> None:
         super().__init__(scenario, constants)
-        self._bayes = Bayes(scenario, constants)
+        self._bayes = PosteriorTables(constants, kurtosis(scenario.modulation))
         self.passes, self.last_passes = _PASSES[scenario.modulation]
 
     def _belief(self, seen: Observation, step: int, samples: Array) -> Belief:

@@ -2,17 +2,17 @@
 
 import collections
 import functools
-from dataclasses import fields
 
 import numpy as np
 
 from dsp_blocks._algorithms.channels.network import channel_model
-from dsp_blocks._algorithms.estimation import channel_estimation
 from dsp_blocks._algorithms.gains.draws import draw_gains, draw_work, is_reducible
 from dsp_blocks._algorithms.gains.material import Material, has_own
-from dsp_blocks._algorithms.sites import power_shares, precoding_rule
+from dsp_blocks._algorithms.gains.power import power_shares
+from dsp_blocks._algorithms.gains.sites import by_site
+from dsp_blocks._algorithms.sites import cell_rule
 from dsp_blocks._core import Array, Own
-from dsp_blocks._gains import COMPONENT, GainDraws, SlowConstants, fit_prior
+from dsp_blocks._gains import GainDraws, SlowConstants, fit_constants
 from dsp_blocks._mimo import GainMoments, IsotropicFading
 from dsp_blocks._parameters import Parameters
 
@@ -25,7 +25,7 @@ _OWN_SHARE = 5  # times fewer draws with an own class, which is seldom as quick 
 def power_alone(scenario: Parameters) -> SlowConstants:
     """For a receiver that is told nothing of the channel: all but ``power`` is NaN."""
     power = (scenario.downlink_power * power_shares(scenario)).astype(np.float32)
-    return SlowConstants(power, *np.full((len(fields(SlowConstants)) - 1, scenario.users), np.nan, np.float32))
+    return SlowConstants(power, *np.full((6, scenario.users), np.nan, np.float32))
 
 
 def slow_constants(scenario: Parameters, draws: int | None = None) -> SlowConstants:
@@ -40,9 +40,8 @@ def exact_moments(scenario: Parameters) -> GainMoments | None:
     """The precoder's closed form, if it has one for this channel and this estimate."""
     if not is_reducible(scenario):
         return None
-    estimation, shares = channel_estimation(scenario), channel_model(scenario).keyhole_shares
-    fading = IsotropicFading(estimation.large_scale, estimation.noise_variance, shares)
-    return precoding_rule(scenario).gain_moments(fading)
+    rule, shares = cell_rule(scenario), channel_model(scenario).keyhole_shares
+    return rule.gain_moments(IsotropicFading(rule.estimation.large_scale, rule.estimation.noise_variance, shares))
 
 
 def mean_interference(scenario: Parameters) -> Array:
@@ -51,12 +50,9 @@ def mean_interference(scenario: Parameters) -> Array:
     On Rayleigh and keyhole channels it is ``ρd (1 − η_k) β_k`` for MR. For ZF, ``β_k`` gives way to the power of the
     channel estimate's error: ``β_k − γ_k`` in Rayleigh fading. Other cases come from the draws of ``slow_constants``.
     """
-    exact = exact_moments(scenario)
-    return _of_others(scenario) * exact.leak if exact else slow_constants(scenario).interference.astype(float)
-
-
-def _of_others(scenario: Parameters) -> Array:
-    return scenario.downlink_power * (1 - power_shares(scenario))
+    if exact := exact_moments(scenario):
+        return scenario.downlink_power * (1 - power_shares(scenario)) * exact.leak
+    return slow_constants(scenario).interference.astype(float)
 
 
 def constants_from_draws(scenario: Parameters, draws: GainDraws, prior: bool = True) -> SlowConstants:
@@ -64,31 +60,9 @@ def constants_from_draws(scenario: Parameters, draws: GainDraws, prior: bool = T
 
     Without the ``prior`` they are much quicker to find, and serve the estimators without ``uses_prior``.
     """
-    power, groups = scenario.downlink_power * power_shares(scenario), _users_alike(scenario)
-    pool = np.zeros((scenario.users, scenario.users))
-    for users in groups:
-        pool[np.ix_(users, users)] = 1 / len(users)
-
-    def average(values: Array) -> Array:
-        return pool @ values.mean(axis=0, dtype=float)
-
-    if exact := exact_moments(scenario):
-        interference, mean, variance = _of_others(scenario) * exact.leak, exact.mean, exact.variance
-    else:
-        interference, mean = average(draws.interference), average(draws.gain.real)
-        variance = average(np.abs(draws.gain - mean) ** 2)
-    amplitude = mean + average(np.abs(draws.gain) - draws.gain.real)  # this difference varies far less than |α|
-    swing = np.abs(draws.gain) ** 2 / (mean**2 + variance).astype(np.float32) - 1
-    slope = average(swing * (draws.interference - interference)) / (average(swing**2) + 1e-12) / (mean**2 + variance)
-    slope = np.clip(slope, 0, interference / (mean**2 + variance))
-
-    components = int(np.clip(len(draws.gain) * min(map(len, groups)) // 250, 8, 48)) if prior else 0
-    priors = np.empty((scenario.users, components), COMPONENT)
-    for users in groups if prior else ():
-        gain, leak = draws.gain[:, users].astype(complex).ravel(), draws.interference[:, users].astype(float).ravel()
-        priors[users] = fit_prior(power[users[0]] ** 0.5 * gain, 1 + leak, components)
-    moments = (power, interference, mean, amplitude, variance, slope)
-    return SlowConstants(*(moment.astype(np.float32) for moment in moments), prior=priors)  # type: ignore[misc]
+    return fit_constants(
+        draws, scenario.downlink_power, power_shares(scenario), _users_alike(scenario), exact_moments(scenario), prior
+    )
 
 
 @functools.lru_cache(maxsize=16)
@@ -101,7 +75,7 @@ def _cached_constants(material: Material, draws: int | None) -> SlowConstants:
 def _users_alike(scenario: Parameters) -> list[list[int]]:
     """Groups of users whose gains have one law. An algorithm of one's own may treat each user differently."""
     apart = not scenario.algorithms.precoder.isotropic or isinstance(scenario.channel_estimator, Own)
-    apart |= scenario.pilot_symbols < scenario.users  # and who shares a pilot with whom counts
+    apart |= by_site(scenario)  # where it stands and with whom it shares a pilot count too
     groups = collections.defaultdict(list)
     for user, law in enumerate(channel_model(scenario).laws):
         groups[scenario.beta_db[user], law, apart and user].append(user)

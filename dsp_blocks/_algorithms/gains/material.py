@@ -29,4 +29,4 @@ class Material:
         """Equal for scenarios that differ in nothing that shapes the gains, or else in ``unread`` parameters."""
         left_out = _IMMATERIAL if has_own(scenario) else _IMMATERIAL | _UNREAD | set(unread)
         values = (getattr(scenario, name) for name in PARAMETERS if name not in left_out)
-        return cls((scenario.channel_stamp, *values), scenario)
+        return cls((scenario.channel_stamp, scenario.learns, *values), scenario)

@@ -1,71 +1,77 @@
 """The clustered delay lines CDL-A to E of 3GPP TR 38.901, section 7.7.1."""
 
 import math
-from collections.abc import Hashable
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from dsp_blocks._algorithms.channels.rays import RayModel
-from dsp_blocks._channels import phasor, tables
+from dsp_blocks._channels.rays import DelayLine, Rays, phasor, tables
 from dsp_blocks._core import Array, InputError
-from dsp_blocks._numerics import kernel
-from dsp_blocks._parameters import Parameters
+from dsp_blocks._numerics import kernel, keyed_generator
 
 RAYS = 20  # in a cluster
 _SHARING = 256  # snapshots that share one coupling of the rays' angles
 
 
-class Cdl(RayModel):
-    """A vertical panel of elements half a wavelength apart, and users with one vertical, isotropic antenna.
+@dataclass(frozen=True)
+class Panel:
+    """A vertical array of elements half a wavelength apart.
+
+    Antennas count down the columns of so many ``rows``, then across them, then by slant (−45°, +45°).
+    """
+
+    antennas: int
+    rows: int = 1
+    polarisation: str = "dual"
+    element: str = "38.901"
+
+    def __post_init__(self) -> None:
+        if self.antennas % (column := self.rows * len(self.slants)):
+            raise InputError(
+                f"antennas: {self.antennas} do not fill columns of array_rows {self.rows} with "
+                f"{self.polarisation} polarisation; give a multiple of {column}, or change those"
+            )
+
+    @property
+    def slants(self) -> tuple[float, ...]:
+        return (-45.0, 45.0) if self.polarisation == "dual" else (0.0,)
+
+
+class ClusteredLine(DelayLine):
+    """Between a ``panel`` and users with one vertical, isotropic antenna.
 
     The table's departure azimuths are turned by each user's bearing, and each user heads in a random horizontal
     direction. A user's power is one, as a mean over realisations and antennas: the element's gain shapes the
-    clusters, and changes no SNR. Antennas count down the columns, then across them, then by slant (−45°, +45°).
+    clusters, and changes no SNR.
     """
 
-    reads = ("delay_spread_ns", "user_angles", "array_rows", "polarisation", "element")
-
-    @classmethod
-    def check_scenario(cls, scenario: Parameters) -> None:
-        super().check_scenario(scenario)
-        if scenario.antennas % (column := scenario.array_rows * len(_slants(scenario))):
-            raise InputError(
-                f"antennas: {scenario.antennas} do not fill columns of array_rows {scenario.array_rows} with "
-                f"{scenario.polarisation} polarisation; give a multiple of {column}, or change those"
-            )
-
-    def __init__(self, scenario: Parameters) -> None:
-        super().__init__(scenario)
+    def __init__(self, name: str, panel: Panel, user_angles: ArrayLike) -> None:
+        super().__init__(name)
+        self._panel = panel
         specular = np.arange(len(self._rows))[:, None] < self._table["line_of_sight"]  # a cluster of one ray
         offsets = np.outer(tables()["ray_offsets"], [1, -1]).ravel() * ~specular
         angles = self._rows.T[2:, :, None] + np.multiply.outer(self._table["spreads"], offsets)
         azimuth, self._arrival_azimuth, zenith, self._arrival_zenith = np.radians(angles)
 
         # Each of (clusters, users, azimuths, zeniths), for every way in which the two may be coupled.
-        azimuth = azimuth[:, None, :, None] + np.radians(scenario.user_angles)[:, None, None]
+        azimuth = azimuth[:, None, :, None] + np.radians(user_angles)[:, None, None]
         zenith = zenith[:, None, None, :]
         self._across, self._down = np.sin(zenith) * np.sin(azimuth) / 2, -np.cos(zenith[:, 0, 0]) / 2  # turns a step
-        powers = self._cluster_powers[:, None] * np.where(specular, np.arange(RAYS) == 0, 1 / RAYS)
-        powers = powers[:, None, :, None] * _element_gain(scenario.element, zenith, azimuth)
+        powers = self.powers[:, None] * np.where(specular, np.arange(RAYS) == 0, 1 / RAYS)
+        powers = powers[:, None, :, None] * _element_gain(panel.element, zenith, azimuth)
 
         # What each slant takes of the waves that leave with vertical and with horizontal polarisation.
-        slants, leak = np.radians(_slants(scenario)), 10 ** (-self._table["xpr_db"] / 20) * ~specular
+        slants, leak = np.radians(panel.slants), 10 ** (-self._table["xpr_db"] / 20) * ~specular
         self._fields = np.stack(np.broadcast_arrays(np.cos(slants), leak * np.sin(slants)), axis=-1)
         by_cluster = powers.mean(axis=3).sum(axis=2) * np.square(self._fields).sum(axis=2).mean(axis=1)[:, None]
         self._amplitudes = np.sqrt(powers / by_cluster.sum(axis=0)[:, None, None])
 
-    @property
-    def laws(self) -> list[Hashable]:
-        return list(self.scenario.user_angles)
-
-    @property
-    def snapshot_work(self) -> int:
-        return self._amplitudes[..., 0].size * (self.scenario.antennas // 4 + 10)
-
     def covariance(self) -> Array:
-        places = np.arange(self.scenario.antennas // self._fields.shape[1])
-        columns, rows = np.divmod(places, self.scenario.array_rows)
-        out = np.zeros((self.scenario.users, *[self.scenario.antennas] * 2), complex)
+        """Each user's ``E{h hᴴ}``."""
+        places = np.arange(self._panel.antennas // self._fields.shape[1])
+        columns, rows = np.divmod(places, self._panel.rows)
+        out = np.zeros((self._amplitudes.shape[1], *[self._panel.antennas] * 2), complex)
         for amplitudes, across, down, fields in zip(
             self._amplitudes, self._across, self._down, self._fields, strict=True
         ):
@@ -74,8 +80,8 @@ class Cdl(RayModel):
             out += np.kron(fields @ fields.T, waves.swapaxes(1, 2) @ waves.conj() / RAYS)
         return out
 
-    def _rays(self, drop: int) -> tuple[Array, Array]:
-        random = self._random("channel", drop)
+    def rays(self, seed: int, drop: int) -> Rays:
+        random = keyed_generator(seed, "channel", drop)
         shape = *self._amplitudes.shape[:2], RAYS
         signatures = self._signatures(random, self._fields, random.random((*shape, 2)))
         clusters = np.arange(shape[0])[:, None, None]
@@ -83,17 +89,17 @@ class Cdl(RayModel):
             each[clusters, _couple(random, shape)] for each in (self._arrival_azimuth, self._arrival_zenith)
         )
         heading = random.uniform(0, 2 * np.pi, (shape[1], 1))
-        return np.sin(zenith) * np.cos(azimuth - heading), signatures
+        return Rays(np.sin(zenith) * np.cos(azimuth - heading), signatures)
 
     def _signatures(self, random: np.random.Generator, fields: Array, phases: Array) -> Array:
-        ports = self.scenario.antennas // self._fields.shape[1] * fields.shape[1]
+        ports = self._panel.antennas // self._fields.shape[1] * fields.shape[1]
         out, zeniths = np.empty((*phases.shape[:3], ports), np.complex64), _couple(random, phases.shape[:3])
-        _steer(self._amplitudes, self._across, self._down, zeniths, fields, phases, self.scenario.array_rows, out)
+        _steer(self._amplitudes, self._across, self._down, zeniths, fields, phases, self._panel.rows, out)
         return out
 
-    def _snapshots(self, out: Array, purpose: str, index: int) -> Array:
+    def snapshots(self, out: Array, random: np.random.Generator) -> Array:
         """Each has phases of its own; a few share the angles' coupling, which makes them one matrix product."""
-        random, (clusters, users) = self._random(purpose, index), self._amplitudes.shape[:2]
+        clusters, users = self._amplitudes.shape[:2]
         fields = np.repeat(self._fields, RAYS, axis=0).T.astype(np.float32)  # (2, slants, rays)
         fields = fields[: 1 + fields[1].any()]
         for part in np.array_split(out, math.ceil(len(out) / _SHARING)):
@@ -106,10 +112,6 @@ class Cdl(RayModel):
                 steering = waves[:, user].reshape(rays.shape[2], -1)
                 part[:, user] = (rays.reshape(-1, rays.shape[2]) @ steering).reshape(len(part), -1)
         return out
-
-
-def _slants(scenario: Parameters) -> tuple[float, ...]:
-    return (-45.0, 45.0) if scenario.polarisation == "dual" else (0.0,)
 
 
 def _element_gain(element: str, zenith: Array, azimuth: Array) -> Array:
@@ -158,23 +160,3 @@ def _weigh(phases: Array, fields: Array, out: Array) -> None:
             for slant in range(out.shape[1]):
                 for ray in range(len(turned)):
                     out[block, slant, ray] += fields[wave, slant, ray] * turned[ray]
-
-
-class CdlA(Cdl):
-    name = "cdl-a"
-
-
-class CdlB(Cdl):
-    name = "cdl-b"
-
-
-class CdlC(Cdl):
-    name = "cdl-c"
-
-
-class CdlD(Cdl):
-    name = "cdl-d"
-
-
-class CdlE(Cdl):
-    name = "cdl-e"

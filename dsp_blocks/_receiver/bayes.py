@@ -5,18 +5,15 @@ import math
 import numpy as np
 from numpy import float32, uint32
 
-from dsp_blocks._algorithms.estimators.estimator import Estimator, Observation
 from dsp_blocks._core import Array
 from dsp_blocks._gains import SlowConstants, posterior
-from dsp_blocks._modulation import kurtosis
 from dsp_blocks._numerics import kernel, log
-from dsp_blocks._parameters import Parameters
 
 _POINTS = 256  # of a table, evenly spaced in log(ξ − origin), so that they crowd where ξ nears the noise floor
 _PER_OCTAVE = 8  # tables for each doubling of the count: the nearest is within 4.4% of it
 _ENDLESS = 32 * _PER_OCTAVE  # the table for an infinite count
 _LANES = 256
-# The tables of one count: the five of ``Bayes.posterior``, and the power of all errors.
+# The tables of one count: the five of ``posterior``, and the power of all errors.
 _GAIN, _TOTAL, _QUANTITIES = 0, 5, 6
 
 
@@ -49,26 +46,27 @@ def _look_up(power: Array, count: Array, shelf: Array, tables: Array, axes: Arra
     return -1
 
 
-class Bayes(Estimator):
-    """``α̂ = E{α | ξ, n}``: no estimator that sees only the mean power ξ of n samples has a smaller squared error."""
+class PosteriorTables:
+    """What the mean ``power`` ξ of ``count`` samples says of each user, whose symbols have that ``E|s|⁴``."""
 
-    def __init__(self, scenario: Parameters, constants: SlowConstants) -> None:
-        super().__init__(scenario, constants)
-        users = len(constants.power)
+    def __init__(self, constants: SlowConstants, fourth: float) -> None:
+        self._constants, self._fourth, users = constants, fourth, len(constants.power)
         self._shelf = np.full(_ENDLESS + 1, -1)  # a table is built when its count first comes
         self._tables = np.empty((0, _QUANTITIES, users, _POINTS), np.float32)
         self._axes = np.empty((0, 4, users * max(1, _LANES // users)), np.float32)
         self._real = np.empty(0, np.float32)
 
-    def estimate(self, seen: Observation, gain: Array) -> None:
+    def gain(self, power: Array, count: Array, gain: Array) -> None:
+        """Write ``E{α}``."""
         if self._real.size < gain.size:
             self._real = np.empty(gain.size, np.float32)
         real = self._real[: gain.size].reshape(gain.shape)
-        self._read(seen.power, seen.count, _GAIN, real)
+        self._read(power, count, _GAIN, real)
         gain[:] = real
 
-    def estimate_noise(self, seen: Observation, gain: Array, noise: Array) -> None:
-        self._read(seen.power, seen.count, _TOTAL, noise)
+    def noise(self, power: Array, count: Array, noise: Array) -> None:
+        """Write the power of all errors."""
+        self._read(power, count, _TOTAL, noise)
 
     def posterior(self, power: Array, count: Array) -> Array:
         """For one step: ``E{α}``, the variances of both parts of ``√(ρd η) α``, and the noise's mean and deviation."""
@@ -83,7 +81,7 @@ class Bayes(Estimator):
 
     def _build(self, table: int) -> None:
         count = math.inf if table == _ENDLESS else 2 ** (table / _PER_OCTAVE)
-        priors, fourth = self.constants.prior, kurtosis(self.scenario.modulation)
+        priors, fourth = self._constants.prior, self._fourth
         tables, axes = (np.empty((1, *built.shape[1:]), np.float32) for built in (self._tables, self._axes))
         known: dict[bytes, tuple[tuple[float, ...], Array]] = {}
         for user, prior in enumerate(priors):
@@ -92,7 +90,7 @@ class Bayes(Estimator):
                 values = np.array(posterior(prior, np.log(origin + np.exp(steps)), count, fourth))
                 known[key] = (origin, steps[0], 1 / (steps[1] - steps[0])), values
             axis, (gain, real, imaginary, noise, noise_variance) = known[key]
-            alpha, total = gain / math.sqrt(self.constants.power[user]), noise + real + imaginary
+            alpha, total = gain / math.sqrt(self._constants.power[user]), noise + real + imaginary
             tables[0, :, user] = alpha, real, imaginary, noise, np.sqrt(noise_variance), total
             axes[0, :, user :: len(priors)] = np.array([*axis, user * _POINTS])[:, None]
         self._shelf[table] = len(self._tables)

@@ -1,15 +1,14 @@
 """What one site expects of the uplink pilots, from slow statistics alone, and draws of them."""
 
 from functools import cached_property
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from dsp_blocks._algorithms.channels.network import channel_model
 from dsp_blocks._channels import SiteFading
 from dsp_blocks._core import Array
 from dsp_blocks._deployment import Site
 from dsp_blocks._numerics import kernel, next_normals, random_key, start_run
-from dsp_blocks._parameters import Parameters
 
 
 @kernel
@@ -32,17 +31,41 @@ def _hear(channel: Array, places: Array, pilot: Array, state: Array, deviation: 
                     target[n] += source[n]
 
 
-class Training:
-    """The ``users`` whose channels a site estimates: those that it serves, then all others if its precoder uses them.
+class ChannelLaw(Protocol):
+    """Of the channels between one site and all users."""
 
-    A despread pilot is the sum of the channels of all users on that pilot, in white noise.
+    white: bool  # whether ``correlation`` is None, without working it out
+    gaussian: bool
+    costly: bool  # whether a snapshot takes much more than its random numbers
+
+    @property
+    def correlation(self) -> Array | None:
+        """``E{h hᴴ} / β`` of every user, or None where it is the identity."""
+
+    def fill(self, out: Array, purpose: str, index: int, seed: int) -> None:
+        """Draw channels, with β, into ``(users, antennas, blocks)``."""
+
+
+class Powers(NamedTuple):
+    """Linear, over the noise."""
+
+    uplink: float  # ρu, of each user
+    downlink: float  # ρd, of each site
+
+
+class Training:
+    """The ``users`` whose channels a site estimates: those that it serves, then with ``all_users`` the others.
+
+    A despread pilot is the sum of the channels of all users on that pilot, in white noise. It is one of ``sites``.
     """
 
-    def __init__(self, scenario: Parameters, site: Site) -> None:
-        self._scenario, self.site, self.sites = scenario, site, scenario.sites
-        others = np.flatnonzero(~site.serves & scenario.algorithms.precoder.uses_all_users)
+    def __init__(
+        self, site: Site, sites: int, law: ChannelLaw, powers: Powers, pilot_symbols: int, all_users: bool
+    ) -> None:
+        self.site, self.sites, self.law, self.powers = site, sites, law, powers
+        others = np.flatnonzero(~site.serves & all_users)
         self.users = np.concatenate([site.served, others])
-        self.noise_variance = 1 / (scenario.pilot_symbols * scenario.uplink_power)
+        self.noise_variance = 1 / (pilot_symbols * powers.uplink)
         # The pilots of those users, the place of each one's among them, and that of every user's, or −1.
         self._pilots, self.pilot = np.unique(site.pilot[self.users], return_inverse=True)
         places = np.full(site.pilot.max() + 1, -1)
@@ -56,58 +79,34 @@ class Training:
         sharing[np.arange(len(self.users)), self.users] = False
         return sharing @ self.site.large_scale
 
-    @cached_property
-    def correlation(self) -> Array | None:
-        """``E{h hᴴ} / β`` of every user, or None where it is the identity."""
-        return self.site.correlation if self._scenario.networked else channel_model(self._scenario).covariance()
-
-    @property
-    def white(self) -> bool:
-        """Whether the ``correlation`` is None, without working it out."""
-        return self.site.correlation is None if self._scenario.networked else channel_model(self._scenario).isotropic
-
-    @property
-    def costly(self) -> bool:
-        """Whether a snapshot of the channel takes much more than its random numbers."""
-        return not self._scenario.networked and channel_model(self._scenario).snapshot_work > 0
-
     def covariance(self, users: Array) -> Array:
         """``R_k = E{h_k h_kᴴ}`` of some users, by their numbers in the network: ``(users, antennas, antennas)``."""
-        correlation = np.eye(self.site.antennas) if self.correlation is None else self.correlation[users]
+        correlation = np.eye(self.site.antennas) if self.law.correlation is None else self.law.correlation[users]
         return self.site.large_scale[users, None, None] * correlation
 
     def pilot_covariance(self) -> Array:
         """That of each despread pilot, ``(pilots, antennas, antennas)``; ``pilot`` says whose is which."""
         shares = (self._places == np.arange(len(self._pilots))[:, None]) * self.site.large_scale
-        if self.correlation is None:
+        if self.law.correlation is None:
             return (shares.sum(axis=1) + self.noise_variance)[:, None, None] * np.eye(self.site.antennas)
-        return np.tensordot(shares, self.correlation, 1) + self.noise_variance * np.eye(self.site.antennas)
+        return np.tensordot(shares, self.law.correlation, 1) + self.noise_variance * np.eye(self.site.antennas)
 
     def draw(self, channel: Array, purpose: str, index: int, seed: int = 0) -> Array:
         """Draw every user's ``channel``, ``(all users, antennas, blocks)``, and return the despread pilots of the
         ``users``. Those are ``(blocks, users, antennas)``, with blocks last in memory."""
-        site, scenario, blocks = self.site, self._scenario, channel.shape[2]
-        if scenario.networked:
-            self._fading.fill(channel, random_key(seed, f"{purpose} at a site", index))
-        else:
-            drawn = np.empty((blocks, *channel.shape[:2]), np.complex64)
-            channel_model(scenario.replace(seed=seed)).fill(drawn, purpose, index)
-            channel[:] = drawn.transpose(1, 2, 0)
+        site, blocks = self.site, channel.shape[2]
+        self.law.fill(channel, purpose, index, seed)
         heard = np.empty((len(self.users), site.antennas, blocks), np.complex64)
         state = start_run(random_key(seed, f"{purpose} noise", index), site.number)
         _hear(channel, self._places, self.pilot, state, self.noise_variance**0.5, heard)
         return heard.transpose(2, 0, 1)
 
     def draw_pilots(self, blocks: int, purpose: str, index: int) -> Array:
-        """The despread pilots alone. In a network they are Gaussian, and can be drawn without the channels."""
-        if not self._scenario.networked:
-            return self.draw(np.empty((len(self.users), self.site.antennas, blocks), np.complex64), purpose, index)
+        """The despread pilots alone. Gaussian ones can be drawn without the channels."""
+        if not self.law.gaussian:
+            return self.draw(np.empty((len(self.site.pilot), self.site.antennas, blocks), np.complex64), purpose, index)
         heard = np.empty((len(self._pilots), self.site.antennas, blocks), np.complex64)
         return self._pilot_fading.fill(heard, random_key(0, purpose, index)).take(self.pilot, axis=0).transpose(2, 0, 1)
-
-    @cached_property
-    def _fading(self) -> SiteFading:
-        return SiteFading(self.site.large_scale, self.site.correlation, self.site.number)
 
     @cached_property
     def _pilot_fading(self) -> SiteFading:
