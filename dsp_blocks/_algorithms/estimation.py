@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from dsp_blocks._algorithms.channels.network import SiteChannel, channel_model
+from dsp_blocks._algorithms.channels.network import channel_model, site_channel
 from dsp_blocks._core import Algorithm, Array, InputError, is_built_in, read_only, returned
 from dsp_blocks._deployment import check_size
 from dsp_blocks._mimo import EstimateStatistics, LmmseFilters, Powers, Training, lmmse_filters, lmmse_shrinkage
@@ -27,9 +27,9 @@ class ChannelEstimation(Algorithm):
     needs_statistics: ClassVar[bool] = False  # True has the base station told the channel's law, where it would learn β
 
     def __init__(self, scenario: Parameters, site: int = 0) -> None:
-        own, powers = scenario.network.sites[site], Powers(scenario.uplink_power, scenario.downlink_power)
-        law, all_users = SiteChannel(scenario, own), scenario.algorithms.precoder.uses_all_users
-        self.training = training = Training(own, scenario.sites, law, powers, scenario.pilot_symbols, all_users)
+        powers = Powers(scenario.uplink_power, scenario.downlink_power)
+        law, all_users = site_channel(scenario, site), scenario.algorithms.precoder.uses_all_users
+        self.training = training = Training(law.site, scenario.sites, law, powers, scenario.pilot_symbols, all_users)
         self._whole = scenario
         self.large_scale = training.site.large_scale[training.users]
         self.contamination = training.contamination

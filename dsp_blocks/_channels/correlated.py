@@ -72,6 +72,5 @@ class SiteFading:
         """Any channel ``(..., users, antennas)`` of unit power, with these β and, if it is white, this correlation."""
         if self._factors is None:
             return white * self._amplitudes.astype(np.float32)[:, None]
-        by_user = np.moveaxis(white, -2, 0)
-        shaped = by_user.reshape(len(by_user), -1, white.shape[-1]) @ self._factors.swapaxes(1, 2)
-        return np.moveaxis(shaped.reshape(by_user.shape), 0, -2)
+        by_user = white.reshape(-1, *white.shape[-2:]).swapaxes(0, 1)
+        return (by_user @ self._factors.swapaxes(1, 2)).swapaxes(0, 1).reshape(white.shape)

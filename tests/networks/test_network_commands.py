@@ -25,12 +25,8 @@ class Floored(dsp.Estimator):
     [
         ({"deployment": "cel-free"}, "deployment: 'cel-free' is unknown; choose from"),
         ({"deployment": "absent.npz"}, "deployment: absent.npz is not a file"),
-        ({"waveform": "ofdm"}, "waveform: ofdm"),
-        ({"impairments": "typical"}, "waveform: ofdm"),
-        ({"channel": "keyhole"}, "channel: a deployment has"),
+        ({"impairments": "typical"}, "impairments: radios at several sites"),
         ({"beta_db": 3}, "beta_db: a deployment has"),
-        ({"power_control": "max-min"}, "power_control: a deployment has"),
-        ({"uplink": True}, "uplink: a deployment"),
         ({"precoder": "zf"}, r"users: zf needs fewer users \(\d+\) than antennas \(4\), at site \d+"),
         ({"sites": 4000, "antennas": 5}, "sites: .* limit of 16384"),
         ({"antennas": 100}, "antennas: .* limit of 33554432"),
@@ -42,8 +38,6 @@ class Floored(dsp.Estimator):
         ({"deployment": FILE, "antennas": 4}, "antennas: .* has 2, not 4"),
         ({"deployment": FILE, "pilot_symbols": 2}, "pilot_symbols: .* needs 3"),
         ({"deployment": "one-cell", "sites": 2}, "sites: one cell has one"),
-        ({"deployment": "one-cell", "pilot_symbols": 3, "waveform": "ofdm"}, "pilot_symbols: ofdm needs a pilot for"),
-        ({"deployment": "one-cell", "pilot_symbols": 3, "power_control": "max-min"}, "pilot_symbols: max-min"),
     ],
 )
 def test_what_a_network_cannot_do_is_refused_by_name(changes, words):

@@ -19,7 +19,9 @@ class Grid:
         self.frequencies = layout.frequencies * (scenario.sample_rate / layout.fft_size)  # in Hz from the carrier
         self._model, self._layout, self._width, self._rate = model, layout, layout.width, scenario.sample_rate
         self._by_place = self.frequencies.reshape(-1, layout.width).T.ravel()
-        self._step = layout.width * max(1, _BATCH // (layout.subcarriers * scenario.users * scenario.total_antennas))
+        more = min(scenario.sites, 8)  # each site costs a call
+        entries, self._kept = layout.subcarriers * scenario.users * scenario.total_antennas, more * _KEPT
+        self._step = layout.width * max(1, more * _BATCH // entries)
         self._batches: dict[tuple[int, int], Array] = {}
 
         firsts = [scenario.frame.start(slot) for slot in (Slot.UPLINK_PILOTS, Slot.UPLINK_DATA, Slot.DOWNLINK_PILOTS)]
@@ -37,13 +39,14 @@ class Grid:
         """The channel at a symbol and at some that follow it, ``(symbols, subbands, users, antennas)``."""
         first, end = next(run for run in self._runs if position < run[1])
         first += (position - first) // self._step * self._step
-        if (frame, first) not in self._batches:
-            end = min(end, first + self._step)
+        end, still = min(end, first + self._step), self._model.block_fading
+        if (key := (frame, end - first if still else first)) not in self._batches:
             times = self.times[first : end : self._width]
             if first >= self._runs[-1][0]:
                 times = times + (self._layout.downlink(frame) - self._layout.downlink(0)) / self._rate
-            rows = self._model.sample(frame, times, self._by_place)
-            while len(self._batches) > min(12, math.ceil(_KEPT / rows.size)):
+            rows = self._model.sample(frame, times[:1] if still else times, self._by_place)
+            rows = np.repeat(rows, len(times), axis=0) if still else rows
+            while len(self._batches) > min(12, math.ceil(self._kept / rows.size)):
                 del self._batches[next(iter(self._batches))]
-            self._batches[frame, first] = rows.reshape(len(rows) * self._width, -1, *rows.shape[2:])[: end - first]
-        return self._batches[frame, first][position - first :]
+            self._batches[key] = rows.reshape(len(rows) * self._width, -1, *rows.shape[2:])[: end - first]
+        return self._batches[key][position - first :]

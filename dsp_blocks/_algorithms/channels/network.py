@@ -29,10 +29,19 @@ def _site_model(scenario: Parameters, site: int, seed: int) -> ChannelModel:
     return channel_model(scenario.at_site(site, users, seed=seed, **_PLAIN))
 
 
-@functools.lru_cache(maxsize=4)
-def _any_site_model(scenario: Parameters, _stamp: str) -> ChannelModel:
-    """For what all sites have in common."""
-    return _site_model(scenario, 0, scenario.seed)
+def site_channel(scenario: Parameters, site: int) -> "SiteChannel":
+    """A site's estimator and its precoder share one, for its correlation may take a while to find."""
+    return _kept(scenario, scenario.channel_stamp)[site]
+
+
+@functools.lru_cache(maxsize=1)
+def _kept(scenario: Parameters, _stamp: str) -> "list[SiteChannel]":
+    return _site_channels(scenario)
+
+
+def _site_channels(scenario: Parameters) -> "list[SiteChannel]":
+    typical = _site_model(scenario, 0, scenario.seed)
+    return [SiteChannel(scenario, site, typical) for site in scenario.network.sites]
 
 
 class SiteChannel:
@@ -41,9 +50,9 @@ class SiteChannel:
     A model that is white across the array gets the deployment's correlation. Any other has its own, from the bearings.
     """
 
-    def __init__(self, scenario: Parameters, site: Site) -> None:
-        self._scenario, self._site, self._models = scenario, site, dict[int, ChannelModel]()
-        self.typical = typical = _any_site_model(scenario, scenario.channel_stamp)
+    def __init__(self, scenario: Parameters, site: Site, typical: ChannelModel) -> None:
+        self._scenario, self.site, self._models = scenario, site, dict[int, ChannelModel]()
+        self.typical = typical  # for what the models of all sites have in common
         self._given = site.correlation if typical.isotropic else None
         self.white, self.costly = typical.isotropic and self._given is None, typical.snapshot_work > 0
         self.gaussian = scenario.networked and typical.isotropic and typical.keyhole_shares is None
@@ -54,11 +63,11 @@ class SiteChannel:
 
     @cached_property
     def fading(self) -> SiteFading:
-        return SiteFading(self._site.large_scale, self._given, self._site.number)
+        return SiteFading(self.site.large_scale, self._given, self.site.number)
 
     def model(self, seed: int) -> ChannelModel:
         if seed not in self._models:
-            self._models = {seed: _site_model(self._scenario, self._site.number, seed)}
+            self._models[seed] = _site_model(self._scenario, self.site.number, seed)
         return self._models[seed]
 
     def fill(self, out: Array, purpose: str, index: int, seed: int) -> None:
@@ -74,7 +83,7 @@ class NetworkChannel(ChannelModel):
 
     def __init__(self, scenario: Parameters) -> None:
         super().__init__(scenario)
-        self._sites = [SiteChannel(scenario, site) for site in scenario.network.sites]
+        self._sites = _site_channels(scenario)
         self._typical = self._sites[0].typical
 
     has_response = property(lambda self: self._typical.has_response)
