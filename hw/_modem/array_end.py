@@ -76,6 +76,7 @@ class ArrayEnd(End):
         self._sounds = beacon and on_air and self.calibrator.due(self.start(frame))
         self._next_row = -layout.beacon_rows * beacon if on_air else None
         self._waiting.clear()
+        self.idle, self.whole = self.calibrating, on_air
         if (calibration := self.calibrator.calibration) is not self._applied and calibration is not None:
             self._applied, self.ratios = calibration, layout.in_stream_order(calibration.at(layout.frequencies))[None]
             self.revision += 1
@@ -112,6 +113,7 @@ class ArrayEnd(End):
             self.end_burst()
 
     def finish(self) -> None:
+        super().finish()
         self._next_row = None
         self.end_burst()
         if self._sounds:

@@ -16,7 +16,7 @@ MOST_MISSED = 8  # beacons in a row, before a user gives up its lock
 
 
 def check_fit(scenario: Scenario, radio: Radio, ports: int) -> None:
-    if not scenario.sampled:
+    if not scenario.ofdm:
         raise InputError("waveform: a radio carries samples, not bare symbols; choose ofdm")
     if radio.shape != (ports,) or not math.isclose(radio.sample_rate, scenario.sample_rate):
         raise InputError(
@@ -41,12 +41,16 @@ class End(ABC):
 
     It holds what lasts: the radio and its burst, the timing, and what has been learned. What becomes of one frame is
     returned to the caller, as a ``FrameState`` and by each read. ``exhausted`` says that a recording has ended.
+
+    For a program that drives an end by hand, ``whole`` and ``idle`` repeat the latest of that, and the end is
+    ``active`` from ``begin`` to ``finish``. No block reads them.
     """
 
     def __init__(self, scenario: Scenario, radio: Radio, ports: int) -> None:
         check_fit(scenario, radio, ports)
         self.radio, self.ports, self.layout = radio, ports, layout_of(scenario)
-        self.frame, self.exhausted = -1, False
+        self.frame, self.whole = -1, True
+        self.active = self.idle = self.exhausted = False
         self.senders = self._senders_done = self._saturated = self._sent_until = 0
         self._zeros, self._sending = aligned_zeros((self.layout.symbol, ports)), False
 
@@ -57,11 +61,11 @@ class End(ABC):
         self.radio.close()
 
     def begin(self, frame: int) -> None:
-        self.frame = frame
+        self.frame, self.whole, self.active, self.idle = frame, True, True, False
 
-    @abstractmethod
     def finish(self) -> None:
         """Do what is left of the frame on the radio. Safe to call twice."""
+        self.active = False
 
     def status(self) -> dict[str, Any]:
         """The radio's counters, and the received samples at full scale."""
@@ -105,6 +109,7 @@ class End(ABC):
     def _read(self, out: Array, time: int) -> bool:
         """Fill ``out``, ``(count, ports)``. False if any sample is lost or is no number."""
         if not (self.radio.receive(out, time) and (largest := peak(out)) < 1e6):
+            self.whole = False
             return False
         if largest >= FULL_SCALE:
             self._saturated += count_saturated(out)

@@ -115,7 +115,7 @@ class UserEnd(End):
             self._downlink += length
             whole = self._read_shifted(self._shifted[:length], round(start), 0) is not None
             message = self._read_beacon(layout.demodulate(self._shifted[:length], delay)) if whole else None
-            idle = message is not None and message.idle
+            idle = self.idle = message is not None and message.idle
         state = FrameState(frame, idle, whole and frame in self._piloted and self._noise.count > 0)
         if idle or not state.whole:
             return state, None
@@ -142,6 +142,7 @@ class UserEnd(End):
 
     def finish(self) -> None:
         """Read what is left of the frame, and learn from its quiet symbol."""
+        super().finish()
         layout = self.layout
         if not self._follows:
             return

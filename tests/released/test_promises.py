@@ -1,5 +1,6 @@
 """What each release offered and stored still works. The expected values are that release's own output."""
 
+import collections
 import importlib
 import inspect
 import json
@@ -7,15 +8,25 @@ import shutil
 from pathlib import Path
 
 import click
+import numpy as np
 import pytest
 
-from dsp_blocks import Scenario
+from dsp_blocks import Scenario, Slot
 from flowgraphs import UserProgram, save_study
 from flowgraphs._cli import _build, main
+from hw import ArrayEnd, Ether
 
-FOLDER = Path(__file__).parent / "dea086e"
-SURFACE = json.loads((FOLDER / "surface.json").read_bytes())
-UNSEEDED = ("--impairments", "latency", "study throughput", "study hardening")  # only their keys are promised
+RELEASES = {
+    path.parent.name: json.loads(path.read_bytes()) for path in sorted(Path(__file__).parent.glob("*/surface.json"))
+}
+RESULTS = collections.defaultdict(list)  # by command, the keys and values of every release
+for surface in RELEASES.values():
+    for words, figures in surface["results"].items():
+        RESULTS[words] += figures.items()
+# Of these, only the keys are promised.
+UNSEEDED = ("--impairments", "latency", "study throughput", "study hardening", "track")
+BLOCK_ERRORS = {"dea086e": 0, "a4680bd": 0.125}  # of four frames, with the stored calibration
+each_release = pytest.mark.parametrize("release", RELEASES)
 TIMINGS = ("latency_us", "blocks_per_second")
 
 
@@ -28,8 +39,9 @@ def public(dotted):
     return getattr(thing, members[0], None) if members else thing
 
 
-def test_every_released_call_still_fits():
-    for dotted, arguments in SURFACE["names"].items():
+@each_release
+def test_every_released_call_still_fits(release):
+    for dotted, arguments in RELEASES[release]["names"].items():
         thing = public(dotted)
         if not arguments or dotted == "dsp_blocks.Slot":  # an enumeration's signature is Python's own
             continue
@@ -41,8 +53,9 @@ def test_every_released_call_still_fits():
         signature.bind(*(name for name in needed if name in placed), **{n: n for n in needed if n not in placed})
 
 
-def test_every_released_flag_is_still_there():
-    for words, flags in SURFACE["flags"].items():
+@each_release
+def test_every_released_flag_is_still_there(release):
+    for words, flags in RELEASES[release]["flags"].items():
         command = _build()
         for word in words.split():
             command = command.get_command(click.Context(command), word)
@@ -56,20 +69,20 @@ def at(result, path):
     return result
 
 
-@pytest.mark.parametrize("words", SURFACE["results"])
+@pytest.mark.parametrize("words", RESULTS)
 def test_results_keep_their_keys_and_seeded_values(words, capsys, tmp_path):
     resume = ["--checkpoint", str(tmp_path)] * words.startswith("study")
     assert main([*words.split(), *resume, "--json"]) == 0
     result, seeded = json.loads(capsys.readouterr().out), not any(word in words for word in UNSEEDED)
-    for path, released in SURFACE["results"][words].items():
+    for path, released in RESULTS[words]:
         now = at(result, path)
         if seeded and isinstance(released, float) and not any(word in path for word in TIMINGS):
             assert now == pytest.approx(released, rel=0.02, abs=1e-5), path  # CPUs round differently
 
 
-@pytest.fixture
-def stored(tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(FOLDER, tmp_path / "stored"))
+@pytest.fixture(params=RELEASES)
+def stored(request, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(Path(__file__).parent / request.param, tmp_path / request.param))
     return lambda name: json.loads(Path(name).read_bytes())
 
 
@@ -80,8 +93,11 @@ def test_a_recording_gives_the_packets_of_its_live_run(stored):
 
 
 def test_a_calibration_still_steers_its_array(stored, capsys):
-    assert main(["run", "link.toml", "--calibration", "array.json", "--frames", "4", "--json"]) == 0
-    assert json.loads(capsys.readouterr().out)["estimators"]["em"]["block_error_rate"] == 0
+    def block_errors(calibration):
+        assert main(["run", "link.toml", "--calibration", calibration, "--frames", "4", "--json"]) == 0
+        return json.loads(capsys.readouterr().out)["estimators"]["em"]["block_error_rate"]
+
+    assert block_errors("array.json") == BLOCK_ERRORS[Path.cwd().name] < block_errors("off")
 
 
 @pytest.mark.parametrize("name", ["run.json", "study.json", "user-1.report.json"])
@@ -96,3 +112,15 @@ def test_a_study_is_still_written_and_drawn(stored):
     save_study(study, "rows.csv"), save_study(study, "rows.png")
     assert len(Path("rows.csv").read_text().splitlines()) == 1 + len(study["rows"])
     assert Path("rows.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_an_end_that_is_driven_by_hand_still_tells_of_its_frame():
+    link = Scenario(antennas=4, users=1, subbands=12, waveform="ofdm")
+    end = ArrayEnd(link, Ether(link).base_station)
+    end.open()
+    end.begin(0)
+    assert (end.active, end.whole, end.idle) == (True, True, False)
+    end.radio.receive = lambda out, time: False
+    assert not end.hear(Slot.UPLINK_PILOTS, 0, np.empty((1, end.layout.symbol, 4), np.complex64))
+    end.finish()
+    assert (end.active, end.whole) == (False, False)
