@@ -1,4 +1,4 @@
-"""The tables of docs/networks.md, in about 12 minutes of CPU time: ``python -m benchmarks.network_rates [FOLDER]``.
+"""The tables of docs/networks.md, in about 15 minutes of CPU time: ``python -m benchmarks.network_rates [FOLDER]``.
 
 The folder keeps each study's result and plot, and the finished parts of a run that was stopped.
 """
@@ -15,8 +15,8 @@ from flowgraphs import save_study, study
 ESTIMATORS = ("mean", "pilot", "blind", "bayes", "genie")
 CELL_FREE = {"deployment": "cell-free", "estimator": ESTIMATORS}
 SETUPS = {
-    "400 × 1": (Scenario(**CELL_FREE, sites=400, antennas=1), ("mr-long-term", "lp-mmse"), 40, 2000),
-    "100 × 4": (Scenario(**CELL_FREE), ("mr-long-term", "lp-mmse"), 40, 2000),
+    "400 × 1": (Scenario(**CELL_FREE, sites=400, antennas=1), ("mr-long-term", "mr", "lp-mmse"), 40, 2000),
+    "100 × 4": (Scenario(**CELL_FREE), ("mr-long-term", "mr", "lp-mmse"), 40, 2000),
     "Cellular": (Scenario(deployment="cellular", estimator=ESTIMATORS), ("mr", "rzf", "mmse"), 10, 1000),
 }
 
@@ -36,7 +36,7 @@ def line(*cells: object) -> None:
 def main(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     print("Net bit/s/Hz for each user: the 5th percentile, and the mean")
-    line("Set-up", "Precoder", *ESTIMATORS, "95% interval of mean's mean", "pilot's mean if its pilots were free")
+    line("Set-up", "Precoder", *ESTIMATORS, "95% interval of mean's mean")
     for title, (scenario, precoders, drops, draws) in SETUPS.items():
         for precoder in precoders:
             options = {"drops": drops, "draws": draws, "bandwidth": 1e6}  # so that Mbit/s are bit/s/Hz
@@ -44,8 +44,7 @@ def main(folder: Path) -> None:
             rows = {row["estimator"]: row for row in result["rows"]}
             cells = ("{p5_mbps:.2f}, {mean_mbps:.2f}".format(**rows[name]) for name in ESTIMATORS)
             spread = "{mean_mbps_low:.2f} to {mean_mbps_high:.2f}".format(**rows["mean"])
-            free = rows["pilot"]["mean_mbps"] / (1 - scenario.users / scenario.downlink_symbols)
-            line(title, precoder, *cells, spread, f"{free:.2f}")
+            line(title, precoder, *cells, spread)
 
     print("\nOne drop of 400 × 1, in bit a downlink symbol: goodput's 5th percentile and mean, and the bound")
     line("Precoder", *ESTIMATORS)

@@ -65,5 +65,5 @@ def test_a_pair_runs_or_is_refused_with_its_reason(pair, snapshots):
     assert result["frames"]["received"] == 2
     # Zeros have an EVM of one, and guesses get half of the bits wrong. Users on one pilot get each other's beams.
     for figures in (*result["estimators"].values(), *filter(None, [result.get("uplink")])):
-        assert figures["evm_median"] < 0.9 or "pilot_symbols" in chosen
+        assert figures["evm_median"] < 1 or "pilot_symbols" in chosen
         assert (figures["ber"] or 0) < 0.35

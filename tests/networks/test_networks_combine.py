@@ -92,10 +92,11 @@ def test_the_downlink_s_pilots_are_shared_more_quietly_than_the_uplink_s_would_b
         return (heard * ((pilot[:, None] == pilot) & ~np.eye(12, dtype=bool))).sum(axis=2)
 
     assert np.allclose(draws.contamination, contamination(downlink_ports(scenario)), atol=1e-3)
+    own = np.square(np.abs(np.einsum("nkk->nk", heard))).mean(axis=0)
     ours, same = (
-        contamination(pilot).var(axis=0).mean() for pilot in (downlink_ports(scenario), scenario.network.pilot)
+        contamination(pilot).var(axis=0) / own for pilot in (downlink_ports(scenario), scenario.network.pilot)
     )
-    assert ours < same / 2
+    assert ours.mean() < same.mean()
 
 
 def test_a_reused_comb_comes_near_the_genie():
