@@ -1,13 +1,12 @@
 """Each is all that some mathematics needs to know of a link."""
 
-import functools
 import math
 
 import numpy as np
 
 from dsp_blocks._coding import SlotCode
 from dsp_blocks._core import Array, InputError, Slot
-from dsp_blocks._deployment import Deployment, reused_pilots
+from dsp_blocks._deployment import quietest_pilots
 from dsp_blocks._mimo import orthogonal_pilots
 from dsp_blocks._ofdm import Layout, PilotComb
 from dsp_blocks._parameters import Parameters
@@ -28,15 +27,11 @@ def uplink_pilots(scenario: Parameters) -> Array:
 
 
 def downlink_ports(scenario: Parameters) -> Array:
-    """Which of the ``pilot_ports`` each user's downlink pilot is on."""
-    if scenario.pilot_ports == scenario.users:
-        return np.arange(scenario.users)
-    return _reused(scenario.network, scenario.pilot_ports)
-
-
-@functools.lru_cache(maxsize=4)
-def _reused(network: Deployment, ports: int) -> Array:
-    return reused_pilots(10 ** (network.beta_db / 10), network.power_shares, network.pilot, network.antennas, ports)
+    """Which of the ``pilot_ports`` each user's downlink pilot is on. So many as the uplink has are shared alike."""
+    if (ports := scenario.pilot_ports) == scenario.users:
+        return np.arange(ports)
+    network = scenario.network
+    return network.pilot if network.pilot.max() + 1 == ports else quietest_pilots(network.beta_db, ports)
 
 
 def downlink_pilots(scenario: Parameters) -> Array:

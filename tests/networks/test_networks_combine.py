@@ -7,7 +7,6 @@ from scipy.special import j0
 import dsp_blocks as dsp
 import flowgraphs
 from dsp_blocks._algorithms import channel_model, draw_gain_matrices, site_shares
-from dsp_blocks._parts import downlink_ports
 
 NETWORK = dsp.Scenario(
     deployment="cell-free", sites=7, antennas=2, users=5, pilot_symbols=3, area_side=200, drop=3, precoder="mr"
@@ -83,20 +82,11 @@ def test_reused_pilots_cost_their_symbols_and_give_the_linear_mmse_estimate():
     assert [user["nmse"] for user in streamed] == pytest.approx(nmse, rel=0.1)
 
 
-def test_the_downlink_s_pilots_are_shared_more_quietly_than_the_uplink_s_would_be():
-    scenario = NETWORK.replace(sites=30, users=12, area_side=500)
-    draws, alpha = draw_gain_matrices(scenario, 500, "test")
-    heard = alpha * np.sqrt(scenario.downlink_power * dsp.power_shares(scenario))
-
-    def contamination(pilot):
-        return (heard * ((pilot[:, None] == pilot) & ~np.eye(12, dtype=bool))).sum(axis=2)
-
-    assert np.allclose(draws.contamination, contamination(downlink_ports(scenario)), atol=1e-3)
-    own = np.square(np.abs(np.einsum("nkk->nk", heard))).mean(axis=0)
-    ours, same = (
-        contamination(pilot).var(axis=0) / own for pilot in (downlink_ports(scenario), scenario.network.pilot)
-    )
-    assert ours.mean() < same.mean()
+def test_downlink_pilots_are_shared_as_the_uplink_s_are():
+    draws, alpha = draw_gain_matrices(NETWORK, 50, "test")
+    pilot, amplitudes = NETWORK.network.pilot, np.sqrt(NETWORK.downlink_power * dsp.power_shares(NETWORK))
+    others = (pilot[:, None] == pilot) & ~np.eye(5, dtype=bool)
+    assert others.any() and np.allclose(draws.contamination, (alpha * amplitudes * others).sum(axis=2), atol=1e-3)
 
 
 def test_a_reused_comb_comes_near_the_genie():
