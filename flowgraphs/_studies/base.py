@@ -94,7 +94,7 @@ def check_ideal_radio(scenario: Scenario) -> None:
     """Refuse OFDM, and any setting of its radios, by the name that the user gave."""
     given, plain = scenario.given, Scenario()
     for name in (name for name in under("Waveform and radio") if name not in _OF_THE_CHANNEL):
-        if name in given and getattr(scenario, name) != getattr(plain, name):
+        if name in given and getattr(scenario, name) not in (getattr(plain, name), "grid"):
             raise InputError(f"{name}: this study assumes an ideal radio; leave it out, or use the study goodput")
 
 

@@ -127,12 +127,45 @@ def test_the_truth_behind_ideal_radios_is_that_on_the_grid_and_own_estimators_re
 NETWORK = Scenario(deployment="cell-free", sites=5, antennas=2, users=3, subbands=9, coherence_symbols=44)
 
 
-@pytest.mark.parametrize("changes", [{"doppler": 1e-3}])
+@pytest.mark.parametrize(
+    "changes",
+    [
+        pytest.param({"doppler": 1e-3}, marks=pytest.mark.slow),
+        {"channel": "tdl-a", "speed_kmh": 30, "pilot_symbols": 2},
+    ],
+)
 def test_moving_users_of_a_network_get_with_their_own_codes_what_coded_runs_give_them(changes):
+    """The bits differ, and so does the fate of up to one packet in 9: the shares of 100 differ by 0.033 RMS."""
     scenario = NETWORK.replace(estimator="track", **changes)
-    result = flowgraphs.study("goodput", scenario, modulations="qpsk,16qam", packets=150, trial_packets=30, workers=1)
-    users, stored = result["users"]["track"], Scenario.from_dict(result["scenario"]).replace(frames=50)
+    result = flowgraphs.study("goodput", scenario, modulations="qpsk,16qam", packets=300, trial_packets=30, workers=1)
+    users, stored = result["users"]["track"], Scenario.from_dict(result["scenario"]).replace(frames=100)
     assert len(set(users["code_rate"])) == 3 and min(users["goodput"]) > 0
     for user, (modulation, rate, goodput) in enumerate(zip(*users.values(), strict=True)):
-        run = flowgraphs.run(stored.replace(modulation=modulation, code_rate=rate))["estimators"]["track"]
-        assert run["users"][user]["goodput_bits_per_symbol"] == pytest.approx(goodput, rel=0.1)  # their bits differ
+        run = flowgraphs.run(stored.replace(modulation=modulation, code_rate=rate))["estimators"]["track"]["users"][
+            user
+        ]
+        share = 1 - run["block_error_rate"]
+        assert share * goodput / run["goodput_bits_per_symbol"] == pytest.approx(share, abs=0.1)
+
+
+CELLULAR = Scenario(deployment="cellular", sites=4, antennas=6, users=8, subbands=9, coherence_symbols=58)
+
+
+def test_a_cellular_network_on_cdl_is_streamed_on_the_grid_where_track_errs_less_at_a_lower_speed():
+    scenario = CELLULAR.replace(channel="cdl-c", estimator="track", modulation="qpsk", precoder="mr")
+    result = flowgraphs.study("nmse", scenario, sweep={"speed_kmh": [3, 300]}, draws=100, workers=1)
+    slow, fast = (row["nmse"] for row in result["rows"])
+    assert result["scenario"]["medium"] == "grid" and 0 < slow < fast / 2
+
+
+def test_a_network_s_bound_on_snapshots_of_tdl_is_that_on_rayleigh_and_pays_for_the_reused_pilots():
+    """The taps of TDL-A are Gaussian, so their sum is."""
+    scenario = CELLULAR.replace(estimator="pilot", medium="grid", coherence_symbols=12)
+    (rate, _), (on_tdl, _) = (
+        flowgraphs.study("rate", scenario.replace(channel=channel), draws=2000, workers=1)["rows"]
+        for channel in ("rayleigh", "tdl-a")
+    )
+    assert on_tdl["rate"] == pytest.approx(rate["rate"], rel=0.03)
+    few = {"modulations": "qpsk", "packets": 8, "draws": 2000, "workers": 1}
+    (row,) = flowgraphs.study("goodput", scenario.replace(code_rate=0.5), **few)["rows"]
+    assert row["bound"] == pytest.approx(rate["rate"] * (10 - 2) / 10, rel=0.03)
