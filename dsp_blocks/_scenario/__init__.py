@@ -7,6 +7,7 @@ from dsp_blocks._scenario.reading import (
     BASE_STATION,
     CALIBRATION,
     CHANNEL,
+    EMULATED_ARRAY,
     EMULATED_RADIOS,
     EMULATOR,
     FRAME,

@@ -88,6 +88,10 @@ _TIMED = Condition(
     lambda scenario: scenario.ofdm or scenario.speed_kmh or scenario.algorithms.channel.wideband,
     "on bare symbols with this channel",
 )
+_PACED = Condition(
+    lambda scenario: scenario.ofdm or scenario.speed_kmh or scenario.doppler or scenario.channel_file,
+    "on bare symbols where nothing moves",
+)
 _ON_RADIOS = Condition(lambda scenario: scenario.behind_radios, "on the grid")
 _UPLINK = Condition(lambda scenario: scenario.uplink, "without uplink")
 _CODED = Condition(lambda scenario: scenario.code_rate, "without code_rate")
@@ -99,15 +103,15 @@ _SHARED = Condition(
 )
 
 FRAME = reads(
-    "antennas users subbands coherence_symbols downlink_symbols pilot_symbols deployment sites waveform medium",
-    when(Condition(lambda scenario: scenario.uplink or scenario.ofdm, "without uplink"), "guard_symbols"),
-    when(_TIMED, "subband_width prefix sample_rate subcarrier_spacing beacon_every"),
+    "users subbands coherence_symbols downlink_symbols pilot_symbols deployment sites waveform medium",
+    when(_UPLINK, "guard_symbols"),
+    when(_TIMED, "subband_width sample_rate subcarrier_spacing", when(_PACED, "guard_symbols prefix beacon_every")),
     when(Condition(lambda scenario: False, "where it sets no default of subcarrier_spacing"), "channel speed_kmh"),
     when(_OFDM, when(_ON_RADIOS, "frequency backoff_db")),
 )
 
 _STATISTICS = reads(
-    "channel beta_db",
+    "antennas channel beta_db",
     _of_some_models("keyholes k_factor_db correlation delay_spread_ns array_rows polarisation element"),
     _of_some_models("channel_variable channel_axes channel_interval channel_spacing"),
     when(Condition(lambda scenario: scenario.keyholes > 1, "with one keyhole"), _of_some_models("keyhole_gains")),
@@ -128,11 +132,15 @@ CHANNEL = reads(
     when(Condition(lambda scenario: not _has_response(scenario), _OF_THE_MODEL), "multipath"),
 )
 
-# Without radios these are all zero, and multipath is the channel's.
-EMULATED_RADIOS = reads("seed impairments beta_db snr_down snr_up", *(name for name in HARSH if name != "multipath"))
+# Without radios the faults are all zero.
+_OF_USERS = ("carrier_offset", "timing_offset", "clock_ppm")
+_OF_CHAINS = (name for name in HARSH if name not in ("multipath", *_OF_USERS))
+EMULATED_ARRAY = reads("antennas seed impairments beta_db snr_down snr_up", *_OF_CHAINS)
+EMULATED_RADIOS = reads(EMULATED_ARRAY, *_OF_USERS)
 
 _BEAMS = reads(
-    "channel_estimator channel_statistics precoder power_control snr_down snr_up", _own("channel_estimator", "precoder")
+    "antennas channel_estimator channel_statistics precoder power_control snr_down snr_up",
+    _own("channel_estimator", "precoder"),
 )
 _DATA = reads(
     "modulation code_rate uplink chunk placement",
@@ -157,7 +165,7 @@ BASE_STATION = reads(
 USER = reads(
     _DATA,
     _DECODER,
-    "estimator decide snr_down impairments carrier_offset clock_ppm",
+    "estimator decide impairments carrier_offset clock_ppm",
     when(_UPLINK, "seed"),
     when(_any_estimator(lambda kind: kind.uses_constants, _TOLD_NOTHING), _STATISTICS, _BEAMS, "seed"),
     when(_OFDM, when(_PILOTS._replace(otherwise=_TOLD_NOTHING), CHANNEL, _BEAMS, "phase_noise")),

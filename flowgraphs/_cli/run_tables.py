@@ -118,7 +118,8 @@ def _print_radio(result: dict[str, Any]) -> None:
     array, users = result["radio"]["base_station"], result["radio"]["users"]
     headings = ["user", "β in dB", "carrier offset", "timing advance", "beacons missed", "clipped", "saturated"]
     table = new_table("Radios", *headings)
-    for index, (user, level) in enumerate(zip(users, array["beta_db"], strict=True)):
+    levels = array.get("beta_db") or [None] * len(users)  # an array that is told β learns none
+    for index, (user, level) in enumerate(zip(users, levels, strict=True)):
         advance = "no lock" if user["timing_advance"] is None else number(user["timing_advance"], ".1f")
         counts = (f"{user[key]:,}" for key in ("beacons_missed", "clipped", "saturated"))
         table.add_row(str(index), number(level, ".1f"), number(user["carrier_offset"], "+.3f"), advance, *counts)

@@ -50,6 +50,11 @@ def test_users_are_shown_when_they_differ_or_on_request(capsys, flags, tables):
     assert printed(capsys, f"{SMALL} {flags}").out.count("by user") == tables
 
 
+def test_an_array_that_is_told_beta_shows_none_as_learned(capsys):
+    out = printed(capsys, f"{SMALL} --waveform ofdm --channel-statistics told --estimator em --subbands 9").out
+    assert out.split("Radios")[1].splitlines()[3].split()[:2] == ["0", "-"]
+
+
 def test_a_repeated_list_flag_adds_to_the_list(capsys):
     out, err = printed(capsys, f"{SMALL} --estimator mean --beta-db 1 --estimator=blind,genie --beta-db -2,3 --json")
     scenario = json.loads(out)["scenario"]

@@ -5,13 +5,13 @@ import os
 import click
 
 from dsp_blocks._core import InputError
-from dsp_blocks._scenario import EMULATED_RADIOS, FRAME, Condition, Scenario, on_radios, reads, when
+from dsp_blocks._scenario import EMULATED_ARRAY, FRAME, Condition, Scenario, on_radios, reads, when
 from flowgraphs._cli.options import json_option, lead_option
 from flowgraphs._cli.output import print_json
 from flowgraphs._cli.scenario_options import Use, scenario_options
 
 _EMULATED = Condition(lambda _: click.get_current_context().params["spec"] is None, "with a --radio of your own")
-USE = Use(reads(FRAME, when(_EMULATED, EMULATED_RADIOS)), "the array only listens to itself", on_radios)
+USE = Use(reads(FRAME, "antennas", when(_EMULATED, EMULATED_ARRAY)), "the array only listens to itself", on_radios)
 
 
 @click.command("calibrate")
