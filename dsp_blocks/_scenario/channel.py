@@ -6,7 +6,7 @@ from dsp_blocks._core import AUTO, InputError, Own, choose, even_angles
 from dsp_blocks._parameters import CHANNELS, PARAMETERS, Parameters, measured_channels
 from dsp_blocks._scenario.defaults import fill
 
-_USUAL_USERS, USUAL_K_FACTOR_DB = 10, 10.0
+_USUAL_USERS, _USUAL_K_FACTOR_DB = 10, 10.0
 _MOST_TURNS = 2  # of Doppler phase in one frame
 
 
@@ -15,7 +15,7 @@ def settle_channel(scenario: Parameters) -> None:
         scenario,
         channel="rician" if scenario.k_factor_db is not AUTO else "rayleigh" if scenario.networked else "keyhole",
     )
-    fill(scenario, k_factor_db=USUAL_K_FACTOR_DB)
+    fill(scenario, k_factor_db=_USUAL_K_FACTOR_DB)
     try:
         if not isinstance(scenario.channel, Own):
             vars(scenario)["channel"] = choose("channel", scenario.channel, CHANNELS.built_in)

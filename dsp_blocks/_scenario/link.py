@@ -45,7 +45,7 @@ def settle_receivers(scenario: Parameters) -> None:
     vars(scenario)["estimator"] = tuple(dict.fromkeys(scenario.estimator))
 
 
-def usual_combiner(scenario: Parameters) -> str:
+def _usual_combiner(scenario: Parameters) -> str:
     return (
         "zf"
         if scenario.algorithms.precoder.cancels_interference and _most_served(scenario) <= scenario.antennas
@@ -58,7 +58,7 @@ def _most_served(scenario: Parameters) -> int:
 
 
 def settle_code(scenario: Parameters) -> None:
-    fill(scenario, combiner=usual_combiner(scenario))
+    fill(scenario, combiner=_usual_combiner(scenario))
     if 0 < scenario.code_rate < LOWEST_RATE:
         raise InputError(f"code_rate: {scenario.code_rate} is too low; give {LOWEST_RATE} to {HIGHEST_RATE}")
     if scenario.modulation == "gaussian" and (scenario.code_rate or scenario.uplink):

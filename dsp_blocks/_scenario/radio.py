@@ -9,7 +9,7 @@ _FEWEST_SUBCARRIERS, _MOST_SUBCARRIERS = 32, 6144
 _MOST_ANTENNAS, _MOST_KEYHOLES = 256, 64
 
 
-def usual_prefix(scenario: Parameters) -> int:
+def _usual_prefix(scenario: Parameters) -> int:
     return max(16, fft_size(scenario.subbands * scenario.subband_width) // 8)
 
 
@@ -24,7 +24,7 @@ def settle_waveform(scenario: Parameters) -> None:
     fill(scenario, waveform="ofdm" if asked else "symbols")
     fill(scenario, subbands=16 if scenario.networked and scenario.ofdm else 64)
     physical = (wideband or scenario.speed_kmh) and scenario.sample_rate is AUTO
-    fill(scenario, subcarrier_spacing=30e3 if physical else 0.0, sample_rate=1e6, prefix=usual_prefix(scenario))
+    fill(scenario, subcarrier_spacing=30e3 if physical else 0.0, sample_rate=1e6, prefix=_usual_prefix(scenario))
     if scenario.subcarrier_spacing:
         vars(scenario)["sample_rate"] = scenario.subcarrier_spacing * fft_size(
             scenario.subbands * scenario.subband_width

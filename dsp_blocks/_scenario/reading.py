@@ -40,7 +40,7 @@ def ignored(scenario: Parameters, part: Part, names: Collection[str], defaults: 
     that have the value which they would have anyway.
     """
     holds = functools.cache(lambda condition: condition.holds(scenario))
-    unmet: dict[str, list[Condition]] = {}  # of the nearest miss
+    unmet: dict[str, list[Condition]] = {}  # of the nearest miss, or the first of those
     for name, conditions in part:
         missed = [each for each in conditions if not holds(each)]
         unmet[name] = min(unmet.get(name, missed), missed, key=len)
@@ -83,6 +83,7 @@ def _has_response(scenario: Parameters) -> bool:
 
 
 _OF_THE_MODEL, _TOLD_NOTHING = "where the channel is {0.channel}", "where no estimator is told the channel's statistics"
+_NEVER = Condition(lambda scenario: False)
 _OFDM = Condition(lambda scenario: scenario.ofdm, "on bare symbols")
 _TIMED = Condition(
     lambda scenario: scenario.ofdm or scenario.speed_kmh or scenario.algorithms.channel.wideband,
@@ -96,7 +97,13 @@ _ON_RADIOS = Condition(lambda scenario: scenario.behind_radios, "on the grid")
 _UPLINK = Condition(lambda scenario: scenario.uplink, "without uplink")
 _CODED = Condition(lambda scenario: scenario.code_rate, "without code_rate")
 _PILOTS = _any_estimator(lambda kind: kind.needs_pilots, "without the estimator pilot")
-_PLACED = Condition(lambda scenario: scenario.network.bearings is None, "where the deployment has positions")
+_CORRELATED = Condition(lambda scenario: scenario.correlation, "without correlation")
+_DROPPED = Condition(lambda scenario: scenario.deployment in DROPPED, "where the deployment is {0.deployment}")
+_TOLD = Condition(lambda scenario: not scenario.learns, "where the base station is not told the channel")
+_UNPLACED = Condition(lambda scenario: scenario.network.bearings is None, "where the deployment has positions")
+_LASTING = Condition(
+    lambda scenario: scenario.ofdm or _has_response(scenario), "on bare symbols, where every frame is independent"
+)
 _SHARED = Condition(
     lambda scenario: scenario.sites > 1 or scenario.behind_radios or not (scenario.ofdm or scenario.learns),
     "on the grid of one cell, whose subbands are estimated together",
@@ -106,7 +113,7 @@ FRAME = reads(
     "users subbands coherence_symbols downlink_symbols pilot_symbols deployment sites waveform medium",
     when(_UPLINK, "guard_symbols"),
     when(_TIMED, "subband_width sample_rate subcarrier_spacing", when(_PACED, "guard_symbols prefix beacon_every")),
-    when(Condition(lambda scenario: False, "where it sets no default of subcarrier_spacing"), "channel speed_kmh"),
+    when(_NEVER, "channel speed_kmh"),  # they only set the default of subcarrier_spacing
     when(_OFDM, when(_ON_RADIOS, "frequency backoff_db")),
 )
 
@@ -115,13 +122,8 @@ _STATISTICS = reads(
     _of_some_models("keyholes k_factor_db correlation delay_spread_ns array_rows polarisation element"),
     _of_some_models("channel_variable channel_axes channel_interval channel_spacing"),
     when(Condition(lambda scenario: scenario.keyholes > 1, "with one keyhole"), _of_some_models("keyhole_gains")),
-    when(
-        _PLACED, _of_some_models("user_angles"), when(Condition(lambda scenario: scenario.correlation), "user_angles")
-    ),
-    when(
-        Condition(lambda scenario: scenario.deployment in DROPPED, "where the deployment is {0.deployment}"),
-        "drop area_side",
-    ),
+    when(_UNPLACED, _of_some_models("user_angles"), when(_CORRELATED, "user_angles")),
+    when(_DROPPED, "drop area_side"),
     _own("channel"),
 )
 
@@ -154,9 +156,7 @@ BASE_STATION = reads(
     _BEAMS,
     _DATA,
     "seed",
-    when(
-        Condition(lambda scenario: not scenario.learns, "where the base station is not told the channel"), _STATISTICS
-    ),
+    when(_TOLD, _STATISTICS),
     when(_UPLINK, "combiner", _DECODER),
     when(_SHARED, "base_station_workers"),
 )
@@ -174,16 +174,6 @@ USER = reads(
 
 CALIBRATION = when(_OFDM, when(_ON_RADIOS, "calibration"))
 
-EMULATOR = reads(
-    CHANNEL,
-    EMULATED_RADIOS,
-    when(
-        Condition(
-            lambda scenario: scenario.ofdm or _has_response(scenario),
-            "on bare symbols, where every frame is independent",
-        ),
-        "redraw_every",
-    ),
-)
+EMULATOR = reads(CHANNEL, EMULATED_RADIOS, when(_LASTING, "redraw_every"))
 
 LINK = reads(FRAME, EMULATOR, BASE_STATION, CALIBRATION, USER, "user_workers symbol_rate frames")

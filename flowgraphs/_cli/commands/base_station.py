@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from flowgraphs._scope.scope import Scope
 
 USE = Use(
-    reads(FRAME, BASE_STATION, CALIBRATION, "frames"),
+    reads(BASE_STATION, CALIBRATION, FRAME, "frames"),
     "this is the base station alone, at its radio's pace",
     as_a_station,
 )

@@ -13,7 +13,7 @@ from flowgraphs._cli.stations import as_a_station, operate, radio_option, record
 if TYPE_CHECKING:
     from flowgraphs._scope.scope import Scope
 
-USE = Use(reads(FRAME, USER, "frames"), "this is one user alone, at its radio's pace", as_a_station)
+USE = Use(reads(USER, FRAME, "frames"), "this is one user alone, at its radio's pace", as_a_station)
 
 
 @click.command("user")
