@@ -5,9 +5,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
+import scipy  # which loads fft and special on first use: a link that tracks nothing starts sooner
 from numpy import float32
-from scipy.special import ive
 
 from dsp_blocks._core import Array
 from dsp_blocks._modulation import constellation
@@ -33,8 +32,8 @@ def _harmonics(modulation: str) -> Array:
     radius = np.sqrt((snr + 1) * (np.arange(_RADII)[:, None] + 0.5) / _RADII_TO_MEAN)
     size = np.sqrt(snr) * np.abs(points)
     odds = np.exp(-((radius - size) ** 2)) * np.where(points.imag > points.real, 2, 1)
-    fourth = (odds * ive(4, 2 * radius * size) * np.cos(4 * np.angle(points))).sum(axis=-1)
-    return (fourth / (odds * ive(0, 2 * radius * size)).sum(axis=-1)).astype(float32)
+    fourth = (odds * scipy.special.ive(4, 2 * radius * size) * np.cos(4 * np.angle(points))).sum(axis=-1)
+    return (fourth / (odds * scipy.special.ive(0, 2 * radius * size)).sum(axis=-1)).astype(float32)
 
 
 @kernel

@@ -6,7 +6,7 @@
 import math
 
 import numpy as np
-from scipy.special import ndtr, xlogy
+import scipy
 
 from dsp_blocks._core import Array
 from dsp_blocks._modulation import constellation
@@ -51,7 +51,7 @@ def is_even(symbols: Array, noise: Array, modulation: str) -> bool:
     """Whether the symbols fill the constellation evenly: the quantiles of their two parts should be uniform."""
     present = np.isfinite(symbols)
     misses = _misses(symbols[present], noise[present], modulation)
-    real, imaginary = ndtr(misses).mean(axis=0)
+    real, imaginary = scipy.special.ndtr(misses).mean(axis=0)
     counts = np.histogram2d(real, imaginary, min(len(misses), 8), [(0, 1)] * 2)[0]
-    divergence = xlogy(counts, counts / counts.mean()).sum()  # by chance, half a χ² variable
+    divergence = scipy.special.xlogy(counts, counts / counts.mean()).sum()  # by chance, half a χ² variable
     return bool(divergence < _MOST_UNEVENNESS * counts.sum() + counts.size / 2 + 3 * math.sqrt(counts.size / 2))
