@@ -30,18 +30,14 @@ class Use:
         notes = list(remarks_on(scenario, scenario.given))
         unused = ignored(scenario, reads(LINK, self.parts), keys) | ignored(scenario, self.parts, flags, defaults=True)
         noted = {message.split()[0] for message in notes}.union(unused)
-        for name in flags:
+        for name in (name for name in flags if name not in noted and not PARAMETERS[name].many):
             flag, used = asked.given[name], getattr(scenario, name)
-            if flag not in (used, "auto") and used != getattr(asked, name) and name not in noted:
-                notes.append(f"{name} is {_text(used)}, not {_text(flag)}: this command needs that")
+            if used != getattr(asked, name) and flag != "auto":
+                notes.append(f"{name} is {used}, not {flag}: this command needs that")
         by_reason: dict[str, list[str]] = {}
         for name, reason in unused.items():
             by_reason.setdefault(f" {reason}" if reason else f": {self.why}", []).append(name)
         return notes + [f"{', '.join(n)} {'are' if n[1:] else 'is'} ignored{why}" for why, n in by_reason.items()]
-
-
-def _text(value: object) -> str:
-    return ",".join(map(str, value)) if isinstance(value, tuple) else str(value)
 
 
 _FILE_ARGUMENT = click.argument("scenario_file", metavar="[SCENARIO.toml]", required=False)

@@ -5,7 +5,7 @@ import click
 from dsp_blocks._core import InputError, taking_result
 from dsp_blocks._scenario import BASE_STATION, CALIBRATION, EMULATOR, FRAME, USER, Condition, Scenario, reads, when
 from flowgraphs._cli.options import json_option
-from flowgraphs._cli.output import print_json, progress_bar
+from flowgraphs._cli.output import note, print_json, progress_bar
 from flowgraphs._cli.run_tables import print_send
 from flowgraphs._cli.scenario_options import Use, scenario_options
 
@@ -41,6 +41,8 @@ def command(scenario: Scenario, files: tuple[str, ...], out: str, attempts: int,
 
     from flowgraphs._jobs import FileLink
 
+    if click.get_current_context().params["estimator"] and len(scenario.estimator) > 1 and not scenario.uplink:
+        note(f"send uses one estimator, {_as_sent(scenario).estimator[0]}, and ignores the others")
     show = print_json if as_json else print_send
     with taking_result(show), progress_bar("Frames", None) as progress:
         result = FileLink(scenario, files, out, attempts).run(progress)
