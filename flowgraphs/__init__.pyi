@@ -3,7 +3,7 @@ from ._jobs.latency import find_rate as find_rate, measure_latency as measure_la
 from ._jobs.scored import run as run
 from ._runtime.graph import Flowgraph as Flowgraph
 from ._runtime.hosts import Hosts as Hosts
-from ._runtime.outcome import Outcome as Outcome
+from ._runtime.plan import Outcome as Outcome
 from ._scope.live import watch as watch
 from ._stations.base_station import BaseStationProgram as BaseStationProgram
 from ._stations.user import UserProgram as UserProgram

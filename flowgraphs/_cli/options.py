@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from dsp_blocks._core import InputError
-from flowgraphs._scope.port import USUAL_PORT
+from flowgraphs._scope import USUAL_PORT
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of tables.")
 lead_option = click.option(

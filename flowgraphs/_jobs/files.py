@@ -9,7 +9,7 @@ from dsp_blocks._parameters import PARAMETERS
 from dsp_blocks._parts import symbols_spent
 from dsp_blocks._scenario import Scenario
 from dsp_blocks._transfer import FileReceiver, FileSender
-from flowgraphs._jobs.scoring import ratio
+from flowgraphs._jobs.scored import ratio
 from flowgraphs._links import (
     Reception,
     add_combiner,

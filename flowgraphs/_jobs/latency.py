@@ -17,16 +17,8 @@ from flowgraphs._runtime import WARM_UP_FRAMES
 _MOST_FRAMES = 10**6
 _TIMELINE_POINTS = 400
 _STEP, _STEPS_DOWN, _STEPS_UP, _HALVINGS = 1.25, 12, 4, 3
-_SEARCHED = (
-    "symbol_rate",
-    "bandwidth_hz",
-    "sample_rate",
-    "frame_seconds",
-    "frames",
-    "deadline",
-    "latency_us",
-    "failures",
-)
+_PACE = ("symbol_rate", "bandwidth_hz", "sample_rate", "frame_seconds")
+_SEARCHED = (*_PACE, "frames", "deadline", "latency_us", "failures")  # the keys that are kept of each trial
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from dsp_blocks._core import Array, Block, Chunk, Input, Output, Slot, aligned_z
 from dsp_blocks._ofdm import JOINING_FRAMES
 from dsp_blocks._parts import layout_of
 from dsp_blocks._scenario import Scenario
-from flowgraphs._links import RadioAir, add_link, add_source
+from flowgraphs._links import RadioAir, add_link, add_source, feed
 from flowgraphs._runtime import Flowgraph
 from hw._radio import Radio
 
@@ -47,8 +47,7 @@ def emulate_uplink(scenario: Scenario) -> Uplink:
     assert isinstance(medium, RadioAir)
     listener, keepers = medium.array.listener, []
     for number, port in enumerate([listener.frame, listener.preamble, *medium.array.heard]):
-        keepers.append(_Keeper(port, latest=number > 1))
-        graph.connect(port, keepers[-1])
+        keepers.append(feed(graph, _Keeper(port, latest=number > 1), input=port))
     graph.run()
     frames, preambles, *slots = (keeper.kept for keeper in keepers)
     turns = {

@@ -1,5 +1,6 @@
-"""The main job: stream the link and score each estimator."""
+"""The main job: stream the link, and turn the probes' sums into each estimator's published figures."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,10 +11,10 @@ from dsp_blocks._blocks import Demapper, Derotator, PacketProbe, PacketSource
 from dsp_blocks._core import Block, Output, Slot, leaving_result
 from dsp_blocks._parts import symbols_spent
 from dsp_blocks._probes import ErrorProbe, GainProbe
+from dsp_blocks._receiver import median_evm
 from dsp_blocks._scenario import Scenario
 from flowgraphs._jobs.latency_probe import LatencyProbe, latency_us
-from flowgraphs._jobs.scoring import packet_scores, scores
-from flowgraphs._links import Reception, add_combiner, add_decoder, add_link, add_payload, add_source, split
+from flowgraphs._links import Reception, add_combiner, add_decoder, add_link, add_payload, add_source, feed, split
 from flowgraphs._runtime import Flowgraph, Outcome, check_memory
 
 Probes = tuple[range, list[Block]]
@@ -56,19 +57,15 @@ class ScoredLink:
         self.receptions.append(reception)
         if scenario.bits_per_symbol:
             demapper = graph.add(Demapper(scenario, users), name=f"Demapper {name}")
-            graph.connect(reception.equalised, demapper)
-            decisions = demapper.output
+            decisions = feed(graph, demapper, input=reception.equalised).output
         if timed:
-            self.latency_probes.append(LatencyProbe(decisions))
-            graph.connect(decisions, self.latency_probes[-1])
+            self.latency_probes.append(feed(graph, LatencyProbe(decisions), input=decisions))
         if scenario.bits_per_symbol:
             graph.connect(decisions, errors.decided)
-        graph.connect(sent, errors.sent)
-        graph.connect(reception.equalised, errors.equalised)
+        feed(graph, errors, sent=sent, equalised=reception.equalised)
         if reception.gain and reception.true_gain:
-            probes.append(gains := graph.add(GainProbe(scenario, users), reception.group, f"GainProbe {name}"))
-            graph.connect(reception.gain, gains.gain)
-            graph.connect(reception.true_gain, gains.true_gain)
+            gains = graph.add(GainProbe(scenario, users), reception.group, f"GainProbe {name}")
+            probes.append(feed(graph, gains, gain=reception.gain, true_gain=reception.true_gain))
         return users, probes
 
     def _score_packets(self, reception: Reception) -> PacketProbe:
@@ -79,9 +76,7 @@ class ScoredLink:
         graph.connect(source.packets, probe.sent)
         if reception.any_turn:
             derotator = graph.add(Derotator(*reception.equalised.shape), name=f"Derotator {reception.name}")
-            graph.connect(reception.equalised, derotator)
-            graph.connect(decoder.turns, derotator.turns)
-            reception.equalised = derotator.output
+            reception.equalised = feed(graph, derotator, input=reception.equalised, turns=decoder.turns).output
         return probe
 
     def run(self, progress: Callable[[int], object] | None = None) -> dict[str, Any]:
@@ -136,3 +131,50 @@ def run(
     ``own_estimators`` run beside the scenario's. ``progress`` is told how many frames are over after each.
     """
     return ScoredLink(scenario.with_estimators(own_estimators)).run(progress)
+
+
+def ratio(top: float, bottom: float) -> float | None:
+    """``top / bottom``, or None where that is no finite number."""
+    value = float(top) / float(bottom) if bottom else math.nan
+    return value if math.isfinite(value) else None
+
+
+def _errors(sums: list[dict[str, Any]], bits: int) -> dict[str, float | None]:
+    def total(key: str) -> Any:
+        return sum(user.get(key, 0) for user in sums)
+
+    error_power = ratio(total("error_energy"), total("energy"))
+    return {
+        "evm": error_power and math.sqrt(error_power),
+        "evm_median": median_evm(np.atleast_1d(total("block_errors"))),
+        "ser": ratio(total("symbol_errors"), total("symbols")) if bits else None,
+        "ber": ratio(total("bit_errors"), total("symbols") * bits),
+    }
+
+
+def _nmse(user: dict[str, Any]) -> float | None:
+    return ratio(user["squared_error"] * user["blocks"], abs(user["gain"]) ** 2) if "blocks" in user else None
+
+
+def scores(sums: list[dict[str, Any]], bits: int) -> dict[str, Any]:
+    """One estimator's figures, overall and under ``users``, from each user's sums.
+
+    ``nmse`` is ``E|α̂ − α|² / |E α|²`` for a user, and the mean of those overall. ``evm`` is ``√(Σ|ŝ − s|² / Σ|s|²)``,
+    which a few deep fades dominate on a keyhole channel; ``evm_median`` is its median over coherence blocks.
+    """
+    users = [{"user": number, "nmse": _nmse(user)} | _errors([user], bits) for number, user in enumerate(sums)]
+    known = [user["nmse"] for user in users if user["nmse"] is not None]
+    return {"nmse": ratio(sum(known), len(known))} | _errors(sums, bits) | {"users": users}
+
+
+def packet_scores(sums: list[dict[str, Any]], most_bits_per_symbol: float) -> dict[str, Any]:
+    """The figures of some users' packets, from each one's sums in a ``PacketProbe``. Goodput is the users' mean."""
+    sent, delivered, wrong = (
+        sum(int(user.get(key, 0)) for user in sums) for key in ("packets", "delivered", "undetected")
+    )
+    return {
+        "block_error_rate": ratio(sent - delivered, sent),
+        "goodput_bits_per_symbol": ratio(delivered * most_bits_per_symbol, sent),
+        "blocks": sent,
+        "undetected_errors": wrong,
+    }

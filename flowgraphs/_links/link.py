@@ -19,8 +19,8 @@ from dsp_blocks._blocks import (
 from dsp_blocks._core import Output, Slot, even_parts
 from dsp_blocks._scenario import Scenario
 from flowgraphs._links.media import GridAir, Medium, RadioAir, loses_phase
-from flowgraphs._links.reception import Reception, Truth
-from flowgraphs._links.routing import AIR, BASE_STATION, base_station_worker, join, sending_group, split
+from flowgraphs._links.payload import Reception, Truth
+from flowgraphs._links.routing import AIR, BASE_STATION, base_station_worker, feed, join, sending_group, split
 from flowgraphs._links.users import add_users
 from flowgraphs._runtime import Flowgraph, Outcome
 
@@ -56,8 +56,7 @@ def add_uplink(graph: Flowgraph, symbols: Output | None) -> Output:
     """All that the users send: their pilots, and after them any data ``symbols``."""
     if symbols is None:
         return graph.add(PilotSource(graph.scenario), sending_group(graph.scenario, Slot.UPLINK_DATA)).output
-    graph.connect(symbols, transmitter := UplinkTransmitter(graph.scenario))
-    return transmitter.output
+    return feed(graph, UplinkTransmitter(graph.scenario), input=symbols).output
 
 
 def add_base_station(graph: Flowgraph, uplink: Output, symbols: Output) -> BaseStation:
@@ -65,8 +64,7 @@ def add_base_station(graph: Flowgraph, uplink: Output, symbols: Output) -> BaseS
     scenario, workers = graph.scenario, graph.scenario.base_station_workers
     if scenario.frame.lengths[Slot.DOWNLINK_PILOTS]:
         inserter = CombInserter(scenario) if scenario.pilot_rows else PilotInserter(scenario)
-        graph.connect(symbols, inserter)
-        symbols = inserter.output
+        symbols = feed(graph, inserter, input=symbols).output
     by_sites = scenario.sites > 1  # or else by subbands, unless learning or the transforms need all of them
     whole_band = not by_sites and (scenario.ofdm or scenario.learns)
     parts = even_parts(scenario.sites if by_sites else scenario.subbands, 1 if whole_band else workers)
@@ -89,12 +87,10 @@ def add_base_station(graph: Flowgraph, uplink: Output, symbols: Output) -> BaseS
             graph.connect(estimator.statistics, beamformer.statistics)
         hands = [data]
         if scenario.behind_radios and workers > 1:  # they take chunks in turn
-            graph.connect(data, dealer := OfdmDealer(scenario, scenario.users, workers))
-            hands = dealer.outputs
+            hands = feed(graph, OfdmDealer(scenario, scenario.users, workers), input=data).outputs
         for worker, dealt in enumerate(hands, number):
-            graph.connect(dealt, precoder := graph.add(Precoder(share, sites), base_station_worker(worker)))
-            graph.connect(beamformer, precoder.weights)
-            samples.append(precoder.output)
+            precoder = graph.add(Precoder(share, sites), base_station_worker(worker))
+            samples.append(feed(graph, precoder, input=dealt, weights=beamformer.output).output)
         estimators.append(estimator)
         weights.append(beamformer.output)
     return BaseStation(uplink, estimators, weights, samples)
@@ -105,16 +101,13 @@ def add_combiner(
 ) -> Reception:
     """The base station's receiver of uplink data."""
     scenario, estimators = graph.scenario, base_station.estimators
-    combiner = graph.add(Combiner(scenario, scenario.learns), group)
-    graph.connect(base_station.uplink, combiner)
+    combiner = feed(graph, graph.add(Combiner(scenario, scenario.learns), group), input=base_station.uplink)
     graph.connect(join(graph, [each.output for each in estimators], group, _axis_of_parts(scenario)), combiner.estimate)
     if scenario.learns:
         graph.connect(estimators[0].statistics, combiner.statistics)
     equalised = combiner.output
     if loses_phase(scenario):
-        graph.connect(combiner, tracker := UplinkPhaseTracker(scenario))
-        graph.connect(combiner.noise, tracker.noise)
-        equalised = tracker.output
+        equalised = feed(graph, UplinkPhaseTracker(scenario), input=equalised, noise=combiner.noise).output
     return Reception(name, Slot.UPLINK_DATA, range(scenario.users), group, equalised, combiner.noise)
 
 
@@ -124,11 +117,7 @@ def _axis_of_parts(scenario: Scenario) -> int:
 
 
 def add_link(
-    graph: Flowgraph,
-    symbols: Output,
-    uplink_symbols: Output | None = None,
-    *,
-    with_truth: bool = False,
+    graph: Flowgraph, symbols: Output, uplink_symbols: Output | None = None, *, with_truth: bool = False
 ) -> Link:
     """Wire the whole TDD link for downlink ``symbols``, and any uplink data.
 
@@ -140,11 +129,8 @@ def add_link(
     downlink, base_station.uplink = medium.downlink(base_station.downlink)
 
     truth = None
-    if (
-        with_truth
-        or not loses_phase(scenario)
-        or any(kind.needs_truth for kind in scenario.algorithms.estimators.values())
-    ):
+    needed = any(kind.needs_truth for kind in scenario.algorithms.estimators.values())
+    if with_truth or needed or not loses_phase(scenario):
         weights = join(graph, base_station.weights, AIR, _axis_of_parts(scenario))
         truth = medium.truth(weights, symbols, downlink)
     return Link(medium, base_station, add_users(graph, downlink, truth), truth)

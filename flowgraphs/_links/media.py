@@ -1,18 +1,100 @@
-"""The emulated air between the two ends of a flowgraph that holds the whole link."""
+"""What lies between the two ends' symbols: the OFDM blocks at either end's radio, and the emulated air."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 from dsp_blocks._algorithms import channel_model
-from dsp_blocks._core import Frame, Output
+from dsp_blocks._blocks import ArraySynchroniser, BeaconSender, OfdmDemodulator, OfdmModulator, PilotGate
+from dsp_blocks._core import Frame, Output, Slot
 from dsp_blocks._probes import GridTruth, RadioTruth, TrueGain
 from dsp_blocks._scenario import Scenario
-from flowgraphs._links.edges import ArrayEdge, UserEdge
-from flowgraphs._links.reception import Truth
-from flowgraphs._links.routing import AIR, BASE_STATION, add_comb_remover, join
+from flowgraphs._links.payload import Truth
+from flowgraphs._links.routing import AIR, BASE_STATION, USERS, add_comb_remover, feed, join
 from flowgraphs._runtime import Flowgraph, Outcome
 from hw._emulation import EmulatedLink, Loopback
+from hw._modem import ArrayEnd, PilotListener, Transmitter, UplinkListener, UplinkTimer, UserEnd, UserSynchroniser
 from hw._radio import Air
+
+
+class ArrayEdge:
+    """The array's modem, with the blocks that touch the radio in the group ``radio``.
+
+    The radio hears the pilots, is handed the beacon and the downlink, and only then is asked for the uplink data,
+    which therefore never holds the downlink up. ``heard`` are the samples of those slots. ``last`` are the frame's
+    latest state, and what else must have come before the radio is through with the frame.
+    """
+
+    def __init__(
+        self, graph: Flowgraph, end: ArrayEnd, radio: str, synchroniser: ArraySynchroniser, beacon: BeaconSender
+    ) -> None:
+        self._graph, self._end, self._radio = graph, end, radio
+        self.synchroniser, self._beacon = synchroniser, beacon
+        self.sent: list[Output] = []
+        self.heard: list[Output] = []
+        self.last: list[Output] = []
+
+    def pilots(self, after: Output) -> Output:
+        """The pilots' symbols, read once ``after`` has come."""
+        graph, scenario, synchroniser = self._graph, self._graph.scenario, self.synchroniser
+        self.listener = listener = graph.add(PilotListener(self._end, [after], scenario.chunk), self._radio, "Radio in")
+        feed(graph, listener, after=[after])
+        feed(graph, synchroniser, input=listener.preamble, frame=listener.frame, ratios=listener.ratios)
+        feed(graph, self._beacon, input=synchroniser.message, factors=synchroniser.transmit_factors)
+        self._transmit(self._beacon.output, "Radio out, beacon")
+        symbols = self._demodulated(listener.output, BASE_STATION, "pilots")
+        return feed(graph, PilotGate(scenario), input=symbols, absent=synchroniser.absent).output
+
+    def send(self, downlink: Sequence[Output]) -> None:
+        """Modulate each worker's share of the precoded symbols, on that worker, and transmit it."""
+        graph, factors = self._graph, self.synchroniser.transmit_factors
+        for share in downlink:
+            modulator = feed(graph, OfdmModulator(graph.scenario, self._end.ports), input=share, factors=factors)
+            self._transmit(modulator.output, "Radio out")
+        self.last = [self.listener.state, *self.sent]
+
+    def data(self, group: str) -> Output:
+        """After ``send``: the symbols of the uplink data, demodulated in ``group``."""
+        listener = UplinkListener(self._end, Slot.UPLINK_DATA, self.last, self._graph.scenario.chunk)
+        feed(self._graph, self._graph.add(listener, self._radio, "Radio in, data"), after=self.last)
+        self.last = [listener.state]
+        return self._demodulated(listener.output, group, "data")
+
+    def _transmit(self, samples: Output, name: str) -> None:
+        transmitter = self._graph.add(Transmitter([self._end], samples.per_frame), self._radio, name)
+        self._graph.connect(samples, transmitter)
+        self.sent.append(transmitter.sent)
+
+    def _demodulated(self, samples: Output, group: str, name: str) -> Output:
+        self.heard.append(samples)
+        graph = self._graph
+        demodulator = graph.add(OfdmDemodulator(graph.scenario, self._end.ports), group, f"OfdmDemodulator {name}")
+        return feed(graph, demodulator, input=samples, factors=self.synchroniser.receive_factors).output
+
+
+class UserEdge:
+    """The modems of some users side by side, with the blocks that touch their radios in the group ``radio``."""
+
+    def __init__(self, graph: Flowgraph, ends: Sequence[UserEnd], radio: str) -> None:
+        self._graph, self._ends, self._radio = graph, ends, radio
+
+    def send(self, uplink: Output, after: Output, ahead: int = 0) -> Output:
+        """Transmit the uplink, ``ahead`` frames before its downlink. Returns the transmitter's ``sent``."""
+        graph = self._graph
+        modulator = graph.add(OfdmModulator(graph.scenario, len(self._ends)), self._radio, "OfdmModulator uplink")
+        transmitter = graph.add(Transmitter(self._ends), self._radio, "Radio out, uplink")
+        graph.connect(after, graph.add(UplinkTimer(self._ends, after, ahead), self._radio), modulator.factors)
+        graph.connect(uplink, modulator, transmitter)
+        return transmitter.sent
+
+    def downlink(self, after: Sequence[Output], faintest: float | None = None) -> Output:
+        """The downlink's symbols at unit noise, read once all of ``after`` have come."""
+        graph, scenario, users = self._graph, self._graph.scenario, len(self._ends)
+        self.synchroniser = graph.add(UserSynchroniser(self._ends, after, scenario.chunk, faintest), self._radio)
+        feed(graph, self.synchroniser, after=after)
+        group = USERS if scenario.user_workers == "bank" or users == 1 else self._radio
+        demodulator = graph.add(OfdmDemodulator(scenario, users), group, "OfdmDemodulator downlink")
+        return feed(graph, demodulator, input=self.synchroniser.output, factors=self.synchroniser.factors).output
 
 
 class Medium(ABC):
@@ -47,8 +129,7 @@ class GridAir(Medium):
         self._graph, self._fading = graph, ends.fading
 
     def uplink(self, sent: Output) -> Output:
-        self._graph.connect(sent, self._up)
-        return self._up.output
+        return feed(self._graph, self._up, input=sent).output
 
     def downlink(self, shares: list[Output]) -> tuple[Output, Output]:
         self._graph.connect(join(self._graph, shares, AIR, int(self._graph.scenario.sites > 1)), self._down)
@@ -71,10 +152,8 @@ class RadioAir(Medium):
         self._link = link = graph.add(EmulatedLink(graph.scenario), AIR)
         synchroniser, beacon = link.beaconing.synchroniser, link.beaconing.sender
         graph.group(AIR, synchroniser, beacon)  # the link also runs them, in frames that carry no data
-        self.array, self._users = (
-            ArrayEdge(graph, link.array, AIR, synchroniser, beacon),
-            UserEdge(graph, link.users, AIR),
-        )
+        self.array = ArrayEdge(graph, link.array, AIR, synchroniser, beacon)
+        self._users = UserEdge(graph, link.users, AIR)
         self._graph, self._has_data = graph, graph.scenario.uplink
 
     def uplink(self, sent: Output) -> Output:
@@ -88,11 +167,9 @@ class RadioAir(Medium):
 
     def truth(self, weights: Output, sent: Output, received: Output) -> Truth:
         graph, probe = self._graph, self._graph.add(RadioTruth(self._graph.scenario, self._link), AIR)
-        graph.connect(add_comb_remover(graph, received, range(graph.scenario.users), None)[0], probe.received)
-        graph.connect(sent, probe.sent)
-        graph.connect(self._link.output, probe.frame)
-        graph.connect(self.array.synchroniser.transmit_factors, probe.factors)
-        graph.connect(weights, probe.weights)
+        data, _ = add_comb_remover(graph, received, range(graph.scenario.users), None)
+        factors = self.array.synchroniser.transmit_factors
+        feed(graph, probe, received=data, sent=sent, frame=self._link.output, factors=factors, weights=weights)
         return Truth(probe.output, probe.noise)
 
     def figures(self, outcome: Outcome, learned: dict[str, Any]) -> dict[str, Any]:

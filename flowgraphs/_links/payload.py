@@ -1,4 +1,7 @@
-"""The two ends of what a link carries: sources of symbols and packets, and their decoding."""
+"""The two ends of what a link carries: sources of symbols and packets, and their reception and decoding."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from dsp_blocks._blocks import (
     BitSource,
@@ -11,10 +14,36 @@ from dsp_blocks._blocks import (
     TrackingDecoder,
 )
 from dsp_blocks._core import Output, Slot
+from dsp_blocks._receiver import SecondTry
 from dsp_blocks._transfer import FileReceiver
-from flowgraphs._links.reception import Reception
-from flowgraphs._links.routing import sending_group
+from flowgraphs._links.routing import feed, sending_group
 from flowgraphs._runtime import Flowgraph
+
+
+@dataclass
+class Reception:
+    """One receiver of some ``users`` on the worker ``group``, and as much of the truth as is known."""
+
+    name: str
+    slot: Slot
+    users: range
+    group: str | None
+    equalised: Output
+    noise: Output  # the variance expected of each equalised symbol's error
+    gain: Output | None = None  # the estimate of the effective gain
+    true_gain: Output | None = None
+    sent: Output | None = None
+    decoder: PacketDecoder | None = None
+    removed_phase: Output | None = None  # a gain whose phase was taken out of the samples before the receiver
+    any_turn: bool = False  # whether the symbols are right only up to a quarter-turn
+    second_try: SecondTry | None = None  # for a packet that fails
+
+
+class Truth(NamedTuple):
+    """Once a frame, the true gain; and on OFDM the power of the noise and interference."""
+
+    gain: Output
+    noise: Output | None = None
 
 
 def add_source(graph: Flowgraph, source: BitSource | PacketSource) -> Output:
@@ -34,9 +63,7 @@ def add_payload(graph: Flowgraph, slot: Slot = Slot.DOWNLINK_DATA) -> Output:
 def add_soft_demapper(graph: Flowgraph, reception: Reception) -> Output:
     """The log-likelihood ratios of what a receiver equalised, on its worker."""
     demapper = graph.add(SoftDemapper(graph.scenario, reception.users), name=f"SoftDemapper {reception.name}")
-    graph.connect(reception.equalised, demapper)
-    graph.connect(reception.noise, demapper.noise)
-    return demapper.output
+    return feed(graph, demapper, input=reception.equalised, noise=reception.noise).output
 
 
 def add_decoder(graph: Flowgraph, reception: Reception, *takers: PacketProbe | FileReceiver) -> PacketDecoder:
@@ -46,8 +73,7 @@ def add_decoder(graph: Flowgraph, reception: Reception, *takers: PacketProbe | F
     decoder = reception.decoder = again or PacketDecoder(scenario, reception.slot, users, turns)
     graph.connect(add_soft_demapper(graph, reception), graph.add(decoder, name=f"PacketDecoder {reception.name}"))
     if again and reception.gain:
-        graph.connect(reception.equalised, again.equalised)
-        graph.connect(reception.gain, again.gain)
+        feed(graph, again, equalised=reception.equalised, gain=reception.gain)
     for taker in takers:
         graph.connect(decoder, graph.add(taker, name=f"{type(taker).__name__} {reception.name}"))
         graph.connect(decoder.valid, taker.valid)

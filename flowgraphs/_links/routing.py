@@ -1,11 +1,15 @@
-"""The workers' names, and streams cut apart and joined between them."""
+"""The workers' names, and streams fed to blocks, cut apart and joined."""
+
+from collections.abc import Sequence
+from typing import TypeVar
 
 from dsp_blocks._blocks import CombRemover
-from dsp_blocks._core import Join, Output, Slot, Split
+from dsp_blocks._core import Block, Join, Output, Slot, Split
 from dsp_blocks._scenario import Scenario
 from flowgraphs._runtime import Flowgraph
 
 BASE_STATION, AIR, USERS = "base station", "air", "users"
+AnyBlock = TypeVar("AnyBlock", bound=Block)
 
 
 def base_station_worker(number: int) -> str:
@@ -20,23 +24,27 @@ def sending_group(scenario: Scenario, slot: Slot) -> str:
     return USERS if scenario.user_workers == "bank" else "user 0"
 
 
+def feed(graph: Flowgraph, block: AnyBlock, **streams: Output | Sequence[Output]) -> AnyBlock:
+    """Connect streams to the block's inputs of those names, in this order. A list goes to a list of inputs."""
+    for name, given in streams.items():
+        ports = getattr(block, name)
+        for stream, port in [(given, ports)] if isinstance(given, Output) else zip(given, ports, strict=True):
+            graph.connect(stream, port)
+    return block
+
+
 def split(graph: Flowgraph, whole: Output, axis: int, parts: list[range]) -> list[Output]:
     """A stream in parts, cut on the worker that makes it."""
     if len(parts) == 1:
         return [whole]
-    cutter = Split(whole, axis, parts)
-    graph.connect(whole, cutter)
-    return cutter.outputs
+    return feed(graph, Split(whole, axis, parts), input=whole).outputs
 
 
 def join(graph: Flowgraph, parts: list[Output], group: str, axis: int = 0) -> Output:
     """A stream put together from its parts, by default its subbands, on the worker that needs it."""
     if len(parts) == 1:
         return parts[0]
-    joiner = graph.add(Join(parts, axis), group)
-    for part, port in zip(parts, joiner.inputs, strict=True):
-        graph.connect(part, port)
-    return joiner.output
+    return feed(graph, graph.add(Join(parts, axis), group), inputs=parts).output
 
 
 def add_comb_remover(graph: Flowgraph, heard: Output, users: range, group: str | None) -> tuple[Output, Output]:

@@ -4,8 +4,8 @@ from dsp_blocks._algorithms import Estimator
 from dsp_blocks._blocks import PhaseRemover, Receiver
 from dsp_blocks._core import InputError, Output, Slot, even_parts
 from flowgraphs._links.media import loses_phase
-from flowgraphs._links.reception import Reception, Truth
-from flowgraphs._links.routing import USERS, add_comb_remover, split
+from flowgraphs._links.payload import Reception, Truth
+from flowgraphs._links.routing import USERS, add_comb_remover, feed, split
 from flowgraphs._runtime import Flowgraph
 
 
@@ -40,14 +40,12 @@ def _add_bank(graph: Flowgraph, heard: Output, truth: Truth | None, users: range
         tracker = next((receivers[name] for name, kind in kinds.items() if kind.lends_phase), None)
         if tracker is None:
             graph.connect(data, tracker := graph.add(Receiver(scenario, "track", users), group, "Phase tracker"))
-        graph.connect(data, remover := graph.add(PhaseRemover(*data.shape), group))
-        graph.connect(tracker.gain, remover.gain)
+        remover = feed(graph, graph.add(PhaseRemover(*data.shape), group), input=data, gain=tracker.gain)
     bank = []
     for (name, kind), receiver in zip(kinds.items(), receivers.values(), strict=True):
         reception = Reception(name, Slot.DOWNLINK_DATA, users, group, receiver.output, receiver.noise, receiver.gain)
-        reception.any_turn = lost or (
-            scenario.ofdm and kind.follows_phase and not kind.needs_truth and not kind.needs_pilots
-        )
+        finds_own_phase = kind.follows_phase and not kind.needs_truth and not kind.needs_pilots
+        reception.any_turn = lost or (scenario.ofdm and finds_own_phase)
         reception.second_try = kind.second_try(scenario)
         if needs_tracking(kind):
             graph.connect(remover, receiver)

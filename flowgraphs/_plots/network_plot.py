@@ -51,15 +51,8 @@ def draw_map(axes: "Axes", described: Mapping[str, Any]) -> None:
             lines += [(user, site - shift), (user + shift, site)][: 1 + bool(np.any(shift))]
     label = "Links" if max(map(len, serving)) <= _LINKS else f"Each user's {_LINKS} strongest links"
     axes.add_collection(LineCollection(lines, colors="0.7", linewidths=0.7, zorder=1, label=label))
-    axes.scatter(
-        sites[:, 0],
-        sites[:, 1],
-        s=np.clip(2500 / len(sites), 5, 45),
-        marker="^",
-        color="0.2",
-        linewidths=0,
-        label="Sites",
-    )
+    size = np.clip(2500 / len(sites), 5, 45)
+    axes.scatter(sites[:, 0], sites[:, 1], s=size, marker="^", color="0.2", linewidths=0, label="Sites")
     axes.scatter(users[:, 0], users[:, 1], s=14, color="#AA3377", linewidths=0, label="Users")
     axes.set(xlabel="Metres", ylabel="Metres", aspect="equal")
     if side:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
 
 _BLOCKS = 64  # coherence blocks in each constellation
+_RANKS = {"weak": 0.1, "middling": 0.5, "strong": 0.9}  # of the blocks whose gains are drawn
 
 
 class RunPlot:
@@ -56,9 +57,8 @@ class RunPlot:
             left, right = panel.subplots(1, 2, width_ratios=(1, 1.3))
             draw_map(left, network_map(scenario))
             draw_rates(right, user_rates(scenario))
-        for axes, (name, tap) in zip(
-            top.subplots(1, len(self._symbols), sharey=True, squeeze=False).flat, self._symbols.items(), strict=True
-        ):
+        row = top.subplots(1, len(self._symbols), sharey=True, squeeze=False).flat
+        for axes, (name, tap) in zip(row, self._symbols.items(), strict=True):
             points = outcome.report(tap)["samples"][..., 0].ravel()[:20_000]
             axes.scatter(points.real, points.imag, s=2, lw=0, alpha=0.5, color=colour(name), rasterized=True)
             axes.set(title=name, xlim=(-1.8, 1.8), ylim=(-1.8, 1.8), aspect="equal", xlabel="In phase")
@@ -83,9 +83,7 @@ class RunPlot:
         if not len(shown):
             return
         order, symbols = np.argsort(shown[:, -1]), np.arange(1, length + 1)
-        for axes, (title, rank) in zip(
-            panel.subplots(1, 3), {"weak": 0.1, "middling": 0.5, "strong": 0.9}.items(), strict=True
-        ):
+        for axes, (title, rank) in zip(panel.subplots(1, 3), _RANKS.items(), strict=True):
             block = order[int(rank * len(order))]
             for name, gain in gains.items():
                 axes.plot(symbols, gain[block], color=colour(name), label=name)

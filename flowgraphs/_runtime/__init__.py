@@ -3,9 +3,7 @@
 from flowgraphs._runtime.clock import WARM_UP_FRAMES
 from flowgraphs._runtime.graph import Flowgraph
 from flowgraphs._runtime.histogram import Histogram
-from flowgraphs._runtime.hosts import WAIT_SECONDS, Hosts
-from flowgraphs._runtime.keys import write_key
+from flowgraphs._runtime.hosts import WAIT_SECONDS, Hosts, write_key
 from flowgraphs._runtime.memory import check_memory
-from flowgraphs._runtime.messages import pack
-from flowgraphs._runtime.outcome import Outcome
-from flowgraphs._runtime.wire import unpack
+from flowgraphs._runtime.plan import Outcome
+from flowgraphs._runtime.wire import pack, unpack

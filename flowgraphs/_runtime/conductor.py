@@ -7,15 +7,12 @@ import zmq
 
 from dsp_blocks._core import InputError, RunError
 from flowgraphs._runtime import wire
-from flowgraphs._runtime.clock import FrameClock
+from flowgraphs._runtime.clock import FrameClock, frames_finish_first
 from flowgraphs._runtime.group import SPIN_NS, Group
-from flowgraphs._runtime.interrupt import frames_finish_first
 from flowgraphs._runtime.local import BELL, Mailbox
-from flowgraphs._runtime.messages import TO_CONDUCTOR, Done, Grant, Hello, Leave, Message, Ready, Report, Start, Stop
-from flowgraphs._runtime.outcome import Outcome
 from flowgraphs._runtime.placements import Placement
-from flowgraphs._runtime.plan import Plan
-from flowgraphs._runtime.wire import WireError
+from flowgraphs._runtime.plan import Outcome, Plan
+from flowgraphs._runtime.wire import Done, Grant, Hello, Leave, Message, Ready, Report, Start, Stop, WireError
 
 _LARGEST_REPORT = 2**30
 _SILENCE_MS = 200  # after which the workers are looked at
@@ -157,7 +154,7 @@ class _Conductor:
             content, number = self._envelopes.open(raw, len(raw))
             if content != wire.CONTROL:
                 raise WireError("it carries samples")
-            self._act(number, wire.read_control(TO_CONDUCTOR, memoryview(raw)[wire.ENVELOPE.size :]))
+            self._act(number, wire.read_control(wire.TO_CONDUCTOR, memoryview(raw)[wire.ENVELOPE.size :]))
         except WireError as error:
             self._fault = self._fault or RunError(f"the conductor {error}")
 

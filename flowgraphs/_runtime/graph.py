@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from dsp_blocks._core import Block, Input, InputError, Output, Parameter, Port, Source
 from dsp_blocks._scenario import Scenario
 from flowgraphs._runtime.conductor import conduct
-from flowgraphs._runtime.outcome import Outcome
 from flowgraphs._runtime.placements import Placement, Processes, Threads
-from flowgraphs._runtime.plan import GroupPlan, Plan, Schedule, Stream
+from flowgraphs._runtime.plan import GroupPlan, Outcome, Plan, Schedule, Stream
 from hw._radio import Radio
 
 if TYPE_CHECKING:

@@ -8,11 +8,10 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from dsp_blocks._core import Chunk, Output, Slot, Source, Span
-from flowgraphs._runtime.messages import pack
 from flowgraphs._runtime.meters import Backlog, Figures, Meters
 from flowgraphs._runtime.node import BlockError, Node
 from flowgraphs._runtime.plan import GroupPlan
-from flowgraphs._runtime.wire import unpack
+from flowgraphs._runtime.wire import pack, unpack
 
 SPIN_NS = 100_000  # the last stretch before a due time is spent awake: a sleep overshoots by about this much
 WARMING_UP, UNPACED = 0, -1

@@ -1,4 +1,4 @@
-"""The placement file: which host runs which group."""
+"""What the hosts of a run share: the placement file, which says who runs which group, and the CURVE key."""
 
 import ipaddress
 import os
@@ -9,15 +9,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
-from dsp_blocks._core import InputError, Parameter, check_version, plain_spelling
+import zmq
+from zmq.utils import z85
+
+from dsp_blocks._core import InputError, Parameter, RunError, check_version, plain_spelling
 from dsp_blocks._files import read_toml
-from flowgraphs._runtime.keys import read_key
 from flowgraphs._runtime.sockets import Addresses
 
 PLACEMENT_VERSION = 1
 WAIT_SECONDS = 30.0
 _KEYS = ("version", "conductor", "key", "groups")
 _ADDRESS = re.compile(r"(?:tcp://)?(?:\[(?P<v6>[0-9a-f:.]+)\]|(?P<host>[a-z0-9._-]{1,253})):(?P<port>[0-9]{1,5})", re.I)
+KEY_VERSION = 1
 
 
 @dataclass(frozen=True)
@@ -118,3 +121,44 @@ def _resolve(label: str, text: object) -> tuple[ipaddress.IPv4Address | ipaddres
     if address.is_unspecified or address.is_multicast:
         raise InputError(f"{label}: the others cannot connect to {host}; give the host's own address")
     return address, int(match["port"])
+
+
+def write_key(path: str | os.PathLike[str]) -> None:
+    """Write a new secret key to a file that only its owner can read. An existing file is never overwritten."""
+    secret = z85.decode(zmq.curve_keypair()[1]).hex()
+    text = f'# A pilotless key: whoever has it can join a run.\nversion = {KEY_VERSION}\nsecret = "{secret}"\n'
+    try:
+        descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+    except FileExistsError:
+        raise InputError(f"key: {path} exists, and hosts may rely on it; delete it or give another name") from None
+    except OSError as error:
+        raise InputError(
+            f"key: {path} cannot be written ({error.strerror}); give a file in a writable folder"
+        ) from None
+    try:
+        with open(descriptor, "w") as file:
+            file.write(text)
+    except OSError as error:
+        Path(path).unlink()
+        raise RunError(f"key: {path} cannot be written ({error.strerror})") from None
+
+
+def read_key(path: str | os.PathLike[str]) -> bytes:
+    """The secret key of a file, in ZeroMQ's text form."""
+    not_a_key = InputError(f"key: {path} is not a key; make one with `pilotless keygen` and copy it to every host")
+    if not os.access(path, os.R_OK):
+        raise InputError(f"key: {path} cannot be read; make it with `pilotless keygen` and copy it to every host")
+    try:
+        values = {name.lower(): value for name, value in read_toml(path).items()}
+        version = Parameter(int, "", low=1).convert("version", values.get("version"))
+    except InputError:
+        raise not_a_key from None
+    if version > KEY_VERSION:
+        raise InputError(f"key: {path} has version {version}, and this release reads up to {KEY_VERSION}; upgrade")
+    try:
+        secret = bytes.fromhex(values["secret"])
+    except (KeyError, TypeError, ValueError):
+        raise not_a_key from None
+    if len(secret) != 32:
+        raise not_a_key
+    return z85.encode(secret)

@@ -18,9 +18,8 @@ def stream_bytes(scenario: Scenario) -> int:
     user_side = users * (symbols * (3 + receiver * len(scenario.estimator)) + uplink * (3 + receiver))
     frames = {"inline": 1.5, "threads": 3.5, "processes": 6.5}[scenario.placement]
     buffers = scenario.subbands * (array_side + user_side) * frames * min(scenario.base_station_workers, 2)
-    correlations = (
-        scenario.networked * antennas * users * scenario.antennas
-    )  # as factors and filters, in several blocks
+    # The correlations are held as factors and filters, in several blocks.
+    correlations = scenario.networked * antennas * users * scenario.antennas
     return int(8 * (buffers + correlations * (12 if scenario.placement == "processes" else 5)))
 
 

@@ -19,9 +19,9 @@ import zmq
 
 from dsp_blocks._core import InputError, RunError
 from flowgraphs._runtime.local import Neighbours
-from flowgraphs._runtime.messages import Hello
 from flowgraphs._runtime.plan import GroupPlan
 from flowgraphs._runtime.sockets import Addresses, Sockets, new_context
+from flowgraphs._runtime.wire import Hello
 from flowgraphs._runtime.worker import Worker
 
 STOPPED_SECONDS = 2.0
@@ -56,35 +56,20 @@ def _addresses(prefix: str, groups: list[GroupPlan]) -> Addresses:
 
 
 class Threads(Placement):
-    """One thread for each group, joined by ``inproc``. Kernels release the GIL."""
+    """One thread for each group, joined by ``inproc``. Kernels release the GIL, and workers lend each other chunks.
 
-    def __init__(self, groups: list[GroupPlan]) -> None:
-        self.sockets = _own_sockets(_addresses("inproc://", groups))
-        self._threads = _ThreadWorkers(groups, everyone=True)
-        self.neighbours = self._threads.neighbours
+    As a part of another placement they take its conductor's ``sockets``; ``everyone`` says that no worker is elsewhere.
+    """
 
-    def start(self) -> None:
-        self._threads.start(self.sockets)
-
-    def ended(self) -> dict[int, str]:
-        return self._threads.ended()
-
-    def close(self, seconds: float) -> None:
-        self._threads.close(seconds, self.sockets)
-
-
-class _ThreadWorkers:
-    """The workers in the conductor's own process, which lend each other their chunks."""
-
-    def __init__(self, groups: list[GroupPlan], everyone: bool) -> None:
-        self._groups = groups
+    def __init__(self, groups: list[GroupPlan], sockets: Sockets | None = None, everyone: bool = True) -> None:
+        self._groups, self.sockets = groups, sockets or _own_sockets(_addresses("inproc://", groups))
         self.neighbours = Neighbours((group.number for group in groups), everyone)
         self._sockets: list[Sockets] = []
         self._threads: dict[threading.Thread, Worker] = {}
 
-    def start(self, conductors: Sockets) -> None:
+    def start(self) -> None:
         for group in self._groups:
-            self._sockets.append(conductors.for_thread())
+            self._sockets.append(self.sockets.for_thread())
             worker = Worker(group, self._sockets[-1], self.neighbours)
             thread = threading.Thread(target=worker.serve, args=(Hello("", {}),), name=group.name, daemon=True)
             thread.start()
@@ -94,13 +79,13 @@ class _ThreadWorkers:
         started = zip(self._groups, self._threads, strict=False)
         return {group.number: "ended without a report" for group, thread in started if not thread.is_alive()}
 
-    def close(self, seconds: float, conductors: Sockets) -> None:
+    def close(self, seconds: float) -> None:
         """The conductor's sockets go last, with the context that all share."""
 
         def clear_up() -> None:
-            for sockets in (*self._sockets, conductors):
+            for sockets in (*self._sockets, self.sockets):
                 sockets.close()
-            conductors.context.term()
+            self.sockets.context.term()
 
         finish_threads(self._threads, seconds, "the run is over", clear_up)
 
@@ -156,7 +141,7 @@ class Processes(Placement):
             self._open_sockets = private_loopback([group.name for group in groups])
         self.sockets = self._open_sockets()
         self._numbers = [group.number for group in groups if not group.kept]
-        self._threads = _ThreadWorkers([group for group in groups if group.kept], everyone=not self._numbers)
+        self._threads = Threads([group for group in groups if group.kept], self.sockets, everyone=not self._numbers)
         self.neighbours = self._threads.neighbours if len(self._numbers) < len(groups) else None
         self._processes: list[subprocess.Popen[bytes]] = []
         self._stopped_since: dict[int, float] = {}
@@ -174,7 +159,7 @@ class Processes(Placement):
                 pickle.dump((parcel, pickle.dumps(self._open_sockets)), process.stdin)
                 process.stdin.flush()
         self._parcels.clear()
-        self._threads.start(self.sockets)
+        self._threads.start()
 
     def ended(self) -> dict[int, str]:
         causes = self._threads.ended()
@@ -203,7 +188,7 @@ class Processes(Placement):
                 with contextlib.suppress(BrokenPipeError):
                     process.stdin.close()
             try:
-                self._threads.close(max(0.1, deadline - time.monotonic()), self.sockets)
+                self._threads.close(max(0.1, deadline - time.monotonic()))
             finally:
                 shutil.rmtree(self._folder, ignore_errors=True)
 

@@ -41,7 +41,7 @@ def main() -> None:
     served = threading.Event()
     threading.Thread(target=_follow_parent, args=(lifeline, aborts, served), daemon=True).start()
 
-    from flowgraphs._runtime.messages import Hello
+    from flowgraphs._runtime.wire import Hello
     from flowgraphs._runtime.worker import Worker
 
     group, open_sockets = map(pickle.loads, parcel)

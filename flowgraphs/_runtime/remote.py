@@ -14,10 +14,10 @@ from dsp_blocks._core import InputError, Own, RunError
 from dsp_blocks._parameters import PARAMETERS
 from dsp_blocks._scenario import Scenario
 from flowgraphs._runtime.hosts import Hosts, same_group
-from flowgraphs._runtime.messages import Hello, Leave
 from flowgraphs._runtime.placements import Placement, finish_threads
 from flowgraphs._runtime.plan import GroupPlan
 from flowgraphs._runtime.tcp import TcpSockets
+from flowgraphs._runtime.wire import Hello, Leave
 from flowgraphs._runtime.worker import Worker
 
 _PATIENT_SECONDS = 2.0  # after which we say whom we are waiting for

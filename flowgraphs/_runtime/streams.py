@@ -11,26 +11,11 @@ from typing import Any
 import zmq
 
 from dsp_blocks._core import Array, Chunk, Slot
-from flowgraphs._runtime import messages
+from flowgraphs._runtime import wire
 from flowgraphs._runtime.group import SPIN_NS
 from flowgraphs._runtime.local import BELL
 from flowgraphs._runtime.plan import GroupPlan, Stream
-from flowgraphs._runtime.wire import (
-    CHUNK,
-    CONDUCTOR,
-    CONTROL,
-    END,
-    ENVELOPE,
-    OWN_PART_BYTES,
-    RECORD,
-    RECORDS,
-    Envelopes,
-    Sender,
-    Socket,
-    WireError,
-    read_control,
-    send_part,
-)
+from flowgraphs._runtime.wire import ENVELOPE, RECORD, Envelopes, Message, Sender, Socket, WireError, send_part
 
 _SLOTS, _MORE = tuple(Slot), int(zmq.SNDMORE)
 _EVENTS, _READABLE, _TIMEOUT = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.RCVTIMEO)
@@ -53,9 +38,9 @@ class Outbox(Sender):
         if stream in self._streams:
             self.flush()
         self.pieces.append(
-            RECORD.pack(CHUNK, chunk.slot, stream, chunk.offset, chunk.count, chunk.frame, chunk.stamp_ns)
+            RECORD.pack(wire.CHUNK, chunk.slot, stream, chunk.offset, chunk.count, chunk.frame, chunk.stamp_ns)
         )
-        if chunk.samples.nbytes < OWN_PART_BYTES:
+        if chunk.samples.nbytes < wire.OWN_PART_BYTES:
             self.pieces.append(chunk.samples)
         else:
             self._parts.append(chunk.samples)
@@ -65,12 +50,12 @@ class Outbox(Sender):
             self._streams.add(stream)
 
     def end(self, stream: int, frame: int) -> None:
-        self.pieces.append(RECORD.pack(END, 0, stream, 0, 0, frame, 0))
+        self.pieces.append(RECORD.pack(wire.END, 0, stream, 0, 0, frame, 0))
 
     def flush(self) -> None:
         pieces, parts = self.pieces, self._parts
         try:
-            send_part(self.socket, b"".join([self._envelope(RECORDS), *pieces]), _MORE if parts else 0)
+            send_part(self.socket, b"".join([self._envelope(wire.RECORDS), *pieces]), _MORE if parts else 0)
             while parts:
                 self.socket.send(parts.pop(0).data, _MORE if parts else 0, copy=False)
         except zmq.Again:  # the peer is gone, and whoever watches it will say so
@@ -110,7 +95,9 @@ def largest_part(plan: GroupPlan) -> int:
 
 
 def _first_part_bytes(plan: GroupPlan) -> int:
-    return _CONTROL_BYTES + len(plan.incoming) * (OWN_PART_BYTES + (1 + plan.schedule.frames_in_flight) * RECORD.size)
+    return _CONTROL_BYTES + len(plan.incoming) * (
+        wire.OWN_PART_BYTES + (1 + plan.schedule.frames_in_flight) * RECORD.size
+    )
 
 
 class Inbox:
@@ -120,11 +107,11 @@ class Inbox:
         self._socket, self._has_mailbox, self._frames_in_flight = socket, has_mailbox, plan.schedule.frames_in_flight
         self.arrivals = {number: Arrivals(stream, plan) for number, stream in plan.incoming.items()}
         senders = {stream.sender: f"the worker of {stream.name}" for stream in plan.incoming.values()}
-        self.envelopes = Envelopes(senders | {CONDUCTOR: "the conductor"})
+        self.envelopes = Envelopes(senders | {wire.CONDUCTOR: "the conductor"})
         self._space = memoryview(bytearray(_first_part_bytes(plan)))
         self._descriptor, self._found_empty, self._timeout_ms = [socket.fileno()], False, -1
 
-    def receive_before(self, due_ns: int | None) -> list[Delivery] | messages.Message | None:
+    def receive_before(self, due_ns: int | None) -> list[Delivery] | Message | None:
         """One message, or None at ``due_ns`` sharp. A message that is already there comes first."""
         if due_ns is None:
             return self.receive()
@@ -146,7 +133,7 @@ class Inbox:
             self._found_empty = not select.select(self._descriptor, (), (), max(0, wait_ns - SPIN_NS) / 1e9)[0]
         return self.receive(self._timeout_ms)
 
-    def receive(self, timeout_ms: int = -1) -> list[Delivery] | messages.Message:
+    def receive(self, timeout_ms: int = -1) -> list[Delivery] | Message:
         """Wait for one message; the bell gives an empty list. Raises ``zmq.Again`` after any timeout."""
         if timeout_ms != self._timeout_ms:
             self._socket.set(_TIMEOUT, timeout_ms)
@@ -159,10 +146,10 @@ class Inbox:
         content, sender = self.envelopes.open(space, size)
         if size > len(space):
             raise WireError(f"its {size} bytes are over the limit of {len(space)}")
-        if (content == CONTROL) != (sender == CONDUCTOR):
+        if (content == wire.CONTROL) != (sender == wire.CONDUCTOR):
             raise WireError("only the conductor gives orders, and only workers send samples")
-        if content == CONTROL:
-            return read_control(messages.TO_WORKER, space[ENVELOPE.size : size])
+        if content == wire.CONTROL:
+            return wire.read_control(wire.TO_WORKER, space[ENVELOPE.size : size])
 
         deliveries: list[Delivery] = []
         position = ENVELOPE.size
@@ -172,12 +159,12 @@ class Inbox:
             kind, slot, stream, offset, count, frame, stamp_ns = RECORD.unpack_from(space, position)
             position += RECORD.size
             arrivals = self.arrivals.get(stream)
-            if arrivals is None or arrivals.sender != sender or kind > END or slot >= len(_SLOTS):
+            if arrivals is None or arrivals.sender != sender or kind > wire.END or slot >= len(_SLOTS):
                 raise WireError(f"a record of kind {kind} for stream {stream} and slot {slot} is not expected here")
             if frame != arrivals.frame or not arrivals.open:
                 arrivals.begin(frame)
             port = arrivals.port
-            if kind == END:
+            if kind == wire.END:
                 arrivals.open = False
                 port._end_frame(self._frames_in_flight)
                 deliveries.append((stream, frame))
@@ -186,7 +173,7 @@ class Inbox:
                 raise WireError(f"{count} symbols from {offset} of {arrivals.name} overrun {_SLOTS[slot].name}")
             samples = port.buffer(count)
             length = samples.nbytes
-            if length >= OWN_PART_BYTES:
+            if length >= wire.OWN_PART_BYTES:
                 if not self._socket.rcvmore or self._socket.recv_into(samples.data) != length:
                     raise WireError(f"the samples of {arrivals.name} are not the {length} bytes announced")
             elif position + length > size:

@@ -12,11 +12,10 @@ import zmq
 from dsp_blocks._core import RunError
 from flowgraphs._runtime.group import Group
 from flowgraphs._runtime.local import LocalOutbox, Mailbox, Neighbours
-from flowgraphs._runtime.messages import Done, Grant, Hello, Leave, Message, Ready, Report, Start, Stop
 from flowgraphs._runtime.plan import GroupPlan
 from flowgraphs._runtime.sockets import Sockets
 from flowgraphs._runtime.streams import Arrivals, Delivery, Inbox, Outbox, largest_part
-from flowgraphs._runtime.wire import Sender, WireError
+from flowgraphs._runtime.wire import Done, Grant, Hello, Leave, Message, Ready, Report, Sender, Start, Stop, WireError
 
 _DRIFT = 2e-4  # how fast two hosts' clocks may part
 

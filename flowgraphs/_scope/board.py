@@ -50,7 +50,17 @@ class Board:
         self._context.term()
         self._thread.join()
 
-    def panel(self, name: str, user: int) -> dict[str, Any] | None:
+    def view(self, names: list[str], users: list[int], shown: list[int], since: float) -> dict[str, Any]:
+        """What the page draws, all as of one moment. The history is that of the first user who is ``shown``."""
+        with self._lock:
+            return {
+                "seconds": self.seconds(),
+                "rows": [{"user": user, "panels": [self._panel(name, user) for name in names]} for user in shown],
+                "history": [self._rows(name, shown[0], since) for name in names],
+                "evm": [self._evm(name, users) for name in names],
+            }
+
+    def _panel(self, name: str, user: int) -> dict[str, Any] | None:
         """One user's latest trace under one estimator."""
         if not (found := self._latest.get((name, user))):
             return None
@@ -61,20 +71,19 @@ class Board:
             panel[role] = {key: values[row].tolist() for key, values in trace[role].items()}
         return panel
 
-    def evm(self, name: str, users: list[int]) -> list[float | None]:
+    def _evm(self, name: str, users: list[int]) -> list[float | None]:
         """The latest EVM of many users."""
         found = (self._latest.get((name, user)) for user in users)
         return [round(float(one[0]["evm"][one[1]]), 4) if one and "evm" in one[0] else None for one in found]
 
-    def history(self, name: str, user: int, since: float) -> list[list[float]]:
+    def _rows(self, name: str, user: int, since: float) -> list[list[float]]:
         """Rows of the time and the ``FIGURES``, later than ``since``; NaN where one is unknown."""
         rows = []
-        with self._lock:
-            if found := self._latest.get((name, user)):
-                for seconds, figures in reversed(self._history[name, user - found[1]]):
-                    if seconds <= since:
-                        break
-                    rows.append([seconds, *figures[:, found[1]].tolist()])
+        if found := self._latest.get((name, user)):
+            for seconds, figures in reversed(self._history[name, user - found[1]]):
+                if seconds <= since:
+                    break
+                rows.append([seconds, *figures[:, found[1]].tolist()])
         return rows[::-1]
 
     def _collect(self, inbox: zmq.Socket[bytes]) -> None:

@@ -15,12 +15,11 @@ from dsp_blocks._scenario import Scenario
 from flowgraphs._links import Reception
 from flowgraphs._plots.style import colour
 from flowgraphs._runtime import Flowgraph
+from flowgraphs._scope import USUAL_PORT
 from flowgraphs._scope.board import Board
 from flowgraphs._scope.diagram import Diagram
-from flowgraphs._scope.port import USUAL_PORT
 from flowgraphs._scope.server import Server
-from flowgraphs._scope.tap import add_taps
-from flowgraphs._scope.trace import POINT_SCALE
+from flowgraphs._scope.tap import POINT_SCALE, add_taps
 
 _MOST_ROWS = 4
 
@@ -128,21 +127,18 @@ class Scope:
         self.controls.change(settings)
 
     def _state(self, user: int, rows: int, since: float) -> dict[str, Any]:
-        showing, board = self._showing, self._board
+        showing = self._showing
         assert showing
         first = showing.users.index(user) if user in showing.users else 0
         shown = (showing.users[first:] + showing.users[:first])[: max(1, min(rows, _MOST_ROWS))]
         return {
             "version": 1,
             "identity": self._identity,
-            "seconds": board.seconds(),
             "setup": showing.setup,
             "controls": self.controls.describe() if self.controls else [],
             "status": {key: getattr(value, "tolist", lambda v=value: v)() for key, value in showing.status().items()},
-            "rows": [{"user": one, "panels": [board.panel(name, one) for name in showing.names]} for one in shown],
-            "history": [board.history(name, shown[0], since) for name in showing.names],
+            **self._board.view(showing.names, showing.users, shown, since),
             "marks": list(self._marks),
-            "evm": [board.evm(name, showing.users) for name in showing.names],
             "flow": showing.diagram.figures(showing.graph.figures()),
         }
 

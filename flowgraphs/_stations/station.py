@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import os
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -14,7 +13,7 @@ from dsp_blocks._parts import layout_of
 from dsp_blocks._probes import LinkMeter
 from dsp_blocks._scenario import Scenario, on_radios, with_defaults
 from dsp_blocks._transfer import FileReceiver, FileSender
-from flowgraphs._links import Reception, add_decoder, add_source
+from flowgraphs._links import Reception, add_decoder, add_source, feed
 from flowgraphs._runtime import Flowgraph, check_memory
 from flowgraphs._stations.timekeeper import FrameCount, Timekeeper
 from hw._adapters.sigmf.recorder import Recorder
@@ -40,7 +39,7 @@ def in_ofdm_symbols(scenario: Scenario, symbols: int) -> int:
     return min(symbols + -symbols % scenario.subband_width, 2**31)
 
 
-class Station(ABC):
+class Station:
     """One end of the link. ``graph`` is its flowgraph, to which more blocks may be connected before ``run``.
 
     Its groups are ``radio``, which does nothing else, ``coding``, ``decoding``, and those of the link's own end.
@@ -107,7 +106,6 @@ class Station(ABC):
             "files": self._inbox.report()["users"] if self._inbox else [],
         }
 
-    @abstractmethod
     def _finish(self) -> None:
         """What is left to do on the open radio after the last frame."""
 
@@ -139,9 +137,7 @@ class Station(ABC):
         return self._clock.output
 
     def _count_frames(self, last: Sequence[Output]) -> None:
-        count = self.graph.add(FrameCount(self._clock, last), RADIO)
-        for stream, port in zip(last, count.after, strict=True):
-            self.graph.connect(stream, port)
+        feed(self.graph, self.graph.add(FrameCount(self._clock, last), RADIO), after=last)
 
     def _add_payload(self, slot: Slot, files: Sequence[PathName]) -> Output:
         """Random packets, or files round and round: nothing comes back to say what arrived."""
@@ -161,11 +157,8 @@ class Station(ABC):
         else:
             raise InputError("out: the name is empty; name a folder")
         meter = self._meters[name] = graph.add(LinkMeter(self.scenario, slot, users), name=f"LinkMeter {name}")
-        graph.connect(reception.equalised, meter)
-        graph.connect(reception.noise, meter.noise)
-        graph.connect(decoder, meter.packets)
-        graph.connect(decoder.valid, meter.valid)
-        graph.connect(decoder.turns, meter.turns)
+        feed(graph, meter, input=reception.equalised, noise=reception.noise)
+        feed(graph, meter, packets=decoder.output, valid=decoder.valid, turns=decoder.turns)
         graph.group(DECODING, decoder, meter)
         graph.keep(DECODING)
         self.receptions.append(reception)

@@ -63,9 +63,6 @@ class UserProgram(Station):
         state = "searching" if not self._end.locked else "joined" if self._end.ranged else "locked"
         return {"state": state} | super().status()
 
-    def _finish(self) -> None:
-        pass
-
     def _over(self) -> bool:
         return self._clock.unheard * self.frame_seconds >= self._patience or super()._over()
 
@@ -75,9 +72,8 @@ class UserProgram(Station):
         if self._clock.frames["silent"]:
             return "the downlink does not rise above the noise; raise the gains, or lower code_rate"
         status = self._end.status()
-        if status["locks"] and status["late"] > self._clock.unheard / (
-            2 * self.scenario.users * self.scenario.beacon_every
-        ):
+        turn = self.scenario.users * self.scenario.beacon_every  # frames between two of this user's ranging symbols
+        if status["locks"] and status["late"] > self._clock.unheard / (2 * turn):
             return "this user's bursts are late; lower sample_rate, or raise coherence_symbols"
         if status["locks"]:
             return (

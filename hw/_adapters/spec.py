@@ -13,6 +13,7 @@ from dsp_blocks._core import InputError
 from hw._radio import Radio
 
 _SWITCH = {"yes": True, "true": True, "on": True, "1": True, "no": False, "false": False, "off": False, "0": False}
+_DRIVER_KEYS = {"spp": "stream", "buflen": "stream", "latency": "stream", "meta": "stream", "BB": "tune"}
 
 
 def make_radio(
@@ -159,13 +160,7 @@ def _soapy(text: str, channels: int, sample_rate: float, frequency: float) -> Ra
             raise InputError(f"radio: {key} is common to both ends; set {field} in the scenario")
     if "gain" in options.rest:
         raise InputError("radio: gain could mean either direction; use tx_gain and rx_gain")
-    for key, group in [
-        ("spp", "stream"),
-        ("buflen", "stream"),
-        ("latency", "stream"),
-        ("meta", "stream"),
-        ("BB", "tune"),
-    ]:
+    for key, group in _DRIVER_KEYS.items():
         if key in options.rest:
             raise InputError(f"radio: a device would ignore {key} there; write {group}.{key}={options.rest[key]}")
     lists = {key: value.split("+") for key, value in options.rest.items()}
@@ -177,8 +172,7 @@ def _soapy(text: str, channels: int, sample_rate: float, frequency: float) -> Ra
 
 
 def _zmq(text: str, channels: int, sample_rate: float, frequency: float, pattern: str | None = None) -> Radio:
-    from hw._adapters.zmq_iq.oversampled import Oversampled
-    from hw._adapters.zmq_iq.radio import ZmqRadio
+    from hw._adapters.zmq_iq.radio import Oversampled, ZmqRadio
 
     options = _Options(text)
     settings = options.take(tx=_addresses, rx=_addresses, slack=_whole, timeout=_positive)

@@ -12,7 +12,7 @@ from hypothesis import given, strategies as st
 from dsp_blocks._core.errors import InputError, RunError
 from hw import check_radio
 from hw._adapters.spec import make_radio
-from hw._adapters.zmq_iq.messages import decode
+from hw._adapters.zmq_iq.ports import decode
 from tests.adapters.rigs import faults, gnuradio_channel, noise, receive, socket_folder
 
 

@@ -14,7 +14,7 @@ from dsp_blocks._algorithms import make_estimator
 from flowgraphs import run
 from flowgraphs._cli import main
 from flowgraphs._cli.output import announce_compiling
-from hw._adapters.sigmf.reader import Recording
+from hw._adapters.sigmf.replay import Recording
 
 SMALL = Scenario(antennas=13, users=3, subbands=5, frames=2, estimator="blind", placement="inline")
 

@@ -23,7 +23,7 @@ import dsp_blocks as dsp
 from flowgraphs import Hosts, run
 from flowgraphs._cli import main
 from flowgraphs._runtime import remote, tcp
-from flowgraphs._runtime.keys import read_key, write_key
+from flowgraphs._runtime.hosts import read_key, write_key
 from tests.runtime.toys import chain, expected_rows, hold_the_gil, scenario, wait_for
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -11,7 +11,7 @@ from hypothesis import given, settings, strategies as st
 from hypothesis.extra import numpy as arrays
 
 import dsp_blocks as dsp
-from flowgraphs._runtime import messages, wire
+from flowgraphs._runtime import wire
 from flowgraphs._runtime.sockets import Addresses, Sockets
 from flowgraphs._runtime.streams import Inbox, Outbox
 from flowgraphs._runtime.wire import WireError
@@ -122,7 +122,7 @@ def damaged(message):
     return st.builds(apply, changes, st.none() | st.integers(0, len(message)), st.just(b"") | st.binary(max_size=40))
 
 
-GRANT = envelope(content=0, sender=CONDUCTOR) + messages.pack(messages.Grant(3, 10**12, 10**12))
+GRANT = envelope(content=0, sender=CONDUCTOR) + wire.pack(wire.Grant(3, 10**12, 10**12))
 
 
 @settings(max_examples=300)
@@ -139,17 +139,17 @@ def test_a_damaged_message_is_refused_or_stays_within_its_slot(message):
             assert chunk.samples.shape == (chunk.count, 5)
 
 
-REPORT = messages.pack(messages.Report({"probe": {"sums": np.ones((2, 3), np.float32), "gain": 1j}}, {}, ("a", "b")))
+REPORT = wire.pack(wire.Report({"probe": {"sums": np.ones((2, 3), np.float32), "gain": 1j}}, {}, ("a", "b")))
 
 
 @settings(max_examples=400)
 @given(damaged(REPORT) | st.binary(max_size=30))
 def test_a_damaged_report_is_refused_or_well_typed(body):
     try:
-        message = wire.read_control(messages.TO_CONDUCTOR, body)
+        message = wire.read_control(wire.TO_CONDUCTOR, body)
     except WireError:
         return
-    assert isinstance(message, messages.Hello | messages.Ready | messages.Done | messages.Report)
+    assert isinstance(message, wire.Hello | wire.Ready | wire.Done | wire.Report)
 
 
 @pytest.mark.parametrize("array", [("|O8", [1], bytes(8)), ("<f4", [2**40], b""), ("<f4", [-1], bytes(8))], ids=str)
@@ -168,5 +168,5 @@ NUMERIC = arrays.integer_dtypes() | arrays.floating_dtypes() | arrays.complex_nu
 
 @given(arrays.arrays(NUMERIC, arrays.array_shapes(min_side=0)))
 def test_arrays_come_back_bit_for_bit(array):
-    back = wire.unpack(messages.pack({"array": array}))["array"]
+    back = wire.unpack(wire.pack({"array": array}))["array"]
     assert (back.dtype, back.shape, back.tobytes()) == (array.dtype, array.shape, array.tobytes())

@@ -1,16 +1,21 @@
 """What the page is told is what the link did."""
 
 import base64
+import contextlib
+import time
 
 import numpy as np
 import pytest
+import zmq
 
 from dsp_blocks import constellation
 from flowgraphs import run
 from flowgraphs._jobs.scored import ScoredLink
+from flowgraphs._runtime import pack
+from flowgraphs._scope.board import Board
 from flowgraphs._scope.diagram import Diagram
 from flowgraphs._scope.scope import Scope
-from flowgraphs._scope.trace import POINT_SCALE, gain_trace, symbol_trace
+from flowgraphs._scope.tap import POINT_SCALE, gain_trace, symbol_trace
 from flowgraphs._stations.base_station import BaseStationProgram
 from flowgraphs._stations.user import UserProgram
 from hw._radio.blocks import Air
@@ -116,6 +121,25 @@ def test_a_lost_frame_is_not_shown_and_the_next_is(monkeypatch):
         assert link.run()["frames"]["lost"] == 1
         state = wait_for(lambda: (state := Page(scope.address).state())["history"][0] and state)
     assert state["rows"][0]["panels"][0]["frame"] == 1 and len(state["history"][0]) == 1
+
+
+def test_a_trace_that_comes_while_the_page_is_answered_waits_for_the_next_answer(monkeypatch):
+    with contextlib.closing(Board()) as board, zmq.Context() as context, context.socket(zmq.PUSH) as tap:
+        outlet, look = board.renew(), board._panel
+        tap.connect(outlet.address)
+        trace = symbol_trace(np.ones((2, 3, 1), np.complex64), None, "gaussian")
+
+        def look_and_be_overtaken(name, user):
+            panel = look(name, user)
+            tap.send(outlet.ticket + pack({"frame": 7, "first_user": 0, "traces": {name: trace}}))
+            time.sleep(0.1)
+            return panel
+
+        with monkeypatch.context() as patch:
+            patch.setattr(board, "_panel", look_and_be_overtaken)
+            view = board.view(["em"], [0], [0], -1)
+        assert view["rows"][0]["panels"] == [None] and view["history"] == [[]]
+        assert wait_for(lambda: board.view(["em"], [0], [0], -1)["rows"][0]["panels"][0])["frame"] == 7
 
 
 def test_the_diagram_does_not_grow_with_the_users_and_shows_the_worst_of_a_box():

@@ -1,4 +1,7 @@
-"""One SoapySDR device: its settings, what it refuses, and its streams."""
+"""Setting up SoapySDR devices: their settings, what they refuse, and their streams.
+
+Some drivers get defaults, from what their sources tell. Several devices' clocks are set on a shared pulse per second.
+"""
 
 from ctypes import c_size_t
 from dataclasses import dataclass, field
@@ -7,10 +10,44 @@ from typing import Any
 
 from dsp_blocks._core import InputError
 from hw._adapters.soapy import library as soapy
-from hw._adapters.soapy.drivers import driver_called
 
 _LOCK_SECONDS = 3.0
 _CAUTION_DB = 30  # below the most transmit gain, where none is given
+_SECOND = 10**9  # nanoseconds
+_LONGEST_WAIT = 30.0  # of the host's seconds, in case a device's clock stands still
+
+
+@dataclass(frozen=True)
+class Driver:
+    """In ``rx_stream``, ``{packet}`` stands for the samples of half a millisecond, from 256 to 1996."""
+
+    known: bool = True  # then a gain that is not given is set to a cautious one
+    device: dict[str, str] = field(default_factory=dict)
+    rx_stream: dict[str, str] = field(default_factory=dict)
+    tx_stream: dict[str, str] = field(default_factory=dict)
+    shared_port: str | None = None  # that sends and receives in turn: its receiver hears nothing during a burst
+    pads_bursts: bool = False  # to whole packets, so the next must wait, and a part of one does not leave
+    shares_time: bool = True  # with other devices, by a pulse per second
+    counts_idling: bool = False  # as an underflow
+
+
+_BLADERF = {"meta": "meta", "buflen": "1024"}  # two channels have no time stamps by default
+_DRIVERS = {
+    "uhd": Driver(
+        device={"num_recv_frames": "256"},  # small packets would leave the default few with little room
+        rx_stream={"spp": "{packet}"},
+        tx_stream={"underflow_policy": "next_burst"},  # or the rest of a burst would leave late
+        shared_port="TX/RX",
+    ),
+    "bladerf": Driver(rx_stream=_BLADERF, tx_stream=_BLADERF, pads_bursts=True, shares_time=False),
+    "lime": Driver(
+        rx_stream={"latency": "0"}, tx_stream={"latency": "0"}, pads_bursts=True, shares_time=False, counts_idling=True
+    ),
+}
+
+
+def driver_called(name: str) -> Driver:
+    return _DRIVERS.get(name, Driver(known=False))
 
 
 @dataclass(frozen=True)
@@ -181,3 +218,42 @@ class Device:
 
 def _joined(arguments: dict[str, str]) -> str:
     return ",".join(f"{key}={value}" for key, value in arguments.items())
+
+
+def require_pulses(device: Device) -> None:
+    if not device.has_time(b"PPS"):
+        raise InputError(
+            f"radio: the driver of {device.name} cannot set its time on a pulse per second, so it cannot join other "
+            "devices in one array; use one device, and no more antennas than it has"
+        )
+
+
+def align_clocks(devices: list[Device]) -> None:
+    """Just after one pulse, tell every device what the time is at the next; then see that they agree.
+
+    That time is one that none has shown, for a device with no pulse goes on showing the same, which begins as 0.
+    """
+    for _ in range(3):  # a pulse may fall between two devices' commands, or their answers
+        _await_pulse(devices[:1])
+        mark = (max(device.nanoseconds() for device in devices) // _SECOND + 10) * _SECOND
+        for device in devices:
+            device.demand("to set its time on a pulse", "setHardwareTime", mark, b"PPS")
+        _await_pulse(devices)
+        first, *others = [device.nanoseconds(b"PPS") for device in devices]
+        strays = [device.name for device, time in zip(devices[1:], others, strict=True) if time != first]
+        if not strays:
+            return
+    raise InputError(f"radio: {strays[0]} does not follow the first device's time; give both the same PPS")
+
+
+def _await_pulse(devices: list[Device]) -> None:
+    waiting = [(device, device.nanoseconds(b"PPS"), device.nanoseconds()) for device in devices]
+    deadline = monotonic() + _LONGEST_WAIT
+    for device, last, began in waiting:
+        while True:
+            overdue = device.nanoseconds() > began + 1.5 * _SECOND or monotonic() > deadline
+            if device.nanoseconds(b"PPS") != last:
+                break
+            if overdue:
+                raise InputError(f"radio: {device.name} sees no pulse per second; check its PPS cable and time_source")
+            sleep(0.005)

@@ -10,12 +10,9 @@ from numpy.typing import NDArray
 
 from dsp_blocks._core import InputError, RunError
 from hw._adapters.soapy import library as soapy
-from hw._adapters.soapy.device import Device, Tuning
-from hw._adapters.soapy.drivers import driver_called
+from hw._adapters.soapy.device import Device, Tuning, align_clocks, driver_called, require_pulses
 from hw._adapters.soapy.planes import Planes
-from hw._adapters.soapy.pulses import align_clocks, require_pulses
-from hw._adapters.soapy.receiver import Receiver
-from hw._adapters.soapy.sender import Part, Sender
+from hw._adapters.soapy.streams import Part, Receiver, Sender
 from hw._radio import Radio, check_shape
 
 _START_SECONDS = 0.25  # for every device to take its timed start
