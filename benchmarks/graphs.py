@@ -4,7 +4,7 @@ import numpy as np
 
 import dsp_blocks as dsp
 from benchmarks.timing import Trial
-from dsp_blocks._core.routing import even_parts
+from dsp_blocks._core.block import even_parts
 from flowgraphs import Flowgraph, run
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from benchmarks.numpy_network import NumpyNetwork
 from benchmarks.timing import Trial, median_times, show
 from dsp_blocks import Scenario, draw_gains, power_shares
-from dsp_blocks._algorithms.precoders import norm_draws
+from dsp_blocks._algorithms.precoding import norm_draws
 
 DRAWS = 8000
 _PEAK = """

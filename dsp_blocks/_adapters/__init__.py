@@ -1,4 +1,3 @@
 """The public functions that take a ``Scenario``."""
 
-from dsp_blocks._adapters.estimates import draw_estimates, sample_count
-from dsp_blocks._adapters.rates import capacity_bound
+from dsp_blocks._adapters.rates import capacity_bound, draw_estimates, sample_count

@@ -2,22 +2,21 @@
 
 from typing import Any
 
-from dsp_blocks._algorithms.channels.classic import Keyhole, Rayleigh, Rician
-from dsp_blocks._algorithms.channels.three_gpp import CdlA, CdlB, CdlC, CdlD, CdlE, TdlA, TdlB, TdlC, TdlD, TdlE
+from dsp_blocks._algorithms.channels.statistical import Cdl, DirectTdl, Keyhole, Rayleigh, Rician, Tdl
 from dsp_blocks._algorithms.estimation import CorrelatedLmmse, Lmmse, Ls
 from dsp_blocks._algorithms.estimators.baselines import Genie, Mean, Pilot
-from dsp_blocks._algorithms.estimators.blind import Bayes, Blind
-from dsp_blocks._algorithms.estimators.em import Em
-from dsp_blocks._algorithms.estimators.track import Track
-from dsp_blocks._algorithms.precoders import LpMmse, Mmse, Mr, MrLongTerm, Rzf, Zf
+from dsp_blocks._algorithms.estimators.blind import Bayes, Blind, Em, Track
+from dsp_blocks._algorithms.precoding import LpMmse, Mmse, Mr, MrLongTerm, Rzf, Zf
 
 BUILT_IN: dict[str, Any] = {
     kind.name: kind
     for kinds in (
-        (Rayleigh, Keyhole, Rician, CdlA, CdlB, CdlC, CdlD, CdlE, TdlA, TdlB, TdlC, TdlD, TdlE),
+        (Rayleigh, Keyhole, Rician),
         (Lmmse, CorrelatedLmmse, Ls),
         (Mr, Zf, MrLongTerm, Rzf, Mmse, LpMmse),
         (Mean, Pilot, Blind, Genie, Bayes, Em, Track),
     )
     for kind in kinds
 }
+BUILT_IN |= {f"cdl-{letter}": Cdl for letter in "abcde"}
+BUILT_IN |= {"tdl-a": Tdl, "tdl-b": Tdl, "tdl-c": Tdl, "tdl-d": DirectTdl, "tdl-e": DirectTdl}

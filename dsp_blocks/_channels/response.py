@@ -3,9 +3,15 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp_blocks._channels.cdl import ClusteredLine, Panel
-from dsp_blocks._channels.rays import DelayLine, delay_phasors, sum_paths, tables
-from dsp_blocks._channels.tdl import TappedLine
+from dsp_blocks._channels.delay_lines import (
+    ClusteredLine,
+    DelayLine,
+    Panel,
+    TappedLine,
+    delay_phasors,
+    sum_paths,
+    tables,
+)
 from dsp_blocks._core import Array, InputError, as_array, checked, choose, even_angles, scalar
 
 _MOST_ENTRIES = 2**28

@@ -7,8 +7,7 @@ from importlib import resources
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp_blocks._coding.lanes import borrowing
-from dsp_blocks._coding.min_sum import decode_words
+from dsp_blocks._coding.min_sum import borrowing, decode_words
 from dsp_blocks._core import Array, InputError, as_array
 from dsp_blocks._numerics import kernel
 

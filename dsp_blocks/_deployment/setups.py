@@ -1,20 +1,74 @@
 """One cell, and the two standard networks, each in a square whose edges wrap round.
 
-There β is the gain over the noise of 20 MHz with a noise figure of 7 dB, in mW. An SNR is therefore a power in dBm.
+There β is the gain over the noise of 20 MHz with a noise figure of 7 dB, in mW. An SNR is therefore a power in dBm. Who
+gets which pilot, who serves whom, and with what power follow the rules of user-centric cell-free networks, and the
+correlation follows the Gaussian local scattering model of a half-wavelength line of antennas. ``beta_db`` is
+``(sites, users)`` throughout.
 """
 
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp_blocks._core import Array
-from dsp_blocks._deployment.assignment import quietest_pilots, root_shares, strongest_links
 from dsp_blocks._deployment.deployment import Deployment
-from dsp_blocks._deployment.scattering import local_scattering
 
 _NOISE_DBM = -174 + 10 * math.log10(20e6) + 7
 _HEIGHT = 10.0  # of a cell-free site above the users, in metres
 _NEAREST = 35.0  # that a cellular user comes to its site
+
+
+def quietest_pilots(beta_db: Array, pilots: int) -> Array:
+    """The first users get a pilot each. Each later one takes the pilot with least power at its strongest site."""
+    pilot = np.arange(beta_db.shape[1])
+    for user in range(pilots, len(pilot)):
+        heard = 10 ** (beta_db[beta_db[:, user].argmax(), :user] / 10)
+        pilot[user] = np.bincount(pilot[:user], heard).argmin()
+    return pilot
+
+
+def strongest_links(beta_db: Array, pilot: Array) -> Array:
+    """A user is served by its strongest site, and each site serves its strongest user on each pilot."""
+    sites, users = map(np.arange, beta_db.shape)
+    serves = np.zeros(beta_db.shape, bool)
+    serves[beta_db.argmax(axis=0), users] = True
+    for number in np.unique(pilot):
+        sharing = users[pilot == number]
+        serves[sites, sharing[beta_db[:, sharing].argmax(axis=1)]] = True
+    return serves
+
+
+def root_shares(beta_db: Array, serves: Array) -> Array:
+    """Each site shares its power among those it serves in proportion to √β."""
+    weights = serves * 10 ** (beta_db / 20)
+    return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+
+
+def local_scattering(antennas: int, azimuth: Array, spread: float, elevation: Array | None = None) -> Array:
+    """``R[m, n] = E{exp(jπ (m − n) sin φ cos θ)}``, as ``(*azimuth.shape, antennas, antennas)``.
+
+    The angles are independent Gaussians round ``azimuth`` and ``elevation``, each with the deviation ``spread``, all in
+    radians. Without an elevation, θ is zero. The result is a read-only view of each Toeplitz matrix's diagonals.
+    """
+    phases = np.pi * np.arange(antennas)
+    if elevation is None:
+        column = _mean_wave(phases, azimuth, spread)
+    else:  # 2 sin φ cos θ = sin(φ + θ) + sin(φ − θ), and at equal spreads the sum and the difference are independent
+        above, below = (_mean_wave(phases / 2, azimuth + sign * elevation, 2**0.5 * spread) for sign in (1, -1))
+        column = above * below
+    diagonals = np.concatenate([column[..., :0:-1].conj(), column], axis=-1)
+    return sliding_window_view(diagonals, antennas, axis=-1)[..., ::-1]
+
+
+def _mean_wave(phases: Array, angle: Array, spread: float) -> Array:
+    """``E{exp(j x sin φ)} = Σ_n J_n(x) exp(j n angle − n² spread² / 2)`` for each x, by the Jacobi-Anger expansion."""
+    from scipy.special import jv
+
+    most = math.ceil(min(8.5 / spread, 1.4 * phases[-1] + 30))  # past either, the terms are lost in rounding
+    orders = np.arange(-most, most + 1)
+    weights = jv(orders[:, None], phases) * np.exp(-((orders * spread) ** 2) / 2)[:, None]
+    return np.exp(1j * angle[..., None] * orders) @ weights
 
 
 def one_cell(antennas: int, beta_db: tuple[float, ...], pilots: int) -> Deployment:

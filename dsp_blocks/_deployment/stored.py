@@ -10,8 +10,8 @@ from typing import NoReturn
 import numpy as np
 
 from dsp_blocks._core import Array, InputError
-from dsp_blocks._deployment.assignment import quietest_pilots, root_shares, strongest_links
 from dsp_blocks._deployment.deployment import MOST_CORRELATIONS, Deployment
+from dsp_blocks._deployment.setups import quietest_pilots, root_shares, strongest_links
 from dsp_blocks._files import stored_arrays
 
 _AXES = {

@@ -10,8 +10,7 @@ import numpy as np
 
 from dsp_blocks._core import InputError
 from dsp_blocks._files.arrays import folder_files, holds_arrays, stored_arrays
-from dsp_blocks._files.axes import arranged, axis_roles, reading
-from dsp_blocks._files.choice import channel_variable
+from dsp_blocks._files.axes import arranged, axis_roles, channel_variable, reading
 from dsp_blocks._files.missing import blank_markers, usable_part
 from dsp_blocks._files.stored import StoredArray, Variables, listing
 from dsp_blocks._files.traces import Trace, is_sionna, make_trace, sionna_pair, sionna_roles

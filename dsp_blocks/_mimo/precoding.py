@@ -1,4 +1,4 @@
-"""Beams from a channel estimate, and the antennas' samples from the users' symbols."""
+"""Beams from a channel estimate, and their uses: precoding the users' symbols, and combining the uplink."""
 
 from collections.abc import Callable
 
@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp_blocks._core import Array, InputError, aligned_zeros, as_array, checked, scalar
-from dsp_blocks._mimo.beam_kernels import maximum_ratio, zero_forcing
-from dsp_blocks._mimo.regularised import regularised_beams
+from dsp_blocks._mimo.beam_kernels import maximum_ratio, regularised_beams, zero_forcing
 from dsp_blocks._numerics import to_antennas
 
 
@@ -110,3 +109,16 @@ def fill_from_directions(directions: Array, estimate: Array, amplitudes: Array, 
     np.divide(directions, np.where(peak > 0, peak, 1), out=out, casting="same_kind")
     phase, norm = np.angle((estimate * out).sum(axis=2)), np.sqrt(np.vecdot(out, out).real.clip(1))
     out *= (amplitudes / norm * np.exp(-1j * phase))[..., None]
+
+
+def combine(beams: Array, estimate: Array, floor: float, power: float) -> tuple[Array, Array]:
+    """Unit ``beams`` scaled so that ``√power · v_k · ĥ_k = 1``, and the variance of each user's error.
+
+    Both arrays are ``(subbands, users, antennas)``. ``floor`` is the power at an antenna that the estimate leaves out.
+    """
+    gains = power**0.5 * (beams @ estimate.transpose(0, 2, 1)).astype(complex)
+    own = np.diagonal(gains, axis1=1, axis2=2)
+    own_power = np.abs(own) ** 2 + 1e-24  # a user who was not heard gets a zero vector, and a huge variance
+    others = (np.abs(gains) ** 2 * (1 - np.eye(estimate.shape[1]))).sum(axis=2)
+    beams *= (own.conj() / own_power).astype(np.complex64)[..., None]
+    return beams, np.minimum((others + floor) / own_power, 1e30).astype(np.float32)

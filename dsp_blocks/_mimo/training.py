@@ -1,4 +1,4 @@
-"""What one site expects of the uplink pilots, from slow statistics alone, and draws of them."""
+"""Orthogonal pilots, what one site expects of them from slow statistics alone, and draws of what it hears."""
 
 from functools import cached_property
 from typing import NamedTuple, Protocol
@@ -6,9 +6,19 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from dsp_blocks._channels import SiteFading
-from dsp_blocks._core import Array
+from dsp_blocks._core import Array, InputError
 from dsp_blocks._deployment import Site
 from dsp_blocks._numerics import kernel, next_normals, random_key, start_run
+
+
+def orthogonal_pilots(pilot_symbols: int, users: int) -> Array:
+    """Columns of the DFT matrix, ``(pilot_symbols, users)``: unit modulus, and ``Φᴴ Φ = pilot_symbols · I``."""
+    if not 0 < users <= pilot_symbols:
+        raise InputError(
+            f"pilot_symbols: {pilot_symbols} cannot be orthogonal for {users} users; give at least as many"
+        )
+    turns = np.outer(np.arange(pilot_symbols), np.arange(users)) / pilot_symbols
+    return np.exp(2j * np.pi * turns).astype(np.complex64)
 
 
 @kernel

@@ -5,10 +5,11 @@ from dsp_blocks._modulation.qam import (
     constellation,
     demap_symbols,
     fill_labels,
+    fill_ratios,
     fill_symbols,
     kurtosis,
     level_scale,
     map_symbols,
     nearest_label,
+    soft_demap,
 )
-from dsp_blocks._modulation.soft_demapper import fill_ratios, soft_demap

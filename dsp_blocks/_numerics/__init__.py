@@ -5,5 +5,13 @@ from dsp_blocks._numerics.compiling import inline, kernel
 from dsp_blocks._numerics.fast_math import decay, log, sin_cos
 from dsp_blocks._numerics.fft import Fft
 from dsp_blocks._numerics.matrix import inner_products, product, to_antennas, to_users
-from dsp_blocks._numerics.random import add_normal, fill_bits, fill_normal, keyed_generator, random_key, threefry
-from dsp_blocks._numerics.sequences import next_normals, start_run
+from dsp_blocks._numerics.random import (
+    add_normal,
+    fill_bits,
+    fill_normal,
+    keyed_generator,
+    next_normals,
+    random_key,
+    start_run,
+    threefry,
+)

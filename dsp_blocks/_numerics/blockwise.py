@@ -9,7 +9,7 @@ from numba.extending import intrinsic
 
 from dsp_blocks._core import Array, aligned_zeros
 from dsp_blocks._numerics.compiling import kernel
-from dsp_blocks._numerics.simd import LANES, Vectors, emit_prefetch, prefetch
+from dsp_blocks._numerics.matrix import LANES, Vectors, emit_prefetch, prefetch
 
 
 def _column_tile(depth: int) -> Any:

@@ -24,7 +24,7 @@ from dsp_blocks._numerics.fft_passes import (
     inner_pass,
     last_pass,
 )
-from dsp_blocks._numerics.simd import LANES, prefetch
+from dsp_blocks._numerics.matrix import LANES, prefetch
 
 _MOST_PREFETCHED = 2**16  # samples of a batch: more would push the present one out of the cache
 _NO_FACTORS = np.empty((0, 1), np.complex64)

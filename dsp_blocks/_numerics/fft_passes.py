@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from dsp_blocks._numerics.simd import LANES, Vectors, emit_prefetch
+from dsp_blocks._numerics.matrix import LANES, Vectors, emit_prefetch
 
 EDGE_RADICES, INNER_RADICES = (4, 8), (2, 3, 4, 6, 8, 12, 16)
 AHEAD = 2  # points that are prefetched; a table has so many entries to spare

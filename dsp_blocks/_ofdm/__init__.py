@@ -1,11 +1,15 @@
 """The mathematics of the OFDM waveform."""
 
 from dsp_blocks._ofdm.beacon import Beacon, BeaconBeam, Message
-from dsp_blocks._ofdm.comb import PilotComb
-from dsp_blocks._ofdm.factors import ArrayFactors
+from dsp_blocks._ofdm.factors import ArrayFactors, asymmetry, beyond_one_path, chain_ratios, ratio_errors, turn_per_step
 from dsp_blocks._ofdm.grid import phasors
-from dsp_blocks._ofdm.layout import Layout
+from dsp_blocks._ofdm.layout import Layout, PilotComb
 from dsp_blocks._ofdm.noise import Average, NoiseFloor
-from dsp_blocks._ofdm.ranging import JOINING_FRAMES, MOST_UNANSWERED, Ranging
-from dsp_blocks._ofdm.reciprocity import asymmetry, beyond_one_path, chain_ratios, ratio_errors, turn_per_step
-from dsp_blocks._ofdm.timing import FrameTimes, align_delays, correlation_power
+from dsp_blocks._ofdm.timing import (
+    JOINING_FRAMES,
+    MOST_UNANSWERED,
+    FrameTimes,
+    Ranging,
+    align_delays,
+    correlation_power,
+)

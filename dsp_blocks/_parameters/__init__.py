@@ -10,6 +10,12 @@ from dsp_blocks._parameters.declared import (
     Declared,
     under,
 )
-from dsp_blocks._parameters.impairments import HARSH, TYPICAL
-from dsp_blocks._parameters.parameters import Algorithms, Parameters, measured_channels
-from dsp_blocks._parameters.words import antennas_in_words, powers_in_words
+from dsp_blocks._parameters.parameters import (
+    HARSH,
+    TYPICAL,
+    Algorithms,
+    Parameters,
+    antennas_in_words,
+    measured_channels,
+    powers_in_words,
+)

@@ -1,6 +1,7 @@
-"""A link's parameters as the algorithms and the parts read them, with the numbers that follow from them."""
+"""A link's parameters as the algorithms and the parts read them, and the numbers and headings that follow."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -9,7 +10,26 @@ from dsp_blocks._core import BITS_PER_SYMBOL, Frame, Own, fft_size, is_built_in
 from dsp_blocks._deployment import Deployment
 from dsp_blocks._files import MeasuredChannels, read_channels
 from dsp_blocks._parameters.declared import CHANNELS, ONE_CELL, Declared
-from dsp_blocks._parameters.impairments import HARSH
+
+# The emulated radios' faults, as each value of ``impairments`` sets them.
+TYPICAL = {
+    "multipath": 0.5,
+    "chain_spread_db": 3.0,
+    "carrier_offset": 0.2,
+    "timing_offset": 1.0,
+    "phase_noise": 2.0,
+    "receive_gain_db": 6.0,
+    "converter_bits": 12,
+}
+HARSH = TYPICAL | {
+    "carrier_offset": 0.0,  # clock_ppm takes its place
+    "clock_ppm": 2.0,
+    "dc_offset": 0.003,
+    "iq_imbalance": 0.02,
+    "compression_db": 3.0,
+    "loop_delay": 160,
+    "chain_drift": 1.0,
+}
 
 
 @dataclass(frozen=True)
@@ -173,3 +193,17 @@ class Parameters(Declared, ABC):
 def measured_channels(parameters: Declared) -> MeasuredChannels:
     """What the channel file holds."""
     return read_channels(parameters.channel, parameters.channel_variable, parameters.channel_axes)
+
+
+def antennas_in_words(stored: Mapping[str, Any]) -> str:
+    """For a heading, from a scenario as results store it."""
+    antennas = f"{stored['antennas']} antenna" + "s" * (stored["antennas"] > 1)
+    return f"{stored['sites']} sites of {antennas}" if stored.get("sites", 1) > 1 else antennas
+
+
+def powers_in_words(stored: Mapping[str, Any]) -> str:
+    """Likewise. In a network β holds the noise, so the two SNRs are transmit powers."""
+    form = "{snr_down:.3g} dBm down and {snr_up:.3g} dBm up"
+    if stored.get("deployment", ONE_CELL) == ONE_CELL:
+        form = "SNR {snr_down:g} dB down and {snr_up:g} dB up"
+    return form.format(**stored)

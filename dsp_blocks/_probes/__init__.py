@@ -2,6 +2,12 @@
 
 from dsp_blocks._probes.link_meter import LinkMeter
 from dsp_blocks._probes.rate_probe import RateProbe, code_at
-from dsp_blocks._probes.scoring import Capture, ErrorProbe, GainProbe, TrueGain
-from dsp_blocks._probes.tracking_error import TrackingErrorProbe
-from dsp_blocks._probes.truth import GridTruth, RadioTruth
+from dsp_blocks._probes.scoring import (
+    Capture,
+    ErrorProbe,
+    GainProbe,
+    GridTruth,
+    RadioTruth,
+    TrackingErrorProbe,
+    TrueGain,
+)

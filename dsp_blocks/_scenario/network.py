@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dsp_blocks._core import InputError, choose
 from dsp_blocks._deployment import Deployment, cell_free, cellular, check_size, one_cell, read_deployment
 from dsp_blocks._parameters import ONE_CELL, PARAMETERS, Parameters
-from dsp_blocks._scenario.defaults import fill
+from dsp_blocks._scenario.rules import fill
 
 _NARROWEST_CELL = 80  # metres: users keep 35 m from their site
 

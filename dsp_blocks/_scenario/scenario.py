@@ -14,12 +14,19 @@ from dsp_blocks._core import InputError, Own, check_version, known_key, names_co
 from dsp_blocks._deployment import Deployment
 from dsp_blocks._files import read_toml
 from dsp_blocks._parameters import ESTIMATORS, ONE_CELL, PARAMETERS, Algorithms, Parameters
-from dsp_blocks._scenario.channel import settle_channel
-from dsp_blocks._scenario.link import check_statistics, settle_code, settle_frame, settle_receivers, settle_stream
 from dsp_blocks._scenario.names import channel_class, class_of, estimator_class
 from dsp_blocks._scenario.network import DROPPED, network_of, settle_network
 from dsp_blocks._scenario.notes import notes_on
-from dsp_blocks._scenario.radio import check_comb, settle_waveform
+from dsp_blocks._scenario.rules import (
+    check_comb,
+    check_statistics,
+    settle_channel,
+    settle_code,
+    settle_frame,
+    settle_receivers,
+    settle_stream,
+    settle_waveform,
+)
 
 SCENARIO_VERSION = 1
 _SET_BY_A_NETWORK = (

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp_blocks._core import Array, InputError, Parameter, checked
+from dsp_blocks._core import Array, InputError, checked, scalar
 
 
 def hardening_measure(antennas: int, keyhole_gains: ArrayLike | None = None) -> float:
@@ -14,7 +14,7 @@ def hardening_measure(antennas: int, keyhole_gains: ArrayLike | None = None) -> 
     >>> hardening_measure(100), hardening_measure(100, [1])
     (0.01, 1.02)
     """
-    antennas = Parameter(int, "", low=1, high=2**53).convert("antennas", antennas)
+    antennas = scalar("antennas", antennas, int, 1, 2**53)
     if keyhole_gains is None:
         return 1 / antennas
     powers = np.abs(checked("keyhole_gains", keyhole_gains, ("keyholes",), complex)) ** 2
@@ -29,9 +29,4 @@ def sample_hardening(channel: ArrayLike) -> Array:
     energy = np.vecdot(channel, channel).real
     if len(channel) < 2 or not energy.any(axis=0).all():
         raise InputError("channel: a variance needs two snapshots or more, not all zero for any user; give those")
-    return energy_spread(energy)
-
-
-def energy_spread(energy: Array) -> Array:
-    """The measure from samples of ``‖g‖²`` along the first axis."""
     return energy.var(axis=0, ddof=1) / energy.mean(axis=0) ** 2

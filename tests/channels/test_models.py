@@ -8,7 +8,7 @@ from scipy.special import j0
 
 import dsp_blocks as dsp
 from dsp_blocks._algorithms import Fading, channel_model
-from dsp_blocks._channels.rays import phasor, tables
+from dsp_blocks._channels.delay_lines import phasor, tables
 from dsp_blocks._parts import layout_of
 from flowgraphs import study
 from hw import Loopback

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 import dsp_blocks as dsp
-from dsp_blocks._coding.checksums import CRC16, CRC24A, CRC24B, crc
+from dsp_blocks._coding.transport import CRC16, CRC24A, CRC24B, crc
 from dsp_blocks._parts.parts import slot_code_of
 from tests.core.jig import chunks, listen, normal
 

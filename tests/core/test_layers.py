@@ -72,7 +72,7 @@ def test_no_kernel_and_no_mathematics_imports_a_scenario():
 
     rooms = [f"dsp_blocks._{name}" for name in MATHEMATICS.split()]
     plain = [module for module in SOURCES if room(module) in rooms or compiles(module)]
-    assert set(rooms) <= set(ROOMS) and len(plain) > 80 and knows_scenarios("dsp_blocks._blocks.receiver")
+    assert set(rooms) <= set(ROOMS) and len(plain) > 50 and knows_scenarios("dsp_blocks._blocks.receiver")
     assert list(filter(knows_scenarios, plain)) == []
 
 

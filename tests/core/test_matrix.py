@@ -61,7 +61,7 @@ def test_products_hold_on_narrower_cpus(cpu, features, lanes):
     if features and (platform.machine() != "x86_64" or "+avx2" not in get_host_cpu_features()):
         pytest.skip("this CPU cannot run AVX2")
     script = (
-        "import tests.conftest; from dsp_blocks._numerics.simd import LANES; from tests.core import test_matrix as t;"
+        "import tests.conftest; from dsp_blocks._numerics.matrix import LANES; from tests.core import test_matrix as t;"
         "t.test_products_match_einsum_and_stay_in_bounds(); print(LANES)"
     )
     environment = os.environ | {"NUMBA_CPU_NAME": cpu, "NUMBA_CPU_FEATURES": features}

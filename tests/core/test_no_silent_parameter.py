@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from dsp_blocks import InputError, RunError, Scenario
-from dsp_blocks._algorithms.gains import constants
+from dsp_blocks._algorithms import gains
 from dsp_blocks._parameters import PARAMETERS, under
 from dsp_blocks._scenario import FRAME, on_radios
 from flowgraphs import BaseStationProgram, UserProgram, run
@@ -173,9 +173,9 @@ def attempt(outputs, scenario, folder, name):
 
 @pytest.fixture
 def few_draws(monkeypatch):
-    monkeypatch.setattr(constants, "_WANTED_GAINS", 4000)
+    monkeypatch.setattr(gains, "_WANTED_GAINS", 4000)
     yield
-    constants._cached_constants.cache_clear()
+    gains._cached_constants.cache_clear()
 
 
 @pytest.mark.slow

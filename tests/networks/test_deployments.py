@@ -7,8 +7,7 @@ import pytest
 
 from dsp_blocks._channels import SiteFading
 from dsp_blocks._deployment import cell_free, cellular
-from dsp_blocks._deployment.assignment import quietest_pilots, root_shares, strongest_links
-from dsp_blocks._deployment.scattering import local_scattering
+from dsp_blocks._deployment.setups import local_scattering, quietest_pilots, root_shares, strongest_links
 
 DATA = Path(__file__).parent / "data"
 NOISE_DBM = -93.9897

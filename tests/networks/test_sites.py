@@ -7,7 +7,7 @@ from scipy import stats
 
 import dsp_blocks as dsp
 import flowgraphs
-from dsp_blocks._mimo.regularised import regularised_beams
+from dsp_blocks._mimo.beam_kernels import regularised_beams
 from dsp_blocks._numerics import BlockwiseSum, next_normals, start_run
 from flowgraphs._jobs import ScoredLink
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dsp_blocks import InputError, RunError, Scenario
-from dsp_blocks._ofdm.reciprocity import chain_ratios
+from dsp_blocks._ofdm.factors import chain_ratios
 from dsp_blocks._parts.parts import layout_of
 from flowgraphs import run
 from flowgraphs._cli import main

@@ -6,7 +6,7 @@ import pytest
 from dsp_blocks import InputError, Scenario, constellation
 from dsp_blocks._ofdm.beacon import Beacon, Message
 from dsp_blocks._parts.parts import layout_of
-from dsp_blocks._receiver.unaided import track_phase
+from dsp_blocks._receiver.tracking.grid import track_phase
 
 LAYOUT = layout_of(Scenario(waveform="ofdm", subbands=13, subband_width=3))
 

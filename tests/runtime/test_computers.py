@@ -16,7 +16,7 @@ import psutil
 import pytest
 
 from dsp_blocks import Scenario
-from dsp_blocks._numerics import cache, kernel
+from dsp_blocks._numerics import compiling, kernel
 from flowgraphs import _cli, study
 from flowgraphs._cli import main
 from flowgraphs._cli.output import fit_console
@@ -35,7 +35,7 @@ def tripled(number):
 
 @pytest.mark.parametrize("kept", [0, 0.01, 0.5])
 def test_an_empty_or_half_written_kernel_is_compiled_again_and_mended(kept, tmp_path, monkeypatch):
-    monkeypatch.setattr(cache.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(compiling.config, "CACHE_DIR", str(tmp_path))
     assert kernel(tripled)(2) == 6
     (file,) = tmp_path.rglob("*.nbc")
     file.write_bytes(file.read_bytes()[: int(kept * file.stat().st_size)])

@@ -141,7 +141,7 @@ def test_figures_draws_every_figure_from_its_data(pilotless, tmp_path, monkeypat
 
     monkeypatch.setattr(paper, "Plan", tiny)
     monkeypatch.setattr(paper, "save", save_unarranged)
-    monkeypatch.setattr("dsp_blocks._adapters.estimates.slow_constants", lambda scenario: slow_constants(scenario, 200))
+    monkeypatch.setattr("dsp_blocks._adapters.rates.slow_constants", lambda scenario: slow_constants(scenario, 200))
     status, out, _ = pilotless("figures new/folder --quick --workers 1")
     folder = tmp_path / "new" / "folder"
     saved = json.loads((folder / "figures.json").read_text())

@@ -5,8 +5,8 @@ import pytest
 from scipy import special, stats
 
 from dsp_blocks import InputError, Scenario, draw_gains, power_shares
-from dsp_blocks._algorithms.gains.draws import draw_gain_matrices, explicit_gains
-from dsp_blocks._mimo.bartlett import from_lanes
+from dsp_blocks._algorithms.gains import draw_gain_matrices, explicit_gains
+from dsp_blocks._mimo.isotropic import from_lanes
 
 
 def plain_gains(scenario, draws):

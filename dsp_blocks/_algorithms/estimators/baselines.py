@@ -1,14 +1,95 @@
-"""The estimators that the blind ones are measured against."""
+"""The estimators that the blind ones are measured against, on bare symbols and on OFDM."""
 
+import functools
 import math
 
 import numpy as np
+from numpy import float32
 
+from dsp_blocks._algorithms.channels.fading import Fading
 from dsp_blocks._algorithms.estimators.estimator import Estimator, Observation
-from dsp_blocks._algorithms.estimators.pilot import InterpolatedPilot
-from dsp_blocks._core import Array
+from dsp_blocks._algorithms.gains import site_shares, slow_constants
+from dsp_blocks._algorithms.sites import Beams
+from dsp_blocks._core import Array, Slot
 from dsp_blocks._gains import SlowConstants
+from dsp_blocks._numerics import add_normal, random_key
 from dsp_blocks._parameters import Parameters
+from dsp_blocks._parts import downlink_ports, uplink_pilots
+from dsp_blocks._receiver import PilotInterpolator
+
+_DRAWN_SLOTS, _DRAWN_SUBBANDS = 256, 16  # over all users, and in each
+_FIRST_DROP = 2**40  # past those of any frame
+
+
+@functools.lru_cache(maxsize=4)
+def _drawn_slots(scenario: Parameters) -> tuple[Array, Array]:
+    """Draws of a user's gain and another port's mean leak into it, ``(slots, OFDM symbols, some subbands)``."""
+    fading, beams, port = Fading(scenario), Beams(scenario), downlink_ports(scenario)
+    assert fading.grid
+    width, first = scenario.subband_width, scenario.frame.start(Slot.DOWNLINK_PILOTS)
+    times = np.r_[fading.grid.times[: scenario.pilot_symbols].mean(), fading.grid.times[first::width]]
+    middles = fading.grid.frequencies.reshape(-1, width).mean(axis=1)
+    frequencies, pilots = middles[:: math.ceil(len(middles) / _DRAWN_SUBBANDS)], uplink_pilots(scenario)
+    amplitudes = beams.amplitudes(site_shares(scenario))
+    others = (port[:, None] != port) / max(scenario.pilot_ports - 1, 1)
+    owns, leaks = [], []
+    for drop in range(math.ceil(_DRAWN_SLOTS / scenario.users)):
+        channel = fading.model.realisation(_FIRST_DROP + drop, times, frequencies)
+        received = np.ascontiguousarray((pilots @ channel[0]).swapaxes(0, 1) * scenario.uplink_power**0.5)
+        add_normal(received, random_key(scenario.seed, "pilot statistics", drop))
+        weights = beams.fill(beams.estimate(received, np.empty_like(channel[0])), amplitudes, np.empty_like(channel[0]))
+        alpha = (channel[1:] @ weights.swapaxes(1, 2)).astype(complex)
+        owns.append(np.einsum("tfkk->ktf", alpha))
+        leaks.append(np.einsum("tfkj,kj->ktf", np.square(np.abs(alpha)), others))
+    own = np.concatenate(owns)
+    steps = np.random.default_rng(scenario.seed).standard_normal((*own.shape[:2], 1))
+    wander = np.exp(1j * np.cumsum(steps, axis=1) * math.radians(scenario.phase_noise) * math.sqrt(2))
+    return own * wander, np.concatenate(leaks)
+
+
+class InterpolatedPilot(Estimator):
+    """``pilot`` on OFDM: a ``PilotInterpolator`` that is told the covariance over time, from draws of the scenario's
+    channel and precoder, and the mean power of the others on a reused pilot."""
+
+    name = "pilot"
+    needs_pilots = follows_phase = True
+    uses_constants = False
+
+    def __init__(self, scenario: Parameters, constants: SlowConstants) -> None:
+        super().__init__(scenario, constants)
+        self._positions, width = np.array(scenario.pilot_rows), scenario.subband_width
+        unread = {"modulation": "qpsk", "code_rate": 0.5, "frames": 1, "estimator": "mean"}
+        self._interpolate = PilotInterpolator(
+            self._positions, scenario.pilot_ports, width, *_drawn_slots(scenario.replace(**unread))
+        )
+        self._port, self._shared = downlink_ports(scenario), np.zeros(scenario.users)
+        if scenario.pilot_ports < scenario.users:
+            told = slow_constants(scenario)
+            offset, slope, rest = told.contamination.T
+            self._shared = offset**2 + slope**2 * told.gain_variance + rest
+        steps = np.arange(scenario.downlink_symbols)
+        self._rows, self._places = np.divmod(steps[~np.isin(steps // width, self._positions)], width)
+        self._known = np.full(len(self._rows), len(self._positions))  # the pilot symbols that each step may use
+        if scenario.decide == "running":
+            self._known = np.maximum(np.searchsorted(self._positions, self._rows), 1)
+
+    def estimate(self, seen: Observation, gain: Array) -> None:
+        assert seen.tones is not None
+        steps = (seen.count.ravel() - 1).astype(int)
+        self._noise = np.empty(gain.shape, float32)
+        for known in np.unique(self._known[steps]):
+            these = self._known[steps] == known
+            at = self._rows[steps[these]], slice(None), self._places[steps[these]]
+            for port, user in enumerate(seen.users):
+                found, noise = self._interpolate(
+                    np.nan_to_num(seen.tones[:known, :, port]), self._port[user], self._shared[user]
+                )
+                shape = len(found), self.scenario.subbands, -1
+                gain[these, :, port] = found.reshape(shape)[at] * self.constants.power[port] ** -0.5
+                self._noise[these, :, port] = noise.reshape(shape)[at]
+
+    def estimate_noise(self, seen: Observation, gain: Array, noise: Array) -> None:
+        noise[:] = self._noise
 
 
 class Mean(Estimator):

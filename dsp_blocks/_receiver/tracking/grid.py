@@ -1,13 +1,15 @@
-"""``track`` on a resource grid of any size, with holes."""
+"""``track`` on a resource grid of any size, with holes, and its phase alone on a slot's samples."""
 
 import dataclasses
 import math
 
 import numpy as np
+from numpy import float32
 from numpy.typing import ArrayLike
 
 from dsp_blocks._core import BITS_PER_SYMBOL, Array, InputError, as_array, checked
 from dsp_blocks._modulation import bits_of
+from dsp_blocks._ofdm import phasors
 from dsp_blocks._receiver.tracking.fit import FINEST, SlotFit, SlotForm
 from dsp_blocks._receiver.tracking.likelihood import AMPLITUDE, NOISE, PHASE
 from dsp_blocks._receiver.tracking.reliability import CLEAR, is_even, is_locked, is_smooth, log_likelihood
@@ -147,3 +149,18 @@ def _interpolated(fields: Array, known: Array, count: int) -> Array:
     slope = np.mean(fields[PHASE, -1] - fields[PHASE, 0]) / max(known[-1] - known[0], 1)
     filled[PHASE] += slope * (rows - rows.clip(known[0], known[-1]))[:, None]
     return filled
+
+
+def track_phase(samples: ArrayLike, modulation: str, width: int = 1, steep: bool = False) -> Array:
+    """One user's slot ``(symbols, subbands)``, turned so that it is its QAM symbols times a positive gain for each
+    subband, times one power of j, plus noise. ``width`` consecutive symbols share an OFDM symbol.
+
+    This is the phase of ``track``'s fit. It may turn by an eighth of a turn from one OFDM symbol or subcarrier to the
+    next, whatever ``steep`` says.
+    """
+    samples = checked("samples", samples, ("symbols", "subbands"))
+    if not (isinstance(width, int | np.integer) and width > 0):
+        raise InputError(f"width: {width!r} is no count of subcarriers; give a whole number from 1")
+    scaled = np.where(samples == 0, np.nan, samples / (np.abs(samples.view(float32)).max().astype(float) + 1e-300))
+    fit = SlotFit(scaled, SlotForm(modulation, int(width), any_phase=True, reach=1.0, grows=False), FINEST)
+    return samples * phasors(-fit.fields()[PHASE])

@@ -5,8 +5,7 @@ import numpy as np
 from dsp_blocks._coding import TransportCode, spread_places
 from dsp_blocks._core import Array
 from dsp_blocks._modulation import soft_demap
-from dsp_blocks._receiver.tracking.fit import SlotFit, SlotForm
-from dsp_blocks._receiver.tracking.running import quarter_turns
+from dsp_blocks._receiver.tracking.fit import SlotFit, SlotForm, quarter_turns
 
 _MOST_REFITS = 5
 _LEAST_PROGRESS = 1.05  # the factor by which the decoder's agreement must grow for another refit

@@ -1,16 +1,20 @@
 """Expectation-maximisation for ``y = A s + noise`` over a square QAM, on many coherence blocks side by side.
 
 A *lane* is one user in one block. Its numbers are a column of ``state``, in units that make its received power one.
+Unaided, it starts from the samples alone, with no constants, noise floor, receive gain or phase known.
 """
 
+import cmath
+import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy import float32
+from numpy.typing import ArrayLike
 
-from dsp_blocks._core import Array, aligned_zeros
-from dsp_blocks._modulation import bits_of, kurtosis
+from dsp_blocks._core import Array, aligned_zeros, checked
+from dsp_blocks._modulation import bits_of, kurtosis, level_scale
 from dsp_blocks._numerics import decay, inline, kernel
 
 TILE = 64  # lanes worked on together; ``state`` is (tiles, ROWS, TILE)
@@ -27,6 +31,7 @@ INVERSE_RE, INVERSE_IM, SHARPNESS = range(16, 19)
 SAMPLE, NEAREST, OFFSET, WEIGHT, FIRST, SECOND, ROWS = range(19, 32, 2)
 
 TINY, ONE, TWO, LOG_2 = float32(1e-9), float32(1), float32(2), float32(math.log(2))
+UNAIDED_PASSES = 10
 
 
 @inline
@@ -205,3 +210,70 @@ class Fit:
         samples up to it. Every other step adds its one sample to the sums.
         """
         _advance(samples, passes, self._levels, self._fourth, self._scale, self._states, gain, noise)
+
+
+@kernel
+def _distortion(samples: Array, real: Array, imaginary: Array, top: float, out: Array) -> None:
+    """Add up the squared distance from ``(real + j·imaginary) · y`` to the odd integers up to ``top``."""
+    for step in range(len(samples)):
+        parts = samples[step].view(np.float32)
+        for n in range(len(out)):
+            a = abs(parts[2 * n] * real[n] - parts[2 * n + 1] * imaginary[n])
+            b = abs(parts[2 * n] * imaginary[n] + parts[2 * n + 1] * real[n])
+            a -= min(float32(2) * np.floor(a * float32(0.5)) + float32(1), float32(top))
+            b -= min(float32(2) * np.floor(b * float32(0.5)) + float32(1), float32(top))
+            out[n] += a * a + b * b
+
+
+def _from_moments(samples: Array, modulation: str, near: Array | float) -> Belief:
+    """The noise from the second and fourth moments, and the phase from ``y⁴``, in the quarter-turn of ``near``."""
+    count, fourth, squares = len(samples), kurtosis(modulation), np.square(samples, dtype=complex)
+    sizes = np.abs(squares)
+    power = sizes.mean(axis=0) + 1e-36
+    signal = np.sqrt(np.clip((2 - np.square(sizes).mean(axis=0) / power**2) / (2 - fourth), 0.1, 1))
+    noise, turn = np.maximum(1 - signal, 0.01), np.angle(near)
+    phase = turn + np.angle(-np.square(squares).sum(axis=0) * np.exp(-4j * turn)) / 4
+    spread = power * (fourth - 1 + 4 * noise) / count
+    return Belief(power, np.sqrt(signal * power) * np.exp(1j * phase), spread, spread, noise * power, 0.01, False)
+
+
+def first_guess(samples: Array, modulation: str, near: Array | float) -> Belief:
+    """The moments' guess, or a gain near it at which the samples plainly lie on the constellation.
+
+    Moments of n symbols miss by about 0.45/√n, which in a dense QAM is more than expectation-maximisation can mend.
+    """
+    belief, bits, count = _from_moments(samples, modulation, near), bits_of(modulation), len(samples)
+    top = 2 ** (bits // 2) - 1
+    step = 0.5 / top
+    reach = min(round(4 * 0.45 / count**0.5 / step), 5)
+    # Samples unrelated to the constellation have the mean distortion 2/3, with the deviation 0.42/√n.
+    least = np.full(samples.shape[1], 2 / 3 - 4.5 * 0.42 / count**0.5, np.float32)
+    if top == 1 or not reach or least[0] <= 0:
+        return belief
+    gain, found = belief.gain.copy(), np.zeros(len(least), bool)
+    inverse = (level_scale(bits) / belief.gain).astype(np.complex64)
+    for size, turn in itertools.product(range(-reach, reach + 1), repeat=2):
+        change, total = cmath.exp(step * complex(size, turn)), np.zeros_like(least)
+        trial = inverse / change
+        _distortion(samples, trial.real.copy(), trial.imag.copy(), top, total)
+        better = total < least * count
+        gain[better], least[better], found[better] = belief.gain[better] * change, total[better] / count, True
+    spread = np.where(found, belief.power * step**2 / 4, belief.real_variance)
+    noise = np.where(found, (least + 1e-4) * np.abs(gain / level_scale(bits)) ** 2, belief.noise)
+    return belief._replace(gain=gain, real_variance=spread, imaginary_variance=spread, noise=noise)
+
+
+def fit_constellation(samples: ArrayLike, modulation: str, start: ArrayLike | None = None) -> tuple[Array, Array]:
+    """The gain and noise power of ``y = gain · s + noise``, from samples ``(count, ...)`` of unit-power QAM alone.
+
+    Both have the shape of one sample, and its units. A QAM looks the same after a quarter-turn: of the four gains
+    that fit, this is the one whose phase is nearest to that of ``start`` (zero).
+    """
+    samples = checked("samples", samples, ("count", *np.shape(samples)[1:]))
+    shape, samples = samples.shape[1:], samples.reshape(len(samples), -1)
+    near = 1.0 if start is None else checked("start", start, shape).reshape(-1)
+    gain, noise = np.empty_like(samples[:1]), np.empty(samples[:1].shape, np.float32)
+    fit = Fit(modulation, np.ones(samples.shape[1]))
+    fit.begin(first_guess(samples, modulation, near))
+    fit.advance(samples, UNAIDED_PASSES, gain, noise)
+    return gain.reshape(shape), noise.reshape(shape)

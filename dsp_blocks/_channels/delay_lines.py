@@ -1,17 +1,112 @@
-"""The clustered delay lines CDL-A to E of 3GPP TR 38.901, section 7.7.1."""
+"""The delay lines of 3GPP TR 38.901: CDL-A to E (section 7.7.1) and TDL-A to E (7.7.2).
 
+Both are delayed clusters of rays, each ray with a Doppler shift and a signature on the array.
+"""
+
+import functools
 import math
+import tomllib
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from importlib import resources
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy import uint32
 from numpy.typing import ArrayLike
 
-from dsp_blocks._channels.rays import DelayLine, Rays, phasor, tables
+from dsp_blocks._channels.snapshots import Line
+from dsp_blocks._channels.spreading import SINUSOIDS, jakes_shifts
 from dsp_blocks._core import Array, InputError
-from dsp_blocks._numerics import kernel, keyed_generator
+from dsp_blocks._numerics import inline, kernel, keyed_generator, product, random_key, sin_cos
 
+_SPECULAR_SHIFT = 0.7  # of the greatest, as the standard has it
 RAYS = 20  # in a cluster
 _SHARING = 256  # snapshots that share one coupling of the rays' angles
+
+
+@functools.cache
+def tables() -> dict[str, Any]:
+    """The figures of TR 38.901, by model."""
+    return tomllib.loads(resources.files(__package__).joinpath("tr38901.toml").read_text(encoding="utf-8"))
+
+
+class Rays(NamedTuple):
+    """One realisation: ``h(t, f) = Σ_c exp(−j2π f τ_c) Σ_r exp(j2π ν_cr t) s_cr``, a closed form in t."""
+
+    shifts: Array  # ν over the greatest Doppler shift, (clusters, users, rays)
+    signatures: Array  # s, complex64 (clusters, users, rays, antennas)
+
+    def at(self, cycles: Array) -> Array:
+        """Each cluster's gain after so many cycles of the greatest shift, ``(times, clusters, users, antennas)``."""
+        out = np.empty((len(cycles), *self.shifts.shape[:2], self.signatures.shape[3]), np.complex64)
+        _sum_rays(np.asarray(cycles, float), self.shifts, self.signatures, out)
+        return out
+
+
+class DelayLine(ABC):
+    """The model of that ``name``: its table, and the delay over the RMS spread and the power of each cluster."""
+
+    def __init__(self, name: str) -> None:
+        self._table = tables()[name]
+        self._rows = np.array(self._table["rows"])
+        powers = 10 ** (self._rows[:, 1] / 10)
+        self.delays, self.powers = self._rows[:, 0], powers / powers.sum()
+
+    @abstractmethod
+    def rays(self, seed: int, drop: int) -> Rays:
+        """The realisation of that number."""
+
+
+def delay_phasors(frequencies: Array, delays: Array) -> Array:
+    """What each delay multiplies each frequency by, complex64 ``(frequencies, paths)``."""
+    return np.exp(-2j * np.pi * np.multiply.outer(frequencies, delays)).astype(np.complex64)
+
+
+def sum_paths(phasors: Array, gains: Array) -> Array:
+    """From the paths' ``gains`` ``(times, paths, users, antennas)`` to the response, with frequencies for paths."""
+    return (phasors @ gains.reshape(*gains.shape[:2], -1)).reshape(len(gains), -1, *gains.shape[2:])
+
+
+@inline
+def phasor(turns: float) -> np.complex64:
+    """``exp(j2π · turns)``, from the sine and cosine of half the angle."""
+    sine, cosine = sin_cos(uint32(np.int32((turns - np.floor(turns) - 0.5) * (2.0**32 - 2)) & ~1))
+    return np.complex64(complex(sine * sine - cosine * cosine, np.float32(-2) * sine * cosine))
+
+
+@kernel
+def _sum_rays(cycles: Array, shifts: Array, signatures: Array, out: Array) -> None:
+    turned = np.empty((len(cycles), shifts.shape[2]), np.complex64)
+    for cluster in range(shifts.shape[0]):
+        for user in range(shifts.shape[1]):
+            for time in range(len(cycles)):
+                for ray in range(shifts.shape[2]):
+                    turned[time, ray] = phasor(cycles[time] * shifts[cluster, user, ray])
+            product(turned, signatures[cluster, user], out[:, cluster, user])
+
+
+class TappedLine(DelayLine):
+    """Each tap is Rayleigh across the array, with Jakes's spectrum. D and E add a plane wave from the bearing."""
+
+    def __init__(self, name: str, antennas: int, user_angles: ArrayLike, correlation: float = 0.0) -> None:
+        super().__init__(name)
+        direct = self.powers[0] / self.powers[1:].sum()
+        self.k_factor_db = 10 * math.log10(direct) if self._table["line_of_sight"] else -math.inf
+        self._line = Line(antennas, user_angles, correlation, self.k_factor_db)
+
+    def rays(self, seed: int, drop: int) -> Rays:
+        line, taps = self._line, len(self.powers)
+        shifts = jakes_shifts(keyed_generator(seed, "channel arrivals", drop), taps, line.shape[0])
+        rays = line.scattered(
+            np.empty((taps * SINUSOIDS, *line.shape), np.complex64), random_key(seed, "channel", drop)
+        )
+        rays = np.ascontiguousarray(rays.reshape(taps, SINUSOIDS, *line.shape).swapaxes(1, 2))
+        rays *= np.sqrt(self.powers / line.scattered_power / SINUSOIDS, dtype=np.float32)[:, None, None, None]
+        if self._table["line_of_sight"]:
+            direct = line.direct(1, random_key(seed, "channel direct phase", drop))
+            shifts[0], rays[0] = _SPECULAR_SHIFT, direct[0, :, None] / SINUSOIDS
+        return Rays(shifts, rays)
 
 
 @dataclass(frozen=True)

@@ -1,23 +1,70 @@
-"""Rayleigh and keyhole channels in K coordinates instead of M: an exact shortcut to the effective gains.
+"""Two exact shortcuts to the effective gains on Rayleigh and keyhole channels: their moments, and draws in K
+coordinates instead of M.
 
-Given its keyhole gains, a user's channel is white Gaussian of some variance v, and its despread pilots add noise of
-variance σ² = 1/(τu,p ρu). The K × M pilots are therefore ``diag(√(v + σ²)) L Q``, where Q has orthonormal rows and the
-lower triangle L is the Bartlett factor of a Wishart matrix: ``|L_kk|²`` is Gamma(M − k), and the rest is CN(0, 1).
-Every precoder lies in the span of Q, and there the channel is ``v/√(v + σ²) · L_k + √(v σ²/(v + σ²)) · CN(0, I)``.
+Given its keyhole gains, a user's channel has white Gaussian entries of variance v, and its despread pilots add noise of
+variance σ² = 1/(τu,p ρu). The channel is then a multiple of those pilots plus an independent error of variance
+``v σ² / (v + σ²)``. For the moments, what remains is an average over v.
+
+For the draws, the K × M pilots are ``diag(√(v + σ²)) L Q``, where Q has orthonormal rows and the lower triangle L is
+the Bartlett factor of a Wishart matrix: ``|L_kk|²`` is Gamma(M − k), and the rest is CN(0, 1). Every precoder lies in
+the span of Q, and there the channel is ``v/√(v + σ²) · L_k + √(v σ²/(v + σ²)) · CN(0, I)``.
 
 Arrays are float32 ``(…, 2, draws)``: the real and imaginary parts of many draws side by side, one in each vector lane.
 Triangles are packed row by row.
 """
 
+import math
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from numpy import float32
 
 from dsp_blocks._core import Array, aligned_zeros
-from dsp_blocks._numerics import fill_normal, kernel, random_key
+from dsp_blocks._numerics import fill_normal, kernel, keyed_generator, random_key
 
+_STEP = 0.25  # of the trapezoid rule in log t, whose error falls as exp(−π²/step)
 _BATCHES = 8  # that share one call for their keyhole gains and diagonals
+
+
+@dataclass(frozen=True)
+class GainMoments:
+    """Arrays are ``(users,)``."""
+
+    leak: Array  # E|α_kk'|², for each other user k'
+    mean: Array  # E{α_kk}
+    variance: Array  # Var{α_kk}
+
+
+class IsotropicFading:
+    """The averages over v that closed forms are made of. ``shares`` are any keyholes' of the power."""
+
+    def __init__(self, large_scale: Array, noise_variance: float, shares: Array | None) -> None:
+        self.large_scale, self._noise, self._shares = large_scale, noise_variance, shares
+        self.spread = 0 if shares is None else shares @ shares  # Var{v} / β²
+        self.error_variance = noise_variance * self._average(1)
+
+    def unit_norm_moments(self, freedom: int, leak: Array) -> GainMoments:
+        """For a beam of unit norm along the pilots' part in so many dimensions."""
+        mean = math.exp(math.lgamma(freedom + 0.5) - math.lgamma(freedom)) * self._average(0.5)
+        variance = freedom * (self.large_scale - self.error_variance) - mean**2 + self.error_variance
+        return GainMoments(leak, mean, variance)
+
+    def _average(self, exponent: float) -> Array:
+        return self.large_scale ** (1 - exponent) * _mean_ratio(self._noise / self.large_scale, exponent, self._shares)
+
+
+def _mean_ratio(noise: Array, exponent: float, shares: Array | None) -> Array:
+    """``E{u / (u + noise)^exponent}``, where u is one, or a sum of unit exponentials weighted by ``shares``.
+
+    It is ``∫ t^(exponent − 1) exp(−t · noise) E{u exp(−t u)} dt / Γ(exponent)``, with a known Laplace transform.
+    """
+    if shares is None:
+        return (1 + noise) ** -exponent
+    t = np.exp(np.arange(-100, 40, _STEP))
+    factors = 1 / (1 + np.outer(t, shares))
+    integrand = t**exponent * factors.prod(axis=1) * (factors @ shares)
+    return np.exp(-np.outer(noise, t)) @ integrand * _STEP / math.gamma(exponent)
 
 
 @kernel
@@ -111,7 +158,7 @@ class Bartlett:
         diagonal, beyond_rank = np.flatnonzero(self._rows == self._columns), self._columns >= self._antennas
         freedom = np.maximum(self._antennas - np.arange(users), 1)[:, None]
         factor_key, error_key = (random_key(self._seed, f"{purpose} {part}") for part in ("factor", "error"))
-        generator = np.random.default_rng(random_key(self._seed, f"{purpose} diagonal") % 2**64)
+        generator = keyed_generator(self._seed, f"{purpose} diagonal")
         for first in range(0, 2**32, _BATCHES):
             own = variances(_BATCHES * lanes, purpose, first).reshape(_BATCHES, lanes, users)
             own = np.ascontiguousarray(own.swapaxes(1, 2), np.float32)
