@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-COMMIT = "dea086e"
+COMMIT = "a4680bd"
 HERE = Path(__file__).resolve().parents[1]
 _folder = functools.cache(lambda: tempfile.TemporaryDirectory(prefix="pilotless-released-"))
 

@@ -30,6 +30,8 @@ from dsp_blocks._theory import side_information_rate, use_and_forget_rate, water
 
 def sample_count(scenario: Scenario, kind: type[Estimator], leave_one_out: bool, exact_power: bool) -> float:
     """How many data samples an estimator sees. Refuses a slot that it cannot work in."""
+    if scenario.channel_statistics == "learned":
+        raise InputError("channel_statistics: these draws are of a base station that is told; use `pilotless run`")
     if exact_power and kind.needs_samples:
         raise InputError(f"exact_power: {kind.name} works on samples, and an endless slot has too many; leave it out")
     count = scenario.downlink_symbols - scenario.pilot_ports * kind.needs_pilots - (leave_one_out and kind.uses_data)

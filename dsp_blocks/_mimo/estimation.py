@@ -155,12 +155,12 @@ def lmmse_estimate(
         estimate = observed * lmmse_shrinkage(powers, sharing @ powers - powers, noise_variance)[:, None]
     else:
         covariance = checked("correlation", correlation, (users, antennas, antennas), complex)
-        covariance = covariance * (powers / noise_variance)[:, None, None]
-        try:
-            filters = lmmse_filters(
-                covariance, np.tensordot(sharing, covariance, 1) + np.eye(antennas), np.arange(users)
-            )
-        except np.linalg.LinAlgError:
-            raise InputError("correlation: is not positive semidefinite; give E{h hᴴ} / β of each user") from None
+        rounding = 1e-5 * np.abs(covariance).max()
+        skew = np.abs(covariance - covariance.conj().swapaxes(1, 2)).max()
+        if skew > rounding or np.linalg.eigvalsh(covariance).min() < -rounding * antennas:
+            raise InputError("correlation: is not Hermitian and positive semidefinite; give E{h hᴴ} / β of each user")
+        values, vectors = np.linalg.eigh(covariance * (powers / noise_variance)[:, None, None])
+        covariance = (vectors * values.clip(0)[:, None]) @ vectors.conj().swapaxes(1, 2)
+        filters = lmmse_filters(covariance, np.tensordot(sharing, covariance, 1) + np.eye(antennas), np.arange(users))
         estimate = np.einsum("kmn,...kn->...km", filters.filters, observed, optimize=True)
     return (estimate / amplitudes[:, None]).astype(np.complex64)

@@ -38,7 +38,8 @@ def mr_vectors(estimate: ArrayLike, long_term: bool = False) -> Array:
 def zf_vectors(estimate: ArrayLike, regulariser: float = 0.0) -> Array:
     """Zero-forcing beams: the rows of ``conj((Ĥ Ĥᴴ + regulariser · I)⁻¹ Ĥ)`` at unit norm, as for ``mr_vectors``.
 
-    The precoder ``rzf`` has the regulariser K/ρd. With none, a user whose channel is a mix of the others' gets MR.
+    The precoder ``rzf`` has the regulariser K/ρd. The work is in single precision, so a user whose channel is a mix of
+    the others' to within about 1e-3 gets MR.
 
     >>> estimate = np.array([[1, 1j, 0], [0, 1, 2]])
     >>> np.abs(estimate @ zf_vectors(estimate).T).round(2)

@@ -12,6 +12,7 @@ from dsp_blocks._parameters.declared import (
 )
 from dsp_blocks._parameters.parameters import (
     HARSH,
+    PLAIN_SITE,
     TYPICAL,
     Algorithms,
     Parameters,

@@ -30,6 +30,8 @@ HARSH = TYPICAL | {
     "loop_delay": 160,
     "chain_drift": 1.0,
 }
+# What makes a site's scenario one of its channel alone, with unit power.
+PLAIN_SITE = {"beta_db": 0, "precoder": "mr", "channel_estimator": "lmmse", "estimator": "mean", "uplink": False}
 
 
 @dataclass(frozen=True)
@@ -165,8 +167,14 @@ class Parameters(Declared, ABC):
 
     @property
     def pilot_ports(self) -> int:
-        """How many orthogonal downlink pilots the users share, if an estimator needs any."""
-        return min(self.downlink_pilots or (self.pilot_symbols if self.networked else self.users), self.users)
+        """How many orthogonal downlink pilots the users share, if an estimator needs any.
+
+        A network reuses them, unless an estimator of one's own takes them, which may suppose one for each user.
+        """
+        own = any(isinstance(name, Own) and name.kind.needs_pilots for name in self.estimator)
+        return min(
+            self.downlink_pilots or (self.pilot_symbols if self.networked and not own else self.users), self.users
+        )
 
     @cached_property
     def pilot_rows(self) -> tuple[int, ...]:

@@ -13,7 +13,7 @@ import numpy as np
 from dsp_blocks._core import InputError, Own, check_version, known_key, names_code, plain_spelling
 from dsp_blocks._deployment import Deployment
 from dsp_blocks._files import read_toml
-from dsp_blocks._parameters import ESTIMATORS, ONE_CELL, PARAMETERS, Algorithms, Parameters
+from dsp_blocks._parameters import ESTIMATORS, ONE_CELL, PARAMETERS, PLAIN_SITE, Algorithms, Parameters
 from dsp_blocks._scenario.names import channel_class, class_of, estimator_class
 from dsp_blocks._scenario.network import DROPPED, network_of, settle_network
 from dsp_blocks._scenario.notes import notes_on
@@ -77,7 +77,8 @@ class Scenario(Parameters):
         """The channel, its estimate and the precoder each work at one site."""
         site = int(self.network.serves.sum(axis=1).argmax())
         try:
-            self.at_site(site, np.flatnonzero(self.network.serves[site]).tolist())
+            self.at_site(site, np.flatnonzero(self.network.serves[site]).tolist(), channel="rayleigh")
+            self.at_site(site, list(range(self.users)), **PLAIN_SITE)
         except InputError as error:
             cause, _, fix = str(error).partition("; ")
             raise InputError(f"{cause}, at site {site}; {fix}") from None
@@ -198,6 +199,9 @@ def _named(values: Mapping[str, Any]) -> dict[str, Any]:
             raise InputError(f"{name}: given twice, once as {key!r}; keep one")
         named[name] = value
     named.pop("version", None)
+    if {"drop", "sites", "users", "estimator", "chain_drift"} <= named.keys() and "downlink_pilots" not in named:
+        # A whole scenario that was stored without this key had a downlink pilot for each user.
+        named["downlink_pilots"] = named["users"] if named["sites"] != 1 and "pilot" in named["estimator"] else 0
     return named
 
 

@@ -78,7 +78,10 @@ def user_rates(scenario: Scenario) -> dict[str, np.ndarray]:
 
     kinds = scenario.algorithms.estimators
     listed = [name for name in scenario.estimator if not kinds[name].needs_qam]
-    still = scenario.replace(estimator=listed or "mean", modulation="gaussian", code_rate=0, doppler=0, speed_kmh=0)
+    bare = {"waveform": "symbols", "modulation": "gaussian", "code_rate": 0, "uplink": False, "multipath": 0}
+    still = scenario.replace(
+        estimator=listed or "mean", downlink_symbols=scenario.downlink_symbols, doppler=0, speed_kmh=0, **bare
+    )
     count = int(np.clip(5 * 10**9 // draw_work(scenario), 500, 10_000))
     draws, estimates = draw_estimates(still, count, leave_one_out=scenario.frame.lengths[Slot.DOWNLINK_DATA] > 1)
     return {name: capacity_bound(still, draws, estimate) for name, estimate in estimates.items()}

@@ -56,7 +56,7 @@ class RunPlot:
         for panel in network:
             left, right = panel.subplots(1, 2, width_ratios=(1, 1.3))
             draw_map(left, network_map(scenario))
-            draw_rates(right, user_rates(scenario))
+            draw_rates(right, user_rates(scenario), "Capacity bound of still users on bare symbols, bit/symbol")
         row = top.subplots(1, len(self._symbols), sharey=True, squeeze=False).flat
         for axes, (name, tap) in zip(row, self._symbols.items(), strict=True):
             points = outcome.report(tap)["samples"][..., 0].ravel()[:20_000]

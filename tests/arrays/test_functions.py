@@ -136,6 +136,8 @@ def test_lmmse_is_the_estimate_of_the_stacked_system(correlated):
     assert np.abs(got.reshape(3, -1) - received.reshape(3, -1) @ wiener.T).max() < 1e-5
     with pytest.raises(dsp.InputError, match=r"pilots: .*neither orthogonal"):
         dsp.lmmse_estimate(received, normal(5, 4))
+    with pytest.raises(dsp.InputError, match="correlation: is not"):
+        dsp.lmmse_estimate(received, pilots, 100, correlation=-correlation)
 
 
 def test_the_blind_estimate_is_the_receiver_s():

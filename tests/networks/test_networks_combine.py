@@ -7,6 +7,7 @@ from scipy.special import j0
 import dsp_blocks as dsp
 import flowgraphs
 from dsp_blocks._algorithms import channel_model, draw_gain_matrices, site_shares
+from flowgraphs._cli import main
 
 NETWORK = dsp.Scenario(
     deployment="cell-free", sites=7, antennas=2, users=5, pilot_symbols=3, area_side=200, drop=3, precoder="mr"
@@ -121,3 +122,53 @@ def test_workers_share_an_ofdm_network_s_sites_with_the_same_result():
         [each["evm"] for each in (*result["estimators"].values(), result["uplink"])] for result in (one, three)
     )
     assert shared == pytest.approx(alone, rel=2e-3)  # rounding, which may end a fit a round sooner
+
+
+class Despread(dsp.Estimator):
+    needs_pilots = True
+
+    def estimate(self, seen, gain):
+        gain[:] = seen.pilot / np.sqrt(self.scenario.users * self.constants.power)
+
+
+def test_own_estimators_and_scenarios_stored_without_the_count_keep_a_pilot_for_each_user():
+    assert NETWORK.replace(estimator=Despread).frame.lengths[3] == 5
+    assert NETWORK.replace(estimator=Despread, downlink_pilots=2).frame.lengths[3] == 2
+    stored = NETWORK.replace(estimator="pilot").to_dict()
+    assert dsp.Scenario.from_dict(stored).frame.lengths[3] == 3
+    del stored["downlink_pilots"]
+    assert dsp.Scenario.from_dict(stored).frame.lengths[3] == 5
+
+
+def test_an_own_channel_is_checked_with_all_users_and_its_law_is_not_kept():
+    class Aligned(dsp.ChannelModel):
+        alike = 0.99
+
+        @classmethod
+        def check_scenario(cls, scenario):
+            if scenario.users != 5:
+                raise dsp.InputError("users: five are needed; give five")
+
+        def draw(self, random, blocks):
+            white = random.normal(0, 0.5**0.5, (blocks, 5, 2 * self.scenario.antennas)).view(complex)
+            return self.alike**0.5 * white[..., :1] + (1 - self.alike) ** 0.5 * white
+
+    NETWORK.replace(channel=Aligned)
+    cell = dsp.Scenario(antennas=6, users=5, channel=Aligned, channel_estimator="correlated-lmmse", precoder="mr")
+    dsp.draw_gains(cell, 10)
+    Aligned.alike = 0
+    white = cell.replace(channel="rayleigh")
+    assert dsp.draw_gains(cell, 2000).gain.mean() == pytest.approx(dsp.draw_gains(white, 2000).gain.mean(), rel=0.02)
+
+
+def test_a_correlation_that_goes_unused_gets_a_note(tmp_path):
+    np.savez(path := tmp_path / "own.npz", beta_db=[[0, -3]], correlation=np.ones((1, 2, 4, 4)))
+    scenario = dsp.Scenario(deployment=path, snr_up=10)
+    assert not scenario.notes and "correlation is not used" in scenario.replace(channel="rician").notes[0]
+
+
+@pytest.mark.parametrize("flags", ["--waveform ofdm", "--uplink"])
+def test_the_command_prints_and_draws_it(flags, tmp_path, capsys):
+    sizes = "--sites 3 --users 4 --antennas 2 --subbands 8 --area-side 200 --frames 2"
+    assert main(f"run --deployment cell-free {sizes} {flags} --plot {tmp_path / 'run.png'}".split()) == 0
+    assert "3 sites of 2 antennas" in capsys.readouterr().out and (tmp_path / "run.png").stat().st_size

@@ -157,3 +157,9 @@ def test_help_loads_no_kernels():
     code = "import sys; from flowgraphs._cli import main; main(['study', '-h']); sys.exit('numba' in sys.modules)"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.returncode == 0 and "throughput" in done.stdout
+
+
+@pytest.mark.parametrize("name", ["nmse", "rate", "throughput", "goodput"])
+def test_a_study_that_draws_refuses_a_base_station_that_learns(name, capsys):
+    assert main(["study", name, "--channel-statistics", "learned"]) == 2
+    assert "channel_statistics: these draws" in capsys.readouterr().err

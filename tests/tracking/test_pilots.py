@@ -101,7 +101,7 @@ def test_its_error_costs_at_most_a_tenth_of_a_decibel_more_than_sionnas(channel,
     require(importlib.util.find_spec("sionna"), "Sionna")
     sizes = {"antennas": 32, "users": 4, "subbands": 36, "coherence_symbols": 92, "downlink_symbols": 56, "frames": 200}
     link = {"channel": channel, "speed_kmh": speed, "snr_down": snr, "frequency": 3.5e9, "redraw_every": 1}
-    whole = dsp.Scenario(**sizes, **link, estimator="genie", placement="inline")
+    whole = dsp.Scenario(**sizes, **link, estimator="genie", placement="inline", medium="grid")
     scenario, graph = whole.replace(estimator="pilot", pilot_positions=positions), Flowgraph(whole)
     truth = add_link(graph, add_payload(graph)).truth
     for port, capture in zip(truth, captures := [dsp.Capture(port, whole.frames) for port in truth], strict=True):

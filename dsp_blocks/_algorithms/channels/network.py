@@ -8,12 +8,10 @@ import numpy as np
 
 from dsp_blocks._algorithms.channels.model import ChannelModel
 from dsp_blocks._channels import SiteFading
-from dsp_blocks._core import Array
+from dsp_blocks._core import Array, Own
 from dsp_blocks._deployment import Site
 from dsp_blocks._numerics import random_key
-from dsp_blocks._parameters import Parameters
-
-_PLAIN = {"beta_db": 0, "precoder": "mr", "channel_estimator": "lmmse", "estimator": "mean", "uplink": False}
+from dsp_blocks._parameters import PLAIN_SITE, Parameters
 
 
 def channel_model(scenario: Parameters) -> ChannelModel:
@@ -26,11 +24,13 @@ def _site_model(scenario: Parameters, site: int, seed: int) -> ChannelModel:
     if not scenario.networked:
         return channel_model(scenario if seed == scenario.seed else scenario.replace(seed=seed))
     users, seed = list(range(scenario.users)), random_key(seed, "site", site) % 2**53
-    return channel_model(scenario.at_site(site, users, seed=seed, **_PLAIN))
+    return channel_model(scenario.at_site(site, users, seed=seed, **PLAIN_SITE))
 
 
 def site_channel(scenario: Parameters, site: int) -> "SiteChannel":
     """A site's estimator and its precoder share one, for its correlation may take a while to find."""
+    if isinstance(scenario.channel, Own):  # which may have changed since
+        return SiteChannel(scenario, scenario.network.sites[site], _site_model(scenario, site, scenario.seed))
     return _kept(scenario, scenario.channel_stamp)[site]
 
 
@@ -90,8 +90,13 @@ class NetworkChannel(ChannelModel):
     block_fading = property(lambda self: self._typical.block_fading)
     path_delays = property(lambda self: self._typical.path_delays)
     longest_delay = property(lambda self: self._typical.longest_delay)
-    notes = property(lambda self: self._typical.notes)
     snapshot_work = property(lambda self: self._typical.snapshot_work * self.scenario.sites)
+
+    @property
+    def notes(self) -> list[str]:
+        unused = self.scenario.network.correlation is not None and not self._typical.isotropic
+        unused &= bool(self.scenario.network.stamp or self.scenario.correlation)  # a set-up's follows from its bearings
+        return self._typical.notes + ["the deployment's correlation is not used: this channel has its own"] * unused
 
     def fill(self, out: Array, purpose: str, index: int) -> Array:
         if self._sites[0].gaussian:

@@ -22,7 +22,7 @@ _FIRST_DROP = 2**40  # past those of any frame
 
 
 @functools.lru_cache(maxsize=4)
-def _drawn_slots(scenario: Parameters) -> tuple[Array, Array]:
+def _drawn_slots(scenario: Parameters, _stamp: str) -> tuple[Array, Array]:
     """Draws of a user's gain and another port's mean leak into it, ``(slots, OFDM symbols, some subbands)``."""
     fading, beams, port = Fading(scenario), Beams(scenario), downlink_ports(scenario)
     assert fading.grid
@@ -60,7 +60,10 @@ class InterpolatedPilot(Estimator):
         self._positions, width = np.array(scenario.pilot_rows), scenario.subband_width
         unread = {"modulation": "qpsk", "code_rate": 0.5, "frames": 1, "estimator": "mean"}
         self._interpolate = PilotInterpolator(
-            self._positions, scenario.pilot_ports, width, *_drawn_slots(scenario.replace(**unread))
+            self._positions,
+            scenario.pilot_ports,
+            width,
+            *_drawn_slots(scenario.replace(**unread), scenario.channel_stamp),
         )
         self._port, self._shared = downlink_ports(scenario), np.zeros(scenario.users)
         if scenario.pilot_ports < scenario.users:
