@@ -31,7 +31,7 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-def keep_on_disk(compiled: Any, options: dict[str, Any]) -> None:
+def keep_on_disk(compiled: Any, options: dict[str, Any], modules: tuple[str, ...]) -> None:
     """Give a numba dispatcher its cache, if there is anywhere to write one."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     folder = Path(config.CACHE_DIR or Path(home, "pilotless"), _digest(compiled.__module__))
@@ -39,7 +39,7 @@ def keep_on_disk(compiled: Any, options: dict[str, Any]) -> None:
         folder.mkdir(parents=True, exist_ok=True)
     if os.access(folder, os.W_OK):
         settings = [sorted(value) if isinstance(value, set) else value for value in options.values()]
-        compiled._cache = _Cache(folder / compiled.__name__, (compiled.__qualname__, settings))
+        compiled._cache = _Cache(folder / compiled.__name__, (compiled.__qualname__, settings, *map(_digest, modules)))
 
 
 class _Cache(NullCache):
@@ -91,10 +91,10 @@ def _digest(module_name: str) -> str:
     return hashlib.sha256(source + "".join(map(_digest, callees)).encode()).hexdigest()[:16]
 
 
-def kernel(function: Function) -> Function:
-    """Compile with numba: serial, without the GIL, cached on disk."""
+def kernel(function: Function, *modules: str) -> Function:
+    """Compile with numba: serial, without the GIL, and kept on disk until its module or any of ``modules`` changes."""
     compiled: Any = numba.njit(**_OPTIONS)(function)
-    keep_on_disk(compiled, _OPTIONS)
+    keep_on_disk(compiled, _OPTIONS, modules)
     compiled.__reduce_ex__ = lambda _: function.__name__  # pickled by value, it would compile again in every worker
     return cast(Function, compiled)
 

@@ -221,7 +221,7 @@ class Declared:
     )
     user_workers: str = parameter("bank", str, "One worker for all users, or one for each.", choices=("bank", "each"))
     base_station_workers: int = parameter(
-        1, int, "Workers that share the base station's subbands, or a network's sites.", low=1, high=64
+        1, int, "Cores that share the base station's work; inline, they share all of it.", low=1, high=64
     )
     symbol_rate: float = parameter(
         0.0, float, "Pace the link at this many symbols a second on each subband; 0 runs flat out.", low=0, high=1e9

@@ -104,10 +104,6 @@ _UNPLACED = Condition(lambda scenario: scenario.network.bearings is None, "where
 _LASTING = Condition(
     lambda scenario: scenario.ofdm or _has_response(scenario), "on bare symbols, where every frame is independent"
 )
-_SHARED = Condition(
-    lambda scenario: scenario.sites > 1 or scenario.behind_radios or not (scenario.ofdm or scenario.learns),
-    "on the grid of one cell, whose subbands are estimated together",
-)
 
 FRAME = reads(
     "users subbands coherence_symbols downlink_symbols pilot_symbols deployment sites waveform medium",
@@ -158,7 +154,7 @@ BASE_STATION = reads(
     "seed",
     when(_TOLD, _STATISTICS),
     when(_UPLINK, "combiner", _DECODER),
-    when(_SHARED, "base_station_workers"),
+    "base_station_workers",
 )
 
 # A user knows how far off its carrier may be. On OFDM, ``pilot`` draws the moving channel, the beams and phase noise.

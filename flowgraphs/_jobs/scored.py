@@ -15,7 +15,7 @@ from dsp_blocks._receiver import median_evm
 from dsp_blocks._scenario import Scenario
 from flowgraphs._jobs.latency_probe import LatencyProbe, latency_us
 from flowgraphs._links import Reception, add_combiner, add_decoder, add_link, add_payload, add_source, feed, split
-from flowgraphs._runtime import Flowgraph, Outcome, check_memory
+from flowgraphs._runtime import Flowgraph, Hosts, Outcome, check_memory
 
 Probes = tuple[range, list[Block]]
 """Some users, and the probes on one of their receivers, its ``ErrorProbe`` first."""
@@ -24,9 +24,10 @@ Probes = tuple[range, list[Block]]
 class ScoredLink:
     """The flowgraph of ``run``: random payload, the link, and probes on every receiver."""
 
-    def __init__(self, scenario: Scenario, first_frame: int = 0) -> None:
+    def __init__(self, scenario: Scenario, first_frame: int = 0, hosts: Hosts | None = None) -> None:
         check_memory(scenario)
         self.graph = graph = Flowgraph(scenario, first_frame=first_frame)
+        graph.place(hosts)
         self._packets: dict[Slot, PacketSource] = {}
         symbols = self._add_payload(Slot.DOWNLINK_DATA)
         uplink_symbols = self._add_payload(Slot.UPLINK_DATA) if scenario.uplink else None

@@ -62,6 +62,9 @@ def add_uplink(graph: Flowgraph, symbols: Output | None) -> Output:
 def add_base_station(graph: Flowgraph, uplink: Output, symbols: Output) -> BaseStation:
     """From received uplink samples and the users' data symbols to the antennas' samples."""
     scenario, workers = graph.scenario, graph.scenario.base_station_workers
+    if not graph._apart and (scenario.sites == 1 or scenario.placement == "inline"):
+        graph.share(BASE_STATION)  # within its kernels, which beats threads of Python
+        workers = 1
     if scenario.frame.lengths[Slot.DOWNLINK_PILOTS]:
         inserter = CombInserter(scenario) if scenario.pilot_rows else PilotInserter(scenario)
         symbols = feed(graph, inserter, input=symbols).output

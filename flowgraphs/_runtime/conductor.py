@@ -43,7 +43,7 @@ def _run_inline(plan: Plan, clock: FrameClock, outcome: Outcome) -> None:
         group.measure(measured, {})
     try:
         group.start()
-        with frames_finish_first(outcome):
+        with frames_finish_first(outcome), plan.groups[0].on_its_cores():
             for frame, due_ns in clock.grants():
                 group.grant(frame, due_ns)
                 _finish_frame(group)

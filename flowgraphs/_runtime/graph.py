@@ -43,6 +43,7 @@ class Flowgraph:
         self._measured: set[Block] = set()
         self._measured_every = 1
         self._kept: set[str] = set()
+        self._sharing = {"inline"}
 
     def add(self, block: AnyBlock, group: str | None = None, name: str | None = None) -> AnyBlock:
         """Add a block and return it. Each group is one worker; a block given none joins the block that feeds it."""
@@ -67,6 +68,10 @@ class Flowgraph:
     def keep(self, *groups: str) -> None:
         """Keep groups in this process, on threads, when the placement is ``processes``. Their blocks are not copied."""
         self._kept |= set(groups)
+
+    def share(self, *groups: str) -> None:
+        """Have the kernels of these groups share the scenario's ``base_station_workers`` cores. Inline, all do."""
+        self._sharing |= set(groups)
 
     def connect(self, *chain: Block | Port) -> None:
         """Connect each to the next. A block stands for its ports ``input`` and ``output``."""
@@ -143,6 +148,11 @@ class Flowgraph:
     def place(self, hosts: "Hosts | None") -> None:
         """Have ``run`` conduct workers on ``hosts``, whatever the scenario's placement. Each calls ``serve``."""
         self._hosts = hosts
+
+    @property
+    def _apart(self) -> bool:
+        """Whether the groups share no memory."""
+        return bool(self._hosts) or self.scenario.placement == "processes"
 
     def serve(self, group: str, hosts: "Hosts") -> None:
         """Be the worker of one group until the run is over. Every host must build the same flowgraph."""
@@ -247,9 +257,9 @@ class Flowgraph:
         if self.scenario.placement == "inline" and not self._hosts:
             homes = dict.fromkeys(homes, "inline")
 
-        schedule = self._schedule()
+        schedule, cores = self._schedule(), self.scenario.base_station_workers
         groups = {
-            name: GroupPlan(name, number, schedule, name in self._kept)
+            name: GroupPlan(name, number, schedule, name in self._kept, cores if name in self._sharing else 1)
             for number, name in enumerate(sorted(set(homes.values())))
         }
         for block, name in self._names.items():

@@ -1,5 +1,6 @@
 """A run as data: a checked flowgraph, cut into what each worker needs, and what the run leaves behind."""
 
+import contextlib
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -35,12 +36,21 @@ class GroupPlan:
     number: int
     schedule: Schedule
     kept: bool = False  # in the caller's process, whatever the placement on this host
+    cores: int = 1  # that its kernels share
     measured: int = 0  # how many of the blocks, from the first, have a meter
     measured_every: int = 1  # the meters read one frame in so many
     blocks: dict[str, Block] = field(default_factory=dict)
     feeds: dict[Input, Output] = field(default_factory=dict)
     incoming: dict[int, Stream] = field(default_factory=dict)  # by stream number
     outgoing: list[tuple[Output, int, str, int]] = field(default_factory=list)  # port, stream, its group and number
+
+    def on_its_cores(self) -> contextlib.AbstractContextManager[object]:
+        """For the thread that runs the blocks. One core needs no numba."""
+        if self.cores == 1:
+            return contextlib.nullcontext()
+        from dsp_blocks._numerics import using_cores
+
+        return using_cores(self.cores)
 
     @property
     def has_source(self) -> bool:

@@ -58,7 +58,8 @@ class Worker:
                 group = self._make_group(start)
                 group.start()
                 self._conductor.tell(Ready())
-                self._stream(group, start)
+                with self._plan.on_its_cores():
+                    self._stream(group, start)
             elif not isinstance(start, Stop):
                 raise WireError("it came before the start of the run")
         except BaseException as error:  # SystemExit from a block too

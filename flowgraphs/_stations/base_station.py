@@ -1,7 +1,6 @@
 """The base station, alone with its array."""
 
 import contextlib
-import math
 import os
 from collections.abc import Sequence
 from typing import Any
@@ -43,9 +42,7 @@ class BaseStationProgram(Station):
     ) -> None:
         scenario = station_scenario(scenario)
         symbol = scenario.subbands * scenario.subband_width * scenario.antennas
-        workers = scenario.base_station_workers
-        share = math.ceil(scenario.downlink_symbols / (scenario.subband_width * workers))  # so that each has a chunk
-        super().__init__(scenario, max(1, min(_CHUNK_ENTRIES // symbol, share)), workers)
+        super().__init__(scenario, max(1, _CHUNK_ENTRIES // symbol) * scenario.base_station_workers)
         scenario, graph = self.scenario, self.graph
         if out is not None and not scenario.uplink:
             raise InputError("out: the base station gets no data without the uplink; set uplink at both ends")

@@ -50,10 +50,10 @@ class Station:
     _end: End
     _clock: Timekeeper
 
-    def __init__(self, scenario: Scenario, rows: int, workers: int = 1) -> None:
-        """Of a ``station_scenario``. By default a chunk has so many OFDM symbols, and one worker needs no thread."""
+    def __init__(self, scenario: Scenario, rows: int) -> None:
+        """Of a ``station_scenario``. By default a chunk has so many OFDM symbols, and all runs on one thread."""
         self._usual_chunk = in_ofdm_symbols(scenario, min(rows * scenario.subband_width, scenario.coherence_symbols))
-        asked = with_defaults(scenario, chunk=self._usual_chunk, placement="threads" if workers > 1 else "inline")
+        asked = with_defaults(scenario, chunk=self._usual_chunk, placement="inline")
         self.scenario = scenario = asked.replace(chunk=in_ofdm_symbols(asked, asked.chunk))
         check_memory(scenario)
         self.graph = Flowgraph(scenario.replace(frames=ENDLESS), frames_in_flight=2)

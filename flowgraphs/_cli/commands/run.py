@@ -55,8 +55,7 @@ def command(
 
             picture, result = None, LiveLink(scope, scenario, endless=endless).run(progress)
         else:
-            link = ScoredLink(scenario)
-            link.graph.place(hosts)
+            link = ScoredLink(scenario, hosts=hosts)
             picture = RunPlot(link) if plot else None
             result = link.run(progress)
     show(result)

@@ -30,5 +30,5 @@ def command(group: str, scenario: Scenario, hosts: "Hosts | None") -> None:
     from flowgraphs._jobs import ScoredLink
 
     announce_compiling()
-    ScoredLink(scenario).graph.serve(group, hosts)
+    ScoredLink(scenario, hosts=hosts).graph.serve(group, hosts)
     note(f"worker {group} is done")

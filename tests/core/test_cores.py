@@ -1,0 +1,47 @@
+"""Kernels that cores share, on each of numba's threading layers."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+SCRIPT = """
+import os, threading, numpy as np
+from dsp_blocks._numerics.cores import own_part, shared, using_cores
+
+@shared
+def mark(part, parts, pair):
+    for n in own_part(len(pair[0]), part, parts):
+        pair[0][n] += np.ones(pair[1]).size * (part + 1)
+
+def marks(size=1):
+    with using_cores(2) as cores:
+        out = np.zeros(5, int)
+        for _ in range(300):
+            mark((out, size))
+        assert (out // 300).tolist() == [1, 1, cores, cores, cores]
+        return cores
+
+assert marks() == 2
+found = []
+threads = [threading.Thread(target=lambda: found.append(marks())) for _ in range(4)]
+[thread.start() for thread in threads], [thread.join() for thread in threads]
+assert len(found) == 4 and marks() == 2
+if not (child := os.fork()):
+    os._exit(0 if marks() else 1)
+assert os.waitpid(child, 0)[1] == 0
+try:
+    marks(2**57)
+except MemoryError:
+    print("refused")
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="it forks")
+@pytest.mark.parametrize("layer", ["default", "workqueue"])
+def test_parts_cover_the_work_from_any_thread_and_after_a_fork(layer, tmp_path):
+    (script := tmp_path / "cores.py").write_text(SCRIPT)
+    settings = {"NUMBA_THREADING_LAYER": layer, "NUMBA_NUM_THREADS": "2", "OMP_WAIT_POLICY": "passive"}
+    done = subprocess.run([sys.executable, script], env=os.environ | settings, capture_output=True, text=True)
+    assert done.stdout == "refused\n", done.stderr
