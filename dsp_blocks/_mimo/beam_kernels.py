@@ -10,7 +10,7 @@ import numpy as np
 from numpy import float32
 
 from dsp_blocks._core import Array
-from dsp_blocks._numerics import inline, inner_products, kernel, product
+from dsp_blocks._numerics import inline, inner_products, kernel, own_part, product, shared
 
 _BATCH = 32  # subbands inverted side by side, one in each vector lane
 _SMALLEST_PIVOT = 1e-6  # of the diagonal entry: below it, single precision sees the user as a mix of the others
@@ -58,46 +58,47 @@ def _subtract_row(real: Array, imaginary: Array, row: int, k: int, by: Array, co
 
 
 @inline
-def _energy(parts: Array, k: int) -> float32:
+def _energy(values: Array, k: int) -> float32:
     """Of row k; 0 if single precision cannot hold it."""
     total = float32(0)
-    for n in range(parts.shape[1]):
-        total += parts[k, n] * parts[k, n]
+    for n in range(values.shape[1]):
+        total += values[k, n] * values[k, n]
     return total if 1e-36 < total < math.inf else float32(0)
 
 
 @inline
-def _conjugate_rows(parts: Array, amplitudes: Array, energies: Array, out: Array) -> None:
+def _conjugate_rows(values: Array, amplitudes: Array, energies: Array, out: Array) -> None:
     """``out[k] = conj(row k) · amplitudes[k] / √energies[k]``, on real and imaginary parts; zero without energy."""
-    for k in range(len(parts)):
+    for k in range(len(values)):
         if energies[k]:
             scale = amplitudes[k] / np.sqrt(energies[k])
-            for n in range(parts.shape[1]):
-                out[k, n] = parts[k, n] * (-scale if n & 1 else scale)
+            for n in range(values.shape[1]):
+                out[k, n] = values[k, n] * (-scale if n & 1 else scale)
         else:
-            for n in range(parts.shape[1]):
+            for n in range(values.shape[1]):
                 out[k, n] = 0
 
 
-@kernel
-def maximum_ratio(estimate: Array, amplitudes: Array, normalise: bool, out: Array) -> None:
+@shared
+def maximum_ratio(part: int, parts: int, estimate: Array, amplitudes: Array, normalise: bool, out: Array) -> None:
     """The conjugate of each user's estimate, at unit norm if asked, times its amplitude."""
-    parts, out_parts, energies = estimate.view(np.float32), out.view(np.float32), np.empty_like(amplitudes)
-    for subband in range(len(estimate)):
+    values, out_values, energies = estimate.view(np.float32), out.view(np.float32), np.empty_like(amplitudes)
+    for subband in own_part(len(estimate), part, parts):
         for k in range(len(energies)):
-            energies[k] = _energy(parts[subband], k) if normalise else float32(1)
-        _conjugate_rows(parts[subband], amplitudes, energies, out_parts[subband])
+            energies[k] = _energy(values[subband], k) if normalise else float32(1)
+        _conjugate_rows(values[subband], amplitudes, energies, out_values[subband])
 
 
-@kernel
-def zero_forcing(estimate: Array, amplitudes: Array, regulariser: float, out: Array) -> None:
+@shared
+def zero_forcing(part: int, parts: int, estimate: Array, amplitudes: Array, regulariser: float, out: Array) -> None:
     """The rows of ``conj((Ĥ Ĥᴴ + λI)⁻¹ Ĥ)``, each scaled to its amplitude. A user that cannot be told apart gets MR."""
     subbands, users, antennas = estimate.shape
     real, imaginary = np.empty((users, users, _BATCH), np.float32), np.empty((users, users, _BATCH), np.float32)
     square, rows = np.empty((users, users), np.complex64), np.empty((users, antennas), np.complex64)
-    parts, out_parts, energies = rows.view(np.float32), out.view(np.float32), np.empty_like(amplitudes)
-    for first in range(0, subbands, _BATCH):
-        count = min(_BATCH, subbands - first)
+    values, out_values, energies = rows.view(np.float32), out.view(np.float32), np.empty_like(amplitudes)
+    own = own_part(subbands, part, parts)
+    for first in range(own.start, own.stop, _BATCH):
+        count = min(_BATCH, own.stop - first)
         for n in range(count):
             channel = estimate[first + n]
             for top in range(0, users, 5):  # the Gram matrix is Hermitian: its lower triangle is enough
@@ -115,12 +116,12 @@ def zero_forcing(estimate: Array, amplitudes: Array, regulariser: float, out: Ar
                     square[row, column] = complex(real[row, column, n], imaginary[row, column, n])
             product(square, estimate[first + n], rows)
             for k in range(users):
-                energies[k] = _energy(parts, k)
+                energies[k] = _energy(values, k)
                 if not energies[k]:
                     for m in range(antennas):
                         rows[k, m] = estimate[first + n, k, m]
-                    energies[k] = _energy(parts, k)
-            _conjugate_rows(parts, amplitudes, energies, out_parts[first + n])
+                    energies[k] = _energy(values, k)
+            _conjugate_rows(values, amplitudes, energies, out_values[first + n])
 
 
 def regularised_beams(estimate: Array, loading: Array | float, amplitudes: Array, normalise: bool, out: Array) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp_blocks._core import Array, InputError, broadcast, checked, scalar
-from dsp_blocks._numerics import kernel, product
+from dsp_blocks._numerics import kernel, own_part, product, shared
 
 _MEMORY = 64  # frames
 _RESTART = 30  # times the mean
@@ -32,29 +32,29 @@ class EstimateStatistics(NamedTuple):
         return self.covariance**2 / (self.variance + 1e-300) + 1e-300
 
 
-@kernel
-def despread(despreader: Array, received: Array, out: Array) -> None:
-    for subband in range(received.shape[1]):
+@shared
+def despread(part: int, parts: int, despreader: Array, received: Array, out: Array) -> None:
+    for subband in own_part(received.shape[1], part, parts):
         product(despreader, received[:, subband], out[subband])
 
 
-@kernel
-def _add_energies(parts: Array, energies: Array) -> None:
-    for subband in range(len(parts)):
-        for user in range(len(energies)):
+@shared
+def _fill_energies(part: int, parts: int, values: Array, out: Array) -> None:
+    for subband in own_part(len(values), part, parts):
+        for user in range(values.shape[1]):
             total = np.float32(0)
-            for n in range(parts.shape[2]):
-                total += parts[subband, user, n] * parts[subband, user, n]
-            energies[user] += total
+            for n in range(values.shape[2]):
+                total += values[subband, user, n] * values[subband, user, n]
+            out[user, subband] = total
 
 
-@kernel
-def scale_estimates(parts: Array, factors: Array) -> None:
-    for subband in range(len(parts)):
+@shared
+def scale_estimates(part: int, parts: int, values: Array, factors: Array) -> None:
+    for subband in own_part(len(values), part, parts):
         for user in range(len(factors)):
             factor = factors[user]
-            for n in range(parts.shape[2]):
-                parts[subband, user, n] *= factor
+            for n in range(values.shape[2]):
+                values[subband, user, n] *= factor
 
 
 class LargeScale:
@@ -66,9 +66,9 @@ class LargeScale:
 
     def learn(self, observed: Array) -> Array:
         """Take in a frame, and say which users are present in it."""
-        energies, entries = np.zeros_like(self.mean), observed[:, 0].size
-        _add_energies(observed.view(np.float32), energies)
-        excess = energies / entries - self._noise
+        energies, entries = np.empty(observed.shape[1::-1]), observed[:, 0].size
+        _fill_energies(observed.view(np.float32), energies)
+        excess = energies.sum(axis=1) / entries - self._noise
         present = excess > _SIGNIFICANT * self._noise / math.sqrt(entries)
         self._counts[excess > _RESTART * self.mean] = 0  # what came before was not this user
         self.heard += present

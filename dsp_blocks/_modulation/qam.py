@@ -11,7 +11,7 @@ from numpy import float32, uint32
 from numpy.typing import ArrayLike
 
 from dsp_blocks._core import BITS_PER_SYMBOL, Array, InputError, as_array, choose
-from dsp_blocks._numerics import inline, kernel
+from dsp_blocks._numerics import inline, kernel, own_part, shared
 
 _RUN = 256  # symbols worked on side by side
 
@@ -37,12 +37,15 @@ def constellation(modulation: str) -> Array:
     return ((levels[:, 0] + 1j * levels[:, 1]) / level_scale(bits)).astype(np.complex64)
 
 
-@kernel
-def fill_symbols(labels: Array, points: Array, out: Array) -> None:
-    source, target, table = labels.reshape(-1), out.reshape(-1).view(np.uint64), points.view(np.uint64)
-    mask = np.uint8(len(table) - 1)
-    for n in range(len(source)):
-        target[n] = table[source[n] & mask]
+@shared
+def fill_symbols(part: int, parts: int, labels: Array, points: Array, out: Array) -> None:
+    table, own = points.view(np.uint64), own_part(labels.shape[1], part, parts)
+    mask, first, last = np.uint8(len(table) - 1), own.start * labels.shape[2], own.stop * labels.shape[2]
+    sources, targets = labels.reshape(len(labels), -1), out.reshape(len(labels), -1).view(np.uint64)
+    for row in range(len(labels)):
+        source, target = sources[row, first:last], targets[row, first:last]
+        for n in range(len(source)):
+            target[n] = table[source[n] & mask]
 
 
 @inline

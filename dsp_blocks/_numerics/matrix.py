@@ -15,6 +15,7 @@ from numba.extending import intrinsic
 
 from dsp_blocks._core import Array
 from dsp_blocks._numerics.compiling import inline, kernel, pasted
+from dsp_blocks._numerics.cores import own_part, shared
 
 
 def _complex_lanes() -> int:
@@ -296,15 +297,15 @@ def _inner(
                 other += 1
 
 
-@kernel
-def to_antennas(stream: Array, matrices: Array, out: Array) -> None:
+@shared
+def to_antennas(part: int, parts: int, stream: Array, matrices: Array, out: Array) -> None:
     """``out[t, s, m] = Σ_k stream[t, s, k] · matrices[s, k, m]``: precoding, and the uplink channel."""
-    for subband in range(stream.shape[1]):
+    for subband in own_part(stream.shape[1], part, parts):
         product(stream[:, subband], matrices[subband], out[:, subband])
 
 
-@kernel
-def to_users(stream: Array, matrices: Array, out: Array) -> None:
+@shared
+def to_users(part: int, parts: int, stream: Array, matrices: Array, out: Array) -> None:
     """``out[t, s, k] = Σ_m stream[t, s, m] · matrices[s, k, m]``: the downlink channel, and uplink combining."""
-    for subband in range(stream.shape[1]):
+    for subband in own_part(stream.shape[1], part, parts):
         inner_products(stream[:, subband], matrices[subband], False, out[:, subband])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp_blocks._core import Array, aligned_zeros
-from dsp_blocks._numerics import Fft, kernel
+from dsp_blocks._numerics import Fft, kernel, own_part, shared
 from dsp_blocks._ofdm.layout import Layout
 from dsp_blocks._ofdm.noise import Average, mean_powers
 
@@ -118,28 +118,44 @@ class FrameTimes:
         self._covariance = covariance - np.outer(gain, covariance[0])
 
 
-@kernel
-def align_delays(estimate: Array, out: Array) -> None:
-    """Turn back the mean phase step from subband to subband. Both arrays have real and imaginary parts in turn."""
-    subbands, users, parts = estimate.shape
-    for user in range(users):
-        real = imaginary = 0.0
-        for subband in range(1, subbands):
-            below, here = estimate[subband - 1, user], estimate[subband, user]
+@shared
+def _phase_steps(part: int, parts: int, estimate: Array, out: Array) -> None:
+    """The inner product of each subband with the one below."""
+    for subband in own_part(len(out), part, parts):
+        for user in range(out.shape[1]):
+            below, here = estimate[subband, user], estimate[subband + 1, user]
             along = across = np.float32(0)
-            for n in range(parts // 2):
+            for n in range(len(here) // 2):
                 along += here[2 * n] * below[2 * n] + here[2 * n + 1] * below[2 * n + 1]
                 across += here[2 * n + 1] * below[2 * n] - here[2 * n] * below[2 * n + 1]
-            real, imaginary = real + float(along), imaginary + float(across)
+            out[subband, user] = complex(along, across)
+
+
+@shared
+def _turn_back(part: int, parts: int, estimate: Array, steps: Array, out: Array) -> None:
+    own = own_part(len(estimate), part, parts)
+    for user in range(estimate.shape[1]):
+        total = 0j
+        for subband in range(len(steps)):
+            total += steps[subband, user]
+        real, imaginary = total.real, total.imag
         size = np.sqrt(real * real + imaginary * imaginary)
         step, phasor = complex(real / size, -imaginary / size) if size > 0 else 1 + 0j, 1 + 0j
-        for subband in range(subbands):
-            here, turned = estimate[subband, user], out[subband, user]
-            cosine, sine = np.float32(phasor.real), np.float32(phasor.imag)
-            for n in range(parts // 2):
-                a, b = here[2 * n], here[2 * n + 1]
-                turned[2 * n], turned[2 * n + 1] = a * cosine - b * sine, a * sine + b * cosine
+        for subband in range(own.stop):
+            if subband >= own.start:
+                here, turned = estimate[subband, user], out[subband, user]
+                cosine, sine = np.float32(phasor.real), np.float32(phasor.imag)
+                for n in range(len(here) // 2):
+                    a, b = here[2 * n], here[2 * n + 1]
+                    turned[2 * n], turned[2 * n + 1] = a * cosine - b * sine, a * sine + b * cosine
             phasor *= step
+
+
+def align_delays(estimate: Array, out: Array) -> None:
+    """Turn back the mean phase step from subband to subband. Both arrays have real and imaginary parts in turn."""
+    steps = np.empty((len(estimate) - 1, estimate.shape[1]), np.complex64)
+    _phase_steps(estimate, steps)
+    _turn_back(estimate, steps, out)
 
 
 class Ranging:

@@ -1,0 +1,37 @@
+"""The link's kernels give the same bits on two cores as on one. Other tests hold what one core gives."""
+
+import numpy as np
+import pytest
+
+from dsp_blocks._mimo import LargeScale, despread, maximum_ratio, scale_estimates, zero_forcing
+from dsp_blocks._modulation import constellation, fill_symbols
+from dsp_blocks._numerics import to_antennas, to_users, using_cores
+from dsp_blocks._ofdm import align_delays
+from tests.core.jig import normal
+
+
+def base_station(subbands, symbols=7, users=5, antennas=19):
+    estimate, aligned, mr, zf = np.zeros((4, subbands, users, antennas), np.complex64)
+    mapped, combined = np.zeros((2, symbols, subbands, users), np.complex64)
+    sent, amplitudes = normal(0, symbols, subbands, antennas), np.arange(1, users + 1, dtype=np.float32)
+    despread(normal(1, users, symbols), sent, estimate)
+    (learner := LargeScale(users, 0.1)).learn(estimate)
+    scale_estimates(estimate.view(np.float32), amplitudes)
+    align_delays(estimate.view(np.float32), aligned.view(np.float32))
+    maximum_ratio(aligned, amplitudes, True, mr)
+    zero_forcing(aligned, amplitudes, 0.0, zf)
+    fill_symbols(
+        np.random.default_rng(0).integers(16, size=mapped.shape, dtype=np.uint8), constellation("16qam"), mapped
+    )
+    to_antennas(mapped, zf, sent)
+    to_users(sent, estimate, combined)
+    return learner.mean, estimate, aligned, mr, zf, mapped, sent, combined
+
+
+@pytest.mark.parametrize("subbands", [1, 3, 37, 101])
+def test_a_base_station_is_the_same_on_two_cores(subbands):
+    with using_cores(2):
+        two = base_station(subbands)
+    for got, wanted in zip(two, base_station(subbands), strict=True):
+        assert wanted.all()
+        np.testing.assert_array_equal(got, wanted)
