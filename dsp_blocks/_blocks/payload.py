@@ -15,7 +15,7 @@ from dsp_blocks._parts import second_try_of, slot_code_of
 from dsp_blocks._receiver import SecondTry
 from dsp_blocks._scenario import Scenario
 
-_FEW_ITERATIONS, _HOPE_EVERY = 4, 8  # they are tried on a weak link too, once in so many frames
+_HOPE_EVERY = 8  # frames, after which a few iterations are tried first on a weak link too
 
 
 class BitSource(Source):
@@ -138,45 +138,38 @@ class PacketDecoder(Block):
         self.output = Output(len(code.users), code.payload_bytes, dtype=np.uint8, per_frame=True)
         self.valid = Output(len(code.users), dtype=np.uint8, per_frame=True)
         self.turns = Output(len(code.users), dtype=np.uint8, per_frame=True)
-        self._guesses = (0, 1, 3, 2) if quarter_turns else (0,)  # a slip to a neighbour is likelier than a half-turn
-        self._last_turns, self._strong = [0] * len(code.users), [True] * len(code.users)
+        self._guesses = 4 if quarter_turns else 1
+        self._last_turns, self._hasty = np.zeros((2, len(code.users)), np.uint8)
         self._blocks, self._failures = 0, np.zeros(len(code.users), np.int64)
 
     def start(self) -> None:
         self._llrs = np.zeros((self._code.shape[0], *self.input.shape), np.float32)
 
     def work(self, llrs: Chunk) -> None:
-        self._llrs[llrs.offset : llrs.offset + llrs.count] = llrs.samples
-        if llrs.offset + llrs.count < len(self._llrs):
+        slot = llrs.samples
+        if llrs.count < len(self._llrs):
+            self._llrs[llrs.offset : llrs.offset + llrs.count], slot = slot, self._llrs
+        if llrs.offset + llrs.count < len(slot):
             return
         packets, valid, turns = self.output.buffer(1), self.valid.buffer(1), self.turns.buffer(1)
-        for port in range(len(self._last_turns)):
-            packet = self._decode(port)
-            packets[0, port] = 0 if packet is None else np.frombuffer(packet, np.uint8)
-            valid[0, port], turns[0, port] = packet is not None, self._last_turns[port]
+        if self._guesses > 1 and self._blocks % _HOPE_EVERY == 0:
+            self._hasty[:] = 1
+        self._code.decode_all(slot, self._guesses, self._last_turns, self._hasty, packets[0], valid[0])
+        for port, passed in enumerate(valid[0].tolist()):
+            if not passed:
+                if (packet := self._try_again(port)) is None:
+                    self._failures[port] += 1
+                else:
+                    packets[0, port], valid[0, port] = np.frombuffer(packet, np.uint8), 1
+        turns[0] = self._last_turns
         self._blocks += 1
-        self._failures += valid[0] == 0
         whole = Span(llrs.frame, llrs.slot, 0, 1, llrs.stamp_ns)
         self.output.send(packets, whole)
         self.valid.send(valid, whole)
         self.turns.send(turns, whole)
 
-    def _decode(self, port: int) -> bytes | None:
-        """A wrong turn takes all the iterations, so while the link is strong each first gets a few."""
-        if len(self._guesses) > 1 and (self._strong[port] or self._blocks % _HOPE_EVERY == 0):
-            packet = self._try_turns(port, _FEW_ITERATIONS)
-            self._strong[port] = packet is not None
-            if packet is not None:
-                return packet
-        return self._try_turns(port, None)
-
-    def _try_turns(self, port: int, iterations: int | None) -> bytes | None:
-        for guess in self._guesses:
-            turns = (self._last_turns[port] + guess) % 4
-            packet = self._code.decode(self._llrs, port, turns, iterations)
-            if packet is not None:
-                self._last_turns[port] = turns
-                return packet
+    def _try_again(self, port: int) -> bytes | None:
+        """A subclass's second try at a packet that failed. If it succeeds, it sets ``_last_turns[port]``."""
         return None
 
     def report(self) -> dict[str, Any]:
@@ -231,9 +224,7 @@ class TrackingDecoder(PacketDecoder):
     def end_frame(self, frame: int) -> None:
         self._chunks.clear()
 
-    def _decode(self, port: int) -> bytes | None:
-        if (packet := super()._decode(port)) is not None:
-            return packet
+    def _try_again(self, port: int) -> bytes | None:
         equalised, gain = (
             np.concatenate([chunk[..., port] for chunk in own]) for own in zip(*self._chunks, strict=True)
         )

@@ -7,7 +7,8 @@ from importlib import resources
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp_blocks._coding.min_sum import borrowing, decode_words
+from dsp_blocks._coding.int_lanes import LANES, borrowing, fill, load, store, xor
+from dsp_blocks._coding.min_sum import Graph, decode_words
 from dsp_blocks._core import Array, InputError, as_array
 from dsp_blocks._numerics import kernel
 
@@ -18,6 +19,9 @@ _CORE_ROWS = 4
 _SPREAD, _LOW_BITS = np.uint64(0x8040201008040201), np.uint64(0x0101010101010101)
 _PUNCTURED_COLUMNS = 2
 _AMPLE_ITERATIONS = 100
+_BYTES = 2 * LANES  # in a vector
+_STRIDE = 2 * 384 + _BYTES  # from one column that is kept twice to the next
+_RUN = 512  # labels that are gathered together
 # Table 5.3.2-1: each lifting size, with the index of its set of shift values.
 LIFTING_SETS = {
     base << power: index
@@ -88,22 +92,21 @@ class LdpcCode:
         self.lifting = lifting = choose_lifting(information_bits, base_graph)
 
         table = _table(base_graph)
-        self._parity_start = _INFORMATION_COLUMNS[base_graph] * lifting
+        parity_start = _INFORMATION_COLUMNS[base_graph] * lifting
         systematic = np.arange(_PUNCTURED_COLUMNS * lifting, information_bits)
-        circular_buffer = np.r_[systematic, self._parity_start : (table[-1, 1] + 1) * lifting]
+        circular_buffer = np.r_[systematic, parity_start : (table[-1, 1] + 1) * lifting]
         selected = np.resize(circular_buffer, coded_bits)
-        self._selected = selected.reshape(bits_per_symbol, -1).astype(np.uint32)
-        self._positions = selected.reshape(bits_per_symbol, -1).T.ravel().astype(np.uint32)
 
         # A row past the core only adds one parity column, so rows whose column is never sent are dropped.
-        rows = max(_CORE_ROWS, (selected.max() - self._parity_start) // lifting + 1)
+        rows = max(_CORE_ROWS, (selected.max() - parity_start) // lifting + 1)
         table = table[table[:, 0] < rows]
         row_starts = np.searchsorted(table[:, 0], np.arange(rows + 1))
         columns, shifts = table[:, 1].copy(), table[:, 2 + LIFTING_SETS[lifting]] % lifting
-        self._graph = (row_starts, columns, shifts, lifting)
-        # In the sum of the core rows all parity cancels, but for one shift of the first parity column.
         one, two, three = shifts[columns == _INFORMATION_COLUMNS[base_graph]][:3]
-        self._encoder = (*self._graph, self._parity_start, int(one ^ two ^ three))
+        sizes = lifting, int(information_bits), parity_start, int(one ^ two ^ three)
+        self._graph = Graph(
+            row_starts, columns, shifts, *sizes, selected.reshape(bits_per_symbol, -1).astype(np.uint32)
+        )
 
     @functools.cached_property
     def decodable(self) -> bool:
@@ -120,12 +123,9 @@ class LdpcCode:
         if words.max(initial=0) > 1 or (bits.dtype != np.uint8 and not np.array_equal(words.ravel(), bits.ravel())):
             raise InputError("bits: found a value other than 0 and 1; unpack bytes with numpy.unpackbits")
         coded = np.empty((len(words), self.coded_bits), np.uint8)
-        _encode_words(np.packbits(words, axis=1), self._positions[None], *self._encoder, coded)
+        in_order = self._graph._replace(positions=self._graph.positions.T.reshape(1, -1))
+        encode_words(np.packbits(words, axis=1), in_order, coded)
         return coded.reshape(*bits.shape[:-1], self.coded_bits)
-
-    def _fill_labels(self, octets: Array, labels: Array) -> None:
-        """``encode`` for bits that are packed in rows of bytes, into each symbol's label. Nothing is checked."""
-        _encode_words(octets, self._selected, *self._encoder, labels)
 
     def decode(self, llrs: ArrayLike, iterations: int = 20, stop_early: bool = True) -> tuple[Array, Array]:
         """Decode ``(..., n)`` ratios log P(0)/P(1) by layered min-sum. They are clipped at ±20, and NaN counts as 0.
@@ -148,9 +148,7 @@ class LdpcCode:
         llrs = as_array("llrs", llrs)
         words = _as_rows(llrs, "llrs", self.coded_bits, np.float32)
         bits, valid = np.empty((len(words), self.information_bits), np.uint8), np.empty(len(words), np.bool_)
-        decode_words(
-            words, self._positions, *self._graph, self._parity_start, iterations, stop_early, bits, valid, extrinsic
-        )
+        decode_words(words, self._graph, int(iterations), bool(stop_early), bits, valid, extrinsic)
         return bits.reshape(*llrs.shape[:-1], self.information_bits), valid.reshape(llrs.shape[:-1])
 
 
@@ -163,16 +161,17 @@ def _as_rows(values: Array, name: str, length: int, dtype: type) -> Array:
 
 
 @borrowing
-def _add(target: Array, source: Array, count: int) -> None:
-    for index in range(count):
-        target[index] ^= source[index]
+def _copy(source: Array, start: int, target: Array, at: int, count: int) -> None:
+    """``count`` bytes, and whatever follows them in the last vector."""
+    for lane in range(0, count, _BYTES):
+        store(target, at + lane, load(source, start + lane))
 
 
 @borrowing
-def _add_rotated(target: Array, source: Array, shift: int, lifting: int) -> None:
-    """target[i] += source[(i + shift) mod Z], modulo 2."""
-    _add(target, source[shift:], lifting - shift)
-    _add(target[lifting - shift :], source, shift)
+def _keep_twice(full: Array, column: int, lifting: int, twice: Array) -> None:
+    """With a column twice in a row, any cyclic shift of it is one unaligned read."""
+    for copy in range(2):
+        _copy(full, column * lifting, twice, column * _STRIDE + copy * lifting, lifting)
 
 
 @borrowing
@@ -191,39 +190,36 @@ def _shift_in(labels: Array, full: Array, positions: Array) -> None:
 
 
 @kernel
-def _encode_words(
-    octets: Array,
-    positions: Array,
-    row_starts: Array,
-    columns: Array,
-    shifts: Array,
-    lifting: int,
-    parity_start: int,
-    core_shift: int,
-    coded: Array,
-) -> None:
-    """Each entry of a row of ``coded`` gathers the bits at one column of ``positions``, the first one highest."""
-    eights = np.empty((columns[-1] + 1) * lifting // 8 + 1, np.uint64)
+def encode_words(octets: Array, graph: Graph, coded: Array) -> None:
+    """Rows of packed bits in. Each entry of ``coded`` gathers one column of the positions, the first bit highest."""
+    row_starts, columns, shifts, lifting, _, parity_start, core_shift, positions = graph
+    width, first_parity = columns[-1] + 1, parity_start // lifting
+    eights, twice = np.empty((width * lifting + _BYTES) // 8 + 1, np.uint64), np.empty(width * _STRIDE, np.uint8)
     full = eights.view(np.uint8)
     for word in range(len(octets)):
-        for index in range(len(eights)):
+        for index in range(parity_start // 8 + 1):
             eights[index] = 0
         for index in range(octets.shape[1]):  # the product puts bit 7 − n into the top of byte n
             eights[index] = (np.uint64(octets[word, index]) * _SPREAD >> np.uint64(7)) & _LOW_BITS
-        for edge in range(row_starts[_CORE_ROWS]):
-            start = columns[edge] * lifting
-            if start < parity_start:
-                _add_rotated(full[parity_start:], full[start:], (shifts[edge] - core_shift) % lifting, lifting)
-        # Each row now has one unknown column, its last, which is unshifted. The last core row has none left.
-        for row in range(len(row_starts) - 1):
-            last = row_starts[row + 1] - 1
-            if row != _CORE_ROWS - 1:
-                for edge in range(row_starts[row], last):
-                    _add_rotated(
-                        full[columns[last] * lifting :], full[columns[edge] * lifting :], shifts[edge], lifting
-                    )
+        for column in range(first_parity):
+            _keep_twice(full, column, lifting, twice)
+        # The core rows together give the first parity column. Each row but the last of those then has one unknown
+        # column, its last, which is unshifted.
+        for column in range(first_parity, width):
+            row = column - first_parity - (column - first_parity < _CORE_ROWS)
+            start, end = (0, row_starts[_CORE_ROWS]) if row < 0 else (row_starts[row], row_starts[row + 1])
+            back = core_shift if row < 0 else 0
+            for lane in range(0, lifting, _BYTES):
+                total = fill(0)
+                for edge in range(start, end):
+                    if columns[edge] < column:
+                        shift = shifts[edge] - back + lifting * (shifts[edge] < back)
+                        total = xor(total, load(twice, columns[edge] * _STRIDE + shift + lane))
+                store(full, column * lifting + lane, total)
+            _keep_twice(full, column, lifting, twice)
         out = coded[word]
         for index in range(len(out)):
             out[index] = 0
         for bit in range(len(positions)):
-            _shift_in(out, full, positions[bit])
+            for first in range(0, len(out), _RUN):
+                _shift_in(out[first : first + _RUN], full, positions[bit, first:])

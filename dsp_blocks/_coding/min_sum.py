@@ -3,30 +3,31 @@
 A layer is one row of the base graph: Z independent checks, which fill the vector lanes. Each column's Z beliefs are
 kept twice in a row, so that any cyclic shift of them is one unaligned read. A layer writes them back in its own order,
 to the other of the column's two buffers; ``home`` and ``turn`` say where they are and how far rotated.
-
-A vector of 16-bit integers is made a numba value, so that the decoder's loops read like scalar code. The operations are
-generic LLVM vector instructions, which lower to AVX2, SSE2, NEON or plain scalars alike.
 """
 
-from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import extending, types
-from numba.core import cgutils
-from numba.extending import models, register_jitable, register_model
 
+from dsp_blocks._coding.int_lanes import (
+    LANES,
+    add,
+    any_negative,
+    borrowing,
+    both,
+    equal,
+    fill,
+    load,
+    maximum,
+    minimum,
+    shift_right,
+    store,
+    subtract,
+    xor,
+)
 from dsp_blocks._core import Array
 from dsp_blocks._numerics import kernel
 
-intrinsic: Any = extending.intrinsic  # its stubs count the typing context as an argument
-
-LANES = 32
-_VECTOR = ir.VectorType(ir.IntType(16), LANES)
-
-# Compiles a helper that only borrows its arrays. Counting references to them would cost more than the arithmetic.
-borrowing = register_jitable(_nrt=False, forceinline=True, error_model="numpy")
 _STEPS = 32  # fixed-point steps in one unit of log-likelihood ratio
 _CHANNEL_LIMIT = 20 * _STEPS
 _MESSAGE_LIMIT = 24 * _STEPS
@@ -35,82 +36,17 @@ _MAX_DEGREE = 19
 _OFFSET = 15  # about half a unit
 
 
-class _LanesType(types.Type):
-    pass
+class Graph(NamedTuple):
+    """What the kernels know of a code. Its edges are in the order of their rows."""
 
-
-_lanes = _LanesType("int16_lanes")
-
-
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
-
-
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    return builder.bitcast(builder.gep(data, [values[1]]), _VECTOR.as_pointer())
-
-
-@intrinsic
-def load(_: Any, array: Any, start: Any) -> Any:
-    """``array[start : start + LANES]`` of a contiguous int16 array, unchecked."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=2)
-
-    return _lanes(array, types.intp), emit
-
-
-@intrinsic
-def store(_: Any, array: Any, start: Any, value: Any) -> Any:
-    """``array[start : start + LANES] = value``, unchecked."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, signature, values), align=2)
-
-    return types.void(array, types.intp, _lanes), emit
-
-
-@intrinsic
-def fill(_: Any, value: Any) -> Any:
-    """The same value in every lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        first = builder.insert_element(_VECTOR(ir.Undefined), values[0], cgutils.int32_t(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(cgutils.int32_t, LANES)(None))
-
-    return _lanes(types.int16), emit
-
-
-@intrinsic
-def any_negative(_: Any, value: Any) -> Any:
-    """Whether any lane is below zero."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        signs = builder.bitcast(builder.icmp_signed("<", values[0], _VECTOR(None)), ir.IntType(LANES))
-        return builder.icmp_unsigned("!=", signs, signs.type(0))
-
-    return types.boolean(_lanes), emit
-
-
-def _lanewise(instruction: Callable[..., Any]) -> Any:
-    @intrinsic
-    def operation(_: Any, left: Any, right: Any) -> Any:
-        return _lanes(_lanes, _lanes), lambda context, builder, signature, values: instruction(builder, *values)
-
-    return operation
-
-
-add = _lanewise(lambda builder, a, b: builder.add(a, b))
-subtract = _lanewise(lambda builder, a, b: builder.sub(a, b))
-xor = _lanewise(lambda builder, a, b: builder.xor(a, b))
-both = _lanewise(lambda builder, a, b: builder.and_(a, b))
-shift_right = _lanewise(lambda builder, a, b: builder.ashr(a, b))
-minimum = _lanewise(lambda builder, a, b: builder.select(builder.icmp_signed("<", a, b), a, b))
-maximum = _lanewise(lambda builder, a, b: builder.select(builder.icmp_signed(">", a, b), a, b))
-equal = _lanewise(lambda builder, a, b: builder.sext(builder.icmp_signed("==", a, b), _VECTOR))  # all ones, or zero
+    row_starts: Array
+    columns: Array
+    shifts: Array
+    lifting: int
+    information_bits: int
+    parity_start: int  # in the full code word
+    core_shift: int  # in the sum of the core rows all parity cancels, but for this shift of the first parity column
+    positions: Array  # where each coded bit is in the full code word, (bits_per_symbol, symbols)
 
 
 @borrowing
@@ -217,76 +153,81 @@ def _parity_holds(
     return True
 
 
+@borrowing
+def work_sizes(graph: Graph) -> tuple[int, int]:
+    """The lengths of a decoder's ``channel``, float32, and of its ``memory``, int16."""
+    width, padded = graph.columns[-1] + 1, (graph.lifting + LANES - 1) // LANES * LANES
+    return width * graph.lifting, (4 * width + len(graph.columns) + 1) * padded
+
+
+@kernel
+def decode_word(channel: Array, graph: Graph, iterations: int, stop_early: bool, memory: Array) -> bool:
+    """Whether the ratios of a full code word decode. ``memory`` then starts with the beliefs in that word's bits."""
+    row_starts, columns, shifts, lifting, information, parity_start, _, _ = graph
+    width, padded = columns[-1] + 1, (lifting + LANES - 1) // LANES * LANES
+    messages = memory[: len(columns) * padded]
+    live, beliefs = memory[len(messages) :], memory[len(messages) + padded :]
+    home, turn = np.empty(width, np.int64), np.empty(width, np.int64)
+    sources, targets = np.empty(_MAX_DEGREE, np.int64), np.empty(_MAX_DEGREE, np.int64)
+    for lane in range(padded):
+        live[lane] = -1 if lane < lifting else 0
+    for column in range(width):
+        home[column], turn[column] = 4 * column * padded, 0
+        _quantise(channel[column * lifting :], beliefs[home[column] :], lifting)
+    for column in range(information // lifting, parity_start // lifting):
+        for start in range(home[column] + max(information - column * lifting, 0), home[column] + lifting):
+            beliefs[start] = beliefs[start + lifting] = _CERTAIN
+    for index in range(len(messages)):
+        messages[index] = 0
+
+    holds = False
+    for iteration in range(iterations):
+        _iterate(beliefs, messages, home, turn, sources, targets, row_starts, columns, shifts, lifting)
+        if stop_early or iteration == iterations - 1:
+            holds = _parity_holds(beliefs, home, turn, row_starts, columns, shifts, lifting, parity_start, live)
+            if holds:
+                break
+
+    for column in range(width):
+        start = home[column] + _rotation(0, turn[column], lifting)
+        for lane in range(0, lifting, LANES):
+            store(memory, column * lifting + lane, load(beliefs, start + lane))
+    return holds
+
+
 @kernel
 def decode_words(
     llrs: Array,
-    positions: Array,
-    row_starts: Array,
-    columns: Array,
-    shifts: Array,
-    lifting: int,
-    parity_start: int,
+    graph: Graph,
     iterations: int,
     stop_early: bool,
     bits: Array,
     valid: Array,
     extrinsic: Array,
 ) -> None:
-    """Decode ``llrs`` (words, n), which belong at ``positions`` of the full code word, into ``bits`` (words, k).
+    """Decode ``llrs`` (words, n) into ``bits`` (words, k).
 
     Unless it is empty, ``extrinsic`` (words, n) gets what the checks have added to each ratio.
     """
-    information = bits.shape[1]
-    width = columns[-1] + 1
-    padded = (lifting + LANES - 1) // LANES * LANES
-    channel = np.empty(width * lifting, np.float32)
-    beliefs = np.zeros(4 * width * padded, np.int16)
-    messages = np.empty(len(columns) * padded, np.int16)
-    live = np.zeros(padded, np.int16)
-    home, turn = np.empty(width, np.int64), np.empty(width, np.int64)
-    sources, targets = np.empty(_MAX_DEGREE, np.int64), np.empty(_MAX_DEGREE, np.int64)
-    for lane in range(lifting):
-        live[lane] = -1
-
+    positions, limit = graph.positions, np.float32(_CHANNEL_LIMIT / _STEPS)
+    (depth, symbols), sizes = positions.shape, work_sizes(graph)
+    channel, memory = np.empty(sizes[0], np.float32), np.empty(sizes[1], np.int16)
     for word in range(len(llrs)):
-        _gather_channel(llrs[word], positions, channel)
-        for column in range(width):
-            home[column], turn[column] = 4 * column * padded, 0
-            _quantise(channel[column * lifting :], beliefs[home[column] :], lifting)
-        for bit in range(information, parity_start):
-            start = home[bit // lifting] + bit % lifting
-            beliefs[start] = beliefs[start + lifting] = _CERTAIN
-        for index in range(len(messages)):
-            messages[index] = 0
-
-        holds = False
-        for iteration in range(iterations):
-            _iterate(beliefs, messages, home, turn, sources, targets, row_starts, columns, shifts, lifting)
-            if stop_early or iteration == iterations - 1:
-                holds = _parity_holds(beliefs, home, turn, row_starts, columns, shifts, lifting, parity_start, live)
-                if holds:
-                    break
-
-        for column in range((information + lifting - 1) // lifting):
-            start = home[column] + _rotation(0, turn[column], lifting)
-            count = min(lifting, information - column * lifting)
-            _decide(beliefs[start:], bits[word, column * lifting :], count)
-        valid[word] = holds
+        for index in range(len(channel)):
+            channel[index] = 0
+        for symbol in range(symbols):  # undo rate matching: repeated bits add up, and unsent ones are unknown
+            for bit in range(depth):
+                channel[positions[bit, symbol]] += llrs[word, symbol * depth + bit]
+        valid[word] = decode_word(channel, graph, iterations, stop_early, memory)
+        for index in range(bits.shape[1]):
+            bits[word, index] = memory[index] < 0
         if len(extrinsic):
-            for column in range(width):
-                start = home[column] + _rotation(0, turn[column], lifting)
-                _take_from_beliefs(beliefs[start:], channel[column * lifting :], lifting)
-            for index in range(len(positions)):
-                extrinsic[word, index] = channel[positions[index]]
-
-
-@borrowing
-def _gather_channel(llrs: Array, positions: Array, channel: Array) -> None:
-    """Undo rate matching: repeated bits add up, and unsent ones are unknown."""
-    for index in range(len(channel)):
-        channel[index] = 0
-    for index in range(len(llrs)):
-        channel[positions[index]] += llrs[index]
+            for index in range(len(channel)):
+                own = min(max(channel[index], -limit), limit)
+                channel[index] = np.float32(memory[index]) / np.float32(_STEPS) - own
+            for bit in range(depth):
+                for symbol in range(symbols):
+                    extrinsic[word, symbol * depth + bit] = channel[positions[bit, symbol]]
 
 
 @borrowing
@@ -300,16 +241,3 @@ def _quantise(channel: Array, beliefs: Array, lifting: int) -> None:
         beliefs[index] = np.int16(np.rint(value))
     for index in range(lifting):
         second_copy[index] = beliefs[index]
-
-
-@borrowing
-def _take_from_beliefs(beliefs: Array, channel: Array, lifting: int) -> None:
-    limit = np.float32(_CHANNEL_LIMIT / _STEPS)
-    for index in range(lifting):
-        channel[index] = np.float32(beliefs[index]) / np.float32(_STEPS) - min(max(channel[index], -limit), limit)
-
-
-@borrowing
-def _decide(beliefs: Array, bits: Array, count: int) -> None:
-    for index in range(count):
-        bits[index] = beliefs[index] < 0

@@ -2,14 +2,15 @@
 
 import itertools
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
+from dsp_blocks._coding.min_sum import work_sizes
+from dsp_blocks._coding.slot_kernels import decode_packets, encode_packets, spread
 from dsp_blocks._coding.transport import TransportCode
-from dsp_blocks._core import HIGHEST_RATE, LOWEST_RATE, Array, InputError
+from dsp_blocks._core import HIGHEST_RATE, LOWEST_RATE, Array, InputError, aligned_zeros
 from dsp_blocks._modulation import bits_of
-from dsp_blocks._numerics import kernel
+from dsp_blocks._numerics import cores_in_use
 
 _DISCARDED = 1600
 
@@ -95,67 +96,50 @@ class SlotCode:
         self._places = spread_places(count)
         self._scrambling = [gold_sequence(count * self.bits, (user + 1) << 15) for user in self.users]
         packed = np.packbits(np.reshape(self._scrambling, (-1, count, self.bits)), axis=2)
-        self._masks, self._ordered = packed[..., 0] >> (8 - self.bits), np.zeros((count, self.bits), np.float32)
+        self._masks, self._back = packed[..., 0] >> (8 - self.bits), np.argsort(self._places).astype(np.uint32)
+        self._ports, self._coded = np.arange(len(users)), np.zeros((len(users), count), np.uint8)
+        self._areas = np.empty(0), np.empty(0)  # a decoder for each core, made where it runs
 
     def encode(self, packet: bytes, port: int, labels: Array) -> None:
         """Write the packet of ``users[port]`` into ``labels[:, :, port]``, uint8 ``(symbols, subbands, users)``."""
-        self.encode_all(np.array([self.transport._checked(packet)]), labels, port)
+        self.encode_all(np.tile(self.transport._checked(packet), (len(self.users), 1)), labels, np.array([port]))
 
-    def encode_all(self, packets: Array, labels: Array, first: int = 0) -> None:
-        """``encode`` for the rows of ``packets``, which are for the ports from ``first`` on, in a few kernel calls."""
-        done, flat = 0, labels.reshape(-1, len(self.users))
-        for coded in self.transport._labels(packets):
-            _spread(coded, self._masks, self._places, done, first, flat)
-            done += coded.shape[0] * coded.shape[2]
+    def encode_all(self, packets: Array, labels: Array, ports: Array | None = None) -> None:
+        """``encode`` for some ``ports`` (all) of ``packets``, uint8 ``(users, payload_bytes)``."""
+        ports = self._ports if ports is None else ports
+        encode_packets(packets, ports, self.transport._plan, self._masks, self._coded)
+        spread(self._coded, ports, self._back, labels.reshape(-1, len(self.users)))
 
     def signs(self, port: int) -> Array:
         """What scrambling multiplies the ratio of each coded bit of ``users[port]`` by."""
         return 1 - 2 * self._scrambling[port].astype(np.float32)
 
-    def decode(self, llrs: Array, port: int, turns: int = 0, iterations: int | None = None) -> bytes | None:
-        """The packet in ``llrs[:, :, port]``, float32 ``(symbols, subbands, users, bits)``, or None if it fails.
+    def decode(self, llrs: Array, port: int, turns: int = 0) -> bytes | None:
+        """The packet in ``llrs[:, :, port]``, or None if it fails. See ``decode_all``."""
+        packets = np.zeros((len(self.users), self.payload_bytes), np.uint8)
+        valid, hasty = np.zeros((2, len(self.users)), np.uint8)
+        self.decode_all(llrs, 1, np.full_like(valid, turns), hasty, packets, valid, np.array([port]))
+        return packets[port].tobytes() if valid[port] else None
 
-        ``turns`` supposes that the symbols were multiplied by ``1j ** turns``. On a square QAM that only swaps the
-        bits of the two axes and flips their signs, so nothing needs to be demapped again. ``iterations`` may cut
-        the decoding short.
+    def decode_all(
+        self,
+        llrs: Array,
+        guesses: int,
+        turns: Array,
+        hasty: Array,
+        packets: Array,
+        valid: Array,
+        ports: Array | None = None,
+    ) -> None:
+        """Fill ``packets`` and ``valid`` for some ``ports`` (all) of ``llrs``, ``(symbols, subbands, users, bits)``.
+
+        A user's symbols are supposed to be multiplied by ``1j ** turns``. So many ``guesses`` are made from there on,
+        and ``turns`` gets the right one. A wrong guess takes all the iterations, so for a user who is ``hasty`` each
+        first gets a few. It stays so if those were enough. These arrays are uint8, with the users first.
         """
-        flat, masks = llrs.reshape(-1, len(self.users), self.bits), self._masks[port]
-
-        def words() -> Iterator[Array]:
-            """Each is collected only if those before it have decoded."""
-            end = 0
-            for block in self.transport.blocks:
-                own = slice(end, end := end + block.coded_bits // self.bits)
-                _collect(flat, self._places[own], port, turns, masks[own], self._ordered[own])
-                yield self._ordered[own].reshape(-1)
-
-        return self.transport._decode_words(words(), min(iterations or self._iterations, self._iterations))
-
-
-@kernel
-def _spread(coded: Array, masks: Array, places: Array, done: int, first: int, labels: Array) -> None:
-    blocks, packets, count = coded.shape
-    for block in range(blocks):
-        for number in range(packets):
-            start, port = done + block * count, first + number
-            own, mask, place = coded[block, number], masks[port, start:], places[start:]
-            for n in range(count):
-                labels[place[n], port] = own[n] ^ mask[n]
-
-
-@kernel
-def _collect(llrs: Array, places: Array, port: int, turns: int, masks: Array, out: Array) -> None:
-    """Ratios move in pairs, one for each axis, as 64-bit words: a turn swaps the halves, and signs are single bits."""
-    pairs, source, target = out.shape[1] // 2, llrs.reshape(-1).view(np.uint64), out.reshape(-1).view(np.uint64)
-    swap, stride = np.uint64(32 * (turns & 1)), llrs.shape[1] * pairs
-    for pair in range(pairs):
-        shift, flips = np.uint64(2 * (pairs - 1 - pair)), np.uint64(0 if pair else turns ^ turns >> 1)
-        for n in range(len(places)):
-            word, signs = (
-                source[np.uint64(places[n] * stride + port * pairs + pair)],
-                np.uint64(masks[n]) >> shift ^ flips,
-            )
-            word = word << swap | word >> swap
-            target[np.uint64(n * pairs + pair)] = word ^ (
-                (signs & np.uint64(2)) << np.uint64(30) | signs << np.uint64(63)
-            )
+        plan, ports = self.transport._plan, self._ports if ports is None else ports
+        if len(self._areas[0]) < (cores := cores_in_use()):
+            channel, memory = work_sizes(plan.graphs[1])
+            self._areas = aligned_zeros((cores, channel), np.float32), aligned_zeros((cores, memory), np.int16)
+        slot = llrs.reshape(-1, len(self.users), self.bits), self._places, self._masks
+        decode_packets(*slot, ports, plan, self._iterations, guesses, *self._areas, turns, hasty, packets, valid)

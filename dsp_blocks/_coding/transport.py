@@ -1,15 +1,16 @@
 """A 5G NR transport block: its CRCs (3GPP TS 38.212, 5.1), segmentation and LDPC code blocks (7.2)."""
 
 import functools
-import itertools
 import math
-from collections.abc import Iterable, Iterator
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy import uint8, uint32, uint64
 from numpy.typing import ArrayLike
 
+from dsp_blocks._coding.int_lanes import borrowing
 from dsp_blocks._coding.ldpc import MAX_INFORMATION_BITS, LdpcCode, choose_base_graph
+from dsp_blocks._coding.min_sum import Graph
 from dsp_blocks._core import Array, InputError, as_array
 from dsp_blocks._numerics import kernel
 
@@ -20,52 +21,66 @@ _SHORT_PAYLOAD_BITS = 3824  # up to here a 16-bit CRC will do
 
 @functools.cache
 def _table(polynomial: int) -> Array:
-    """The remainder that each leading byte leaves, aligned to the top of 32 bits."""
+    """The remainder that each leading byte leaves after one to four bytes, aligned to the top of 32 bits."""
     aligned = polynomial << (33 - polynomial.bit_length())
-    remainders = np.arange(256, dtype=np.int64) << 24
-    for _ in range(8):
-        remainders = (remainders << 1) ^ (remainders >> 31) * aligned
-    return remainders
+    remainders, table = np.arange(256, dtype=np.int64) << 24, np.empty((4, 256), np.uint32)
+    for bit in range(32):
+        table[bit // 8] = remainders = (remainders << 1) ^ (remainders >> 31) * aligned
+    return table
+
+
+class Transport(NamedTuple):
+    """What the kernels know of a ``TransportCode``."""
+
+    graphs: tuple[Graph, Graph]  # of the first code blocks, and of the last, which may be a symbol longer
+    shorter: int  # how many there are of the first
+    blocks: int
+    piece: int  # bytes of the packet and its CRC in each block
+    table: Array  # of the packet's CRC
+    block_table: Array
 
 
 @kernel
-def _remainder(data: Array, table: Array) -> int:
-    state = 0
-    for index in range(len(data)):
-        state = ((state << 8) & 0xFFFFFFFF) ^ table[(state >> 24) ^ data[index]]
-    return state
+def remainder(data: Array, table: Array) -> int:
+    """That of a CRC, aligned to the top of 32 bits. It is zero for data that end with their check bytes."""
+    state, fours = uint64(0), len(data) // 4
+    for index in range(fours):
+        ahead = uint32(0)
+        for byte in range(4):
+            leading = uint8(uint8(state >> uint64(24 - 8 * byte)) ^ data[4 * index + byte])
+            ahead = uint32(ahead ^ table[3 - byte, leading])
+        state = uint64(ahead)
+    for index in range(4 * fours, len(data)):
+        state = uint64(uint32(state << uint64(8)) ^ table[0, uint8(uint8(state >> uint64(24)) ^ data[index])])
+    return int(np.int64(state))
+
+
+@borrowing
+def _append(data: Array, length: int, check: int) -> None:
+    for index in range(len(data) - length):
+        data[length + index] = check >> (24 - 8 * index) & 0xFF
 
 
 @kernel
-def _append(data: Array, length: int, table: Array, count: int) -> None:
-    remainder = _remainder(data[:length], table)
-    for index in range(count):
-        data[length + index] = remainder >> (24 - 8 * index) & 0xFF
-
-
-@kernel
-def _segment(packets: Array, table: Array, count: int, block_table: Array, out: Array) -> None:
-    blocks, length = len(out), packets.shape[1]
-    whole, size = np.empty(length + count, np.uint8), (length + count) // blocks
-    for number in range(len(packets)):
-        for index in range(length):
-            whole[index] = packets[number, index]
-        _append(whole, length, table, count)
-        for block in range(blocks):
-            for index in range(size):
-                out[block, number, index] = whole[block * size + index]
-            _append(out[block, number], size, block_table, out.shape[2] - size)
-
-
-def segment(packets: Array, polynomial: int, out: Array) -> None:
-    """Cut each of ``packets`` with its CRC into ``out``, ``(blocks, packets, bytes)``. Any bytes left get a CRC24B."""
-    _segment(packets, _table(polynomial), polynomial.bit_length() // 8, _table(CRC24B), out)
+def segment(packet: Array, code: Transport) -> Array:
+    """The bytes of each code block, with the CRCs."""
+    whole = np.empty(code.blocks * code.piece, np.uint8)
+    out = np.empty((code.blocks, code.graphs[0].information_bits // 8), np.uint8)
+    for index in range(len(packet)):
+        whole[index] = packet[index]
+    _append(whole, len(packet), remainder(whole[: len(packet)], code.table))
+    for block in range(code.blocks):
+        piece = whole[block * code.piece : (block + 1) * code.piece]
+        for index in range(len(piece)):
+            out[block, index] = piece[index]
+        _append(out[block], len(piece), remainder(piece, code.block_table))
+    return out
 
 
 def crc(data: bytes, polynomial: int) -> bytes:
     """The check bytes to append to ``data``, most significant bit first. The register starts at zero."""
-    remainder = _remainder(np.frombuffer(bytes(data), np.uint8), _table(polynomial))
-    return remainder.to_bytes(4, "big")[: polynomial.bit_length() // 8]
+    check = remainder(np.frombuffer(bytearray(data), np.uint8), _table(polynomial))
+    return check.to_bytes(4, "big")[: polynomial.bit_length() // 8]
 
 
 def without_crc(data: bytes, polynomial: int) -> bytes | None:
@@ -103,7 +118,7 @@ class TransportCode:
             )
         if bits_per_symbol < 1 or coded_bits % bits_per_symbol:
             raise InputError(f"bits_per_symbol: {bits_per_symbol} does not divide {coded_bits} coded bits; change one")
-        self.payload_bytes, self.coded_bits, self._bits = payload_bytes, coded_bits, bits_per_symbol
+        self.payload_bytes, self.coded_bits = payload_bytes, coded_bits
         self._polynomial = CRC16 if 8 * payload_bytes <= _SHORT_PAYLOAD_BITS else CRC24A
         graph = choose_base_graph(8 * payload_bytes, rate)
         symbols, longer = divmod(coded_bits // bits_per_symbol, count)
@@ -111,6 +126,8 @@ class TransportCode:
             lambda size: LdpcCode(8 * total // count, size * bits_per_symbol, bits_per_symbol, graph)
         )
         self.blocks = [code(symbols + (index >= count - longer)) for index in range(count)]
+        graphs, piece = (self.blocks[0]._graph, self.blocks[-1]._graph), total // count - 3 * (count > 1)
+        self._plan = Transport(graphs, int(count - longer), count, int(piece), _table(self._polynomial), _table(CRC24B))
 
     @classmethod
     def filling(cls, coded_bits: int, bits_per_symbol: int, rate: float) -> Self:
@@ -134,7 +151,7 @@ class TransportCode:
 
     def encode(self, packet: bytes) -> Array:
         """The coded bits of one packet, uint8 ``(coded_bits,)``."""
-        parts = self._parts(np.array([self._checked(packet)]))[:, 0]
+        parts = segment(self._checked(packet).copy(), self._plan)
         return np.concatenate(
             [block.encode(np.unpackbits(part)) for block, part in zip(self.blocks, parts, strict=True)]
         )
@@ -144,35 +161,12 @@ class TransportCode:
             raise InputError(f"packet: it has {len(packet)} bytes; this code takes exactly {self.payload_bytes}")
         return np.frombuffer(packet, np.uint8)
 
-    def _labels(self, packets: Array) -> Iterator[Array]:
-        """``encode`` for rows of bytes, with the up to 8 bits of each symbol in one uint8, the first highest.
-
-        Gives ``(blocks, packets, symbols)`` for each run of equal code blocks.
-        """
-        parts, first = self._parts(packets), 0
-        for code, run in itertools.groupby(self.blocks):
-            own = parts[first : (first := first + len(list(run)))]
-            labels = np.empty((*own.shape[:2], code.coded_bits // self._bits), np.uint8)
-            code._fill_labels(own.reshape(-1, own.shape[2]), labels.reshape(-1, labels.shape[2]))
-            yield labels
-
-    def _parts(self, packets: Array) -> Array:
-        """The bytes of each code block with the CRCs, ``(blocks, packets, bytes)``."""
-        parts = np.empty((len(self.blocks), len(packets), self.blocks[0].information_bits // 8), np.uint8)
-        segment(packets, self._polynomial, parts)
-        return parts
-
     def decode(self, llrs: ArrayLike, iterations: int = 20) -> bytes | None:
         """The packet behind ``(coded_bits,)`` ratios log P(0)/P(1); None unless all parity checks and CRCs hold."""
         llrs = as_array("llrs", llrs)
         if llrs.shape != (self.coded_bits,):
             raise InputError(f"llrs: the shape is {llrs.shape}; this code needs ({self.coded_bits},)")
-        return self._decode_words(
-            np.split(llrs, np.cumsum([block.coded_bits for block in self.blocks[:-1]], dtype=int)), iterations
-        )
-
-    def _decode_words(self, words: Iterable[Array], iterations: int) -> bytes | None:
-        parts = []
+        words, parts = np.split(llrs, np.cumsum([block.coded_bits for block in self.blocks[:-1]], dtype=int)), []
         for block, word in zip(self.blocks, words, strict=True):
             bits, valid = block.decode(word, iterations)
             part = np.packbits(bits).tobytes()

@@ -5,7 +5,9 @@ import pytest
 from hypothesis import given, strategies as st
 
 import dsp_blocks as dsp
+from dsp_blocks._coding import spread_places
 from dsp_blocks._coding.transport import CRC16, CRC24A, CRC24B, crc
+from dsp_blocks._numerics import using_cores
 from dsp_blocks._parts.parts import slot_code_of
 from tests.core.jig import chunks, listen, normal
 
@@ -83,3 +85,26 @@ def test_the_code_settles_quarter_turns(modulation, quarter_turns):
         np.testing.assert_array_equal(packets[frame][0], sent[frame][0] * good[:, None])
         np.testing.assert_array_equal(found[frame][0][good], turns[good])
     assert decoder.report()["failures"][4] == decoder.report()["blocks"] == 2
+
+
+def test_a_slot_is_coded_and_decoded_as_its_transport_blocks_are_on_any_number_of_cores():
+    """Against ``TransportCode`` on plain arrays, with code blocks of two lengths, where only some packets decode."""
+    code = slot_code_of(dsp.Scenario(code_rate=0.5, users=5, subbands=71, downlink_symbols=83, modulation="64qam"))
+    assert len({block.coded_bits for block in code.transport.blocks}) == 2
+    sent, places = np.random.default_rng(0).integers(256, size=(5, code.payload_bytes), dtype="u1"), spread_places(5893)
+    expected = np.empty((5893, 5), np.uint8)
+    for port, packet in enumerate(sent):
+        bits = code.transport.encode(packet.tobytes()) ^ dsp.gold_sequence(6 * 5893, (port + 1) << 15)
+        expected[places, port] = bits.reshape(-1, 6) @ 2 ** np.arange(6)[::-1]
+    noise = 10 ** (-np.array([10.4, 10.8, 11, 11.2, 11.6]) / 10)
+    llrs = dsp.soft_demap(dsp.map_symbols(expected, "64qam") + noise**0.5 * normal(0, 5893, 5), noise, "64qam")
+    alone = [code.transport.decode(llrs[places, port].ravel() * code.signs(port)) for port in range(5)]
+    assert alone[0] is None and alone[4] == sent[4].tobytes()
+    for cores in (1, 2):
+        labels, packets, (turns, hasty, valid) = np.zeros(code.shape, "u1"), np.ones_like(sent), np.zeros((3, 5), "u1")
+        with using_cores(cores):
+            code.encode_all(sent, labels)
+            code.decode_all(llrs, 1, turns, hasty, packets, valid)
+        np.testing.assert_array_equal(labels.reshape(-1, 5), expected)
+        assert valid.tolist() == [packet is not None for packet in alone]
+        assert [row.tobytes() for row in packets] == [packet or bytes(code.payload_bytes) for packet in alone]
