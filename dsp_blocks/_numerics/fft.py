@@ -6,9 +6,11 @@ import math
 import numpy as np
 
 from dsp_blocks._core import Array
-from dsp_blocks._numerics.compiling import kernel
+from dsp_blocks._numerics.compiling import inline
+from dsp_blocks._numerics.cores import cores_in_use, own_part, shared
 from dsp_blocks._numerics.fft_passes import (
     AHEAD,
+    BACK,
     FACTOR_OFFSETS,
     FACTOR_STEP,
     FACTOR_STRIDE,
@@ -17,9 +19,10 @@ from dsp_blocks._numerics.fft_passes import (
     ROWS,
     SAMPLES,
     SIDE_LENGTH,
+    STREAMS,
     STRIDE,
     TABLE,
-    copy_bytes,
+    TAIL,
     first_pass,
     inner_pass,
     last_pass,
@@ -28,6 +31,7 @@ from dsp_blocks._numerics.matrix import LANES, prefetch
 
 _MOST_PREFETCHED = 2**16  # samples of a batch: more would push the present one out of the cache
 _NO_FACTORS = np.empty((0, 1), np.complex64)
+Shape = tuple[int, ...]
 
 
 class Fft:
@@ -38,7 +42,7 @@ class Fft:
     negative, or beyond its array, reads as zero or is not written. A batch's first ``prefix`` rows of the target then
     become a copy of its last. So a subcarrier map, zero padding, overlap and a cyclic prefix cost no pass of their own.
 
-    An object has one work area, so each thread needs its own.
+    An object has its work areas, so each thread of Python needs its own.
     """
 
     def __init__(
@@ -61,7 +65,10 @@ class Fft:
             raise ValueError(f"the rows, steps or prefix do not fit a transform of {size} points")
         self._tables = np.pad(self._tables, ((0, 0), (0, AHEAD)), "edge")
         self._shape = np.array([*steps, *self._spans, prefix], np.int64)
-        self._work = np.zeros(2 * SIDE_LENGTH + (size + 1) * LANES + 16, np.int64)
+        self._work = np.zeros(
+            (0, 2 * SIDE_LENGTH + (size + 1) * LANES + 16 + 2 * STREAMS), np.int64
+        )  # a row for each core
+        self._fitting: tuple[object, ...] = ()
 
     def __call__(self, source: Array, target: Array, before: Array | None = None, after: Array | None = None) -> None:
         """Fill ``target`` with as many batches as start in it.
@@ -71,18 +78,26 @@ class Fft:
         column for all ports, or one for each.
         """
         before, after = _NO_FACTORS if before is None else before, _NO_FACTORS if after is None else after
+        shapes = source.shape[1:], target.shape[1:], before.shape, after.shape, cores_in_use()
+        if shapes != self._fitting:
+            self._fit(*shapes)
+            self._fitting = shapes
         for array in (source, target, before, after):
-            if array.dtype.char != "F" or array.ndim != 2 or not array.flags.c_contiguous:
-                raise ValueError(f"an FFT takes contiguous complex64 (rows, ports), not {array.dtype} {array.shape}")
-        ports = source.shape[1]
-        for factors, span in zip((before, after), self._spans, strict=True):
-            if factors is not _NO_FACTORS and (len(factors) < span or factors.shape[1] not in (1, ports)):
-                raise ValueError(f"factors of shape {factors.shape} do not cover {span} rows of {ports} ports")
-        if target.shape[1] != ports:
-            raise ValueError(f"the source has {ports} ports, and the target {target.shape[1]}")
+            if array.dtype.char != "F" or not array.flags.c_contiguous:
+                raise ValueError(f"an FFT takes contiguous complex64, not {array.dtype} with strides {array.strides}")
         if not source.flags.writeable:  # numba would compile once more for such an array
             source = source.copy()
         _transform(source, target, before, after, self._tables, self._shape, *self._plan, self._work)
+
+    def _fit(self, source: Shape, target: Shape, before: Shape, after: Shape, cores: int) -> None:
+        """Refuse shapes that would take the kernel out of bounds, and make ready for the others."""
+        if len(target) != 1 or source != target:
+            raise ValueError(f"the source has rows of {source} ports, and the target of {target}")
+        for factors, span in zip((before, after), self._spans, strict=True):
+            if factors != _NO_FACTORS.shape and (factors[0] < span or factors[1:] not in ((1,), target)):
+                raise ValueError(f"factors of shape {factors} do not cover {span} rows of {target[0]} ports")
+        if len(self._work) < cores:
+            self._work = np.zeros((cores, self._work.shape[1]), np.int64)
 
 
 def _radices(size: int) -> list[int]:
@@ -110,15 +125,30 @@ def _plan(size: int) -> tuple[Array, Array, Array]:
     return np.array(radices, np.int64), places.astype(np.int64), np.concatenate(twiddles).astype(np.float32)
 
 
-@kernel
+@inline
+def _fetch_rows(batch: int, port: int, shape: Array, size: int, work: Array, ahead: Array) -> None:
+    """Point the streams at a vector's last port: where it straddles two cache lines, the first has been fetched."""
+    for side in range(2):
+        at = side * SIDE_LENGTH
+        first = batch * shape[side] + max(shape[2 + side] - size, 0)
+        ahead[2 * side], ahead[2 * side + 1] = (
+            work[at + SAMPLES] + first * work[at + STRIDE] + 8 * (port + LANES - 1),
+            work[at + STRIDE],
+        )
+        if work[at + FACTORS] and work[at + FACTOR_STEP]:
+            ahead[4], ahead[5] = work[at + FACTORS] + 8 * (port + LANES - 1), work[at + FACTOR_STRIDE]
+
+
+@shared
 def _transform(
-    source: Array, target: Array, before: Array, after: Array, tables: Array, shape: Array, radices: Array,
-    places: Array, twiddles: Array, work: Array,
+    part: int, parts: int, source: Array, target: Array, before: Array, after: Array, tables: Array,
+    shape: Array, radices: Array, places: Array, twiddles: Array, works: Array,
 ) -> None:  # fmt: skip
-    """Full vectors of adjacent ports go as they are. The ports that are left fill vectors across the batches."""
-    size, ports, sides = tables.shape[1] - AHEAD, source.shape[1], np.int64(work.ctypes.data)
+    """A vector is of adjacent ports, and the last lies flush with their end. Fewer ports fill it across the batches."""
+    size, ports, work = tables.shape[1] - AHEAD, target.shape[1], works[part]
+    sides = np.int64(work.ctypes.data)
     prefetch(np.int64(source.ctypes.data))
-    area = (sides + 16 * SIDE_LENGTH + 16 + 63) & -64
+    area = (sides + 16 * SIDE_LENGTH + 16 * STREAMS + 63) & -64
     lengths, batches = (len(source), len(target)), (len(target) + shape[1] - 1) // shape[1]
     for side in range(2):
         at, samples, factors = side * SIDE_LENGTH, target if side else source, after if side else before
@@ -126,40 +156,49 @@ def _transform(
         work[at + TABLE] = np.int64(tables.ctypes.data) + tables.strides[0] * side
         work[at + FACTORS] = np.int64(factors.ctypes.data) if len(factors) else 0
         work[at + FACTOR_STRIDE], work[at + FACTOR_STEP] = 8 * factors.shape[1], 8 * (factors.shape[1] > 1)
+    work[SIDE_LENGTH + BACK] = 8 * ports * (shape[1] - shape[4])
 
-    whole, copied = ports - ports % LANES, 0
-    for scattered in range(2):
-        first, end = (whole, ports) if scattered else (0, whole)
-        batch, port = 0, first
-        while batch < batches and first < end:
-            wanted = not scattered and batch + 1 < batches and size * ports <= _MOST_PREFETCHED
-            for side in range(2):  # each vector of ports fetches its share of the next batch
-                later = work[side * SIDE_LENGTH + SAMPLES] + 8 * ((batch + 1) * shape[side] * ports + port * size)
-                work[(area - sides) // 8 - 2 + side] = later if wanted else area
-            for lane in range(LANES):
-                fits = batch < batches
-                for side in range(2):
-                    rows = max(0, min(lengths[side] - batch * shape[side], shape[2 + side]))
-                    if lane == 0:
-                        work[side * SIDE_LENGTH + ROWS] = rows
-                    fits &= rows == work[side * SIDE_LENGTH + ROWS]
-                for side in range(2):  # a lane with nothing to do repeats the first
-                    at = side * SIDE_LENGTH
-                    offset, factor_offset = 8 * (batch * shape[side] * ports + port), work[at + FACTOR_STEP] * port
-                    work[at + OFFSETS + lane] = offset if fits else work[at + OFFSETS]
-                    work[at + FACTOR_OFFSETS + lane] = factor_offset if fits else work[at + FACTOR_OFFSETS]
-                if fits:
-                    batch, port = (batch, port + 1) if port + 1 < end else (batch + 1, first)
+    few, vectors = ports < LANES, (ports + LANES - 1) // LANES
+    own = own_part(batches * (ports if few else vectors), part, parts)
+    item = own.start
+    while item < own.stop:
+        batch, port = (
+            (item // ports, item % ports) if few else (item // vectors, min(item % vectors * LANES, ports - LANES))
+        )
+        item += not few
+        ahead = work[(area - sides) // 8 - 2 * STREAMS :]
+        for stream in range(STREAMS):
+            ahead[2 * stream], ahead[2 * stream + 1] = area, 0
+        if size * ports > _MOST_PREFETCHED and not few:  # fetch the next vector's rows
+            _fetch_rows(item // vectors, min(item % vectors * LANES, ports - LANES), shape, size, work, ahead)
+        elif not few and batch + 1 < batches:  # fetch this vector's share of the next batch
+            for side in range(2):
+                ahead[2 * side] = work[side * SIDE_LENGTH + SAMPLES] + 8 * (
+                    (batch + 1) * shape[side] * ports + port * size
+                )
+                ahead[2 * side + 1] = 8 * LANES
+        whole = (batch + 1) * shape[1] <= len(target)
+        work[SIDE_LENGTH + TAIL] = shape[1] - shape[4] if whole and shape[4] else 2**62
+        for lane in range(LANES if few else 1):
+            fits = not few or (item < own.stop and whole == ((batch + 1) * shape[1] <= len(target)))
+            for side in range(2):
+                rows = max(0, min(lengths[side] - batch * shape[side], shape[2 + side]))
+                if lane == 0:
+                    work[side * SIDE_LENGTH + ROWS] = rows
+                fits &= rows == work[side * SIDE_LENGTH + ROWS]
+            for side in range(2):  # a lane with nothing to do repeats the first
+                at, earlier = side * SIDE_LENGTH, batch * shape[side] * ports
+                work[at + OFFSETS + lane] = 8 * (earlier + port) if fits else work[at + OFFSETS]
+                factor_offset = work[at + FACTOR_STEP] * port
+                work[at + FACTOR_OFFSETS + lane] = factor_offset if fits else work[at + FACTOR_OFFSETS]
+            if few and fits:
+                item += 1
+                batch, port = item // ports, item % ports
 
-            first_pass(radices[0], scattered, area, size, sides, np.int64(places.ctypes.data))
-            done, twiddle = radices[0], np.int64(twiddles.ctypes.data)
-            for number in range(1, len(radices) - 1):
-                inner_pass(radices[number], 0, area, size, done, twiddle)
-                twiddle += 16 * done * (radices[number] - 1)
-                done *= radices[number]
-            last_pass(radices[-1], scattered, area, size, sides + 8 * SIDE_LENGTH, twiddle)
-
-            while (scattered or whole == ports) and copied < min(batch, len(target) // shape[1]):
-                start = np.int64(target.ctypes.data) + 8 * ports * copied * shape[1]
-                copy_bytes(start, start + 8 * ports * (shape[1] - shape[4]), 8 * ports * shape[4])
-                copied += 1
+        first_pass(radices[0], int(few), area, size, sides, np.int64(places.ctypes.data))
+        done, twiddle = radices[0], np.int64(twiddles.ctypes.data)
+        for number in range(1, len(radices) - 1):
+            inner_pass(radices[number], 0, area, size, done, twiddle)
+            twiddle += 16 * done * (radices[number] - 1)
+            done *= radices[number]
+        last_pass(radices[-1], int(few), area, size, sides + 8 * SIDE_LENGTH, twiddle)

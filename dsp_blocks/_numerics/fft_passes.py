@@ -23,8 +23,10 @@ _FLOAT, _INT32, _INT64 = ir.FloatType(), ir.IntType(32), ir.IntType(64)
 _VECTOR, _PAIRS = ir.VectorType(_FLOAT, _WIDTH), ir.VectorType(_INT64, LANES)
 
 # The integers that describe one side of a transform. The last ones are each lane's byte offset, in samples and factors.
-SAMPLES, STRIDE, ROWS, TABLE, FACTORS, FACTOR_STRIDE, FACTOR_STEP, OFFSETS = range(8)
+SAMPLES, STRIDE, ROWS, TABLE, FACTORS, FACTOR_STRIDE, FACTOR_STEP = range(7)
+TAIL, BACK, OFFSETS = range(7, 10)  # rows from TAIL on are also written so many bytes BACK, as the prefix
 FACTOR_OFFSETS, SIDE_LENGTH = OFFSETS + LANES, OFFSETS + 2 * LANES
+STREAMS = 3  # of addresses that the inner passes prefetch: a start and a stride each, before the work area
 
 
 def _constant(real: float, imaginary: float) -> Any:
@@ -88,8 +90,8 @@ class _Side:
     def row(self, point: Any) -> tuple[Any, Any]:
         """A point's row, and whether it has one."""
         v, entry = self._v, self._v.step(self._fields[TABLE], 8, point)
+        self._later = v.load(v.step(entry, 8, AHEAD), _INT64)
         if not self._scattered:  # rows are too far apart for the processor to foresee
-            self._later = v.load(v.step(entry, 8, AHEAD), _INT64)
             self._prefetch(SAMPLES, STRIDE, OFFSETS)
         row = v.load(entry, _INT64)
         return row, v.builder.icmp_unsigned("<", row, self._fields[ROWS])
@@ -98,8 +100,13 @@ class _Side:
         return self._load(self._v.step(self._fields[SAMPLES], self._fields[STRIDE], row), OFFSETS)
 
     def store(self, value: Any, row: Any) -> None:
+        builder, start = self._v.builder, self._v.step(self._fields[SAMPLES], self._fields[STRIDE], row)
+        self._store(value, start)
+        with builder.if_then(builder.icmp_signed(">=", row, self._fields[TAIL]), likely=False):
+            self._store(value, builder.sub(start, self._fields[BACK]))
+
+    def _store(self, value: Any, start: Any) -> None:
         v, builder = self._v, self._v.builder
-        start = v.step(self._fields[SAMPLES], self._fields[STRIDE], row)
         if not self._scattered:
             return v.store(value, builder.add(start, self._fields[OFFSETS]))
         for lane in range(LANES):
@@ -159,17 +166,17 @@ def _butterfly(v: _Butterflies, radix: int, start: Any, done: Any, twiddles: Any
 
 
 def _inner(v: _Butterflies, radix: int, _: bool, work: Any, size: Any, done: Any, twiddles: Any) -> None:
-    """This pass leaves memory idle, so it prefetches a vector a point at the two addresses before the work area."""
+    """This pass leaves memory idle, so it prefetches a vector a point from each of the ``STREAMS``."""
     builder = v.builder
-    streams = [v.load(v.step(work, 8, n), _INT64) for n in (-2, -1)]
+    streams = [[v.load(v.step(work, 8, -2 * n - each), _INT64) for each in (2, 1)] for n in range(STREAMS)]
     joined = builder.mul(done, _INT64(radix))
     with cgutils.for_range(builder, builder.udiv(size, joined)) as outer:
         start = v.step(work, _BYTES, builder.mul(joined, outer.index))
         with cgutils.for_range(builder, done) as loop:
             passed = builder.mul(v.step(loop.index, done, outer.index), _INT64(radix))
             for leg, value in enumerate(_butterfly(v, radix, start, done, twiddles, loop.index)):
-                for stream in streams:
-                    emit_prefetch(builder, v.step(stream, _BYTES, builder.add(passed, _INT64(leg))), 2)
+                for stream, stride in streams:
+                    emit_prefetch(builder, v.step(stream, stride, builder.add(passed, _INT64(leg))), 2)
                 v.store(value, v.step(start, _BYTES, v.step(loop.index, done, leg)))
 
 
@@ -202,17 +209,3 @@ def _pass(emit: Callable[..., None], radices: tuple[int, ...], kinds: tuple[bool
 
 first_pass, last_pass = (_pass(emit, EDGE_RADICES, (False, True)) for emit in (_first, _last))
 inner_pass = _pass(_inner, INNER_RADICES, (False,))
-
-
-def _copy_bytes(context: Any, target: Any, source: Any, count: Any) -> Any:
-    """Copy between two addresses that do not overlap."""
-
-    def generate(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> Any:
-        to, source = (builder.inttoptr(address, ir.IntType(8).as_pointer()) for address in arguments[:2])
-        cgutils.raw_memcpy(builder, to, source, arguments[2], 1)
-        return context.get_dummy_value()
-
-    return types.void(*[types.int64] * 3), generate
-
-
-copy_bytes: Any = intrinsic(_copy_bytes)

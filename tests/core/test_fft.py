@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 
-from dsp_blocks._numerics import Fft
+from dsp_blocks._numerics import Fft, using_cores
 
 SIZES = [size for n in range(4, 14) for size in (2 << n, 3 << n)]
 
@@ -39,6 +39,11 @@ def test_tables_factors_prefix_and_short_arrays_mean_what_they_say(size, ports, 
 
     Fft(size, False, reads, writes, steps, prefix)(source, guarded[:length], before, after)
 
+    with using_cores(2):
+        Fft(size, False, reads, writes, steps, prefix)(
+            source, (on_two := np.full_like(guarded, 5))[:length], before, after
+        )
+    assert np.array_equal(on_two, guarded)
     for batch in range(batches):
         rows, start = batch * steps[0] + reads, batch * steps[1]
         present = (reads >= 0) & (rows < len(source))
