@@ -110,12 +110,15 @@ class Receiver(Block):
 
     def _follow(self, downlink: Chunk, true_gain: Chunk | None, true_noise: Chunk | None) -> None:
         """Estimate for the symbols whose row is now whole, and send the chunks that they complete."""
-        self._waiting.append(downlink)
         first, end = self._followed, downlink.offset + downlink.count
         end -= end % self._row if end < self._length else 0
         if end > first:
-            gain, noise = self._estimate(first, end, true_gain, true_noise)
-            self._gains[first:end], self._noises[first:end], self._followed = gain, 0 if noise is None else noise, end
+            (gain, noise), self._followed = self._estimate(first, end, true_gain, true_noise), end
+            if not self._waiting and (first, end - first) == (downlink.offset, downlink.count):
+                self._send(downlink, gain, noise)
+                return
+            self._gains[first:end], self._noises[first:end] = gain, 0 if noise is None else noise
+        self._waiting.append(downlink)
         while self._waiting and self._waiting[0].offset + self._waiting[0].count <= end:
             chunk = self._waiting.pop(0)
             gain, noise = self.gain.buffer(chunk.count), self.noise.buffer(chunk.count)

@@ -5,6 +5,19 @@ from dsp_blocks._numerics.compiling import inline, kernel
 from dsp_blocks._numerics.cores import cores_in_use, own_part, shared, using_cores
 from dsp_blocks._numerics.fast_math import decay, log, sin_cos
 from dsp_blocks._numerics.fft import Fft
+from dsp_blocks._numerics.lanes import (
+    FLOATS,
+    Lanes,
+    at_least,
+    at_most,
+    every_lane,
+    exp2,
+    in_lanes,
+    lane_sum,
+    ln,
+    padded,
+    rounded,
+)
 from dsp_blocks._numerics.matrix import inner_products, product, to_antennas, to_users
 from dsp_blocks._numerics.random import (
     add_normal,

@@ -46,7 +46,7 @@ class Beacon:
         self._layout = layout
         self._known = layout.sequence("beacon", layout.beacon_rows * layout.subcarriers).reshape(layout.beacon_rows, -1)
         self._code = LdpcCode(_BITS, 2 * self._known[SYNC_SYMBOLS:].size)
-        self._step = layout.symbol / _STEPS_IN_A_SYMBOL
+        self._despreading, self._step = self._known.conj(), layout.symbol / _STEPS_IN_A_SYMBOL
         self._soft = np.zeros((layout.beacon_rows - SYNC_SYMBOLS, layout.subcarriers, 2), np.float32)
         self._delays = DelayMeter(layout, SYNC_SYMBOLS, 1)
 
@@ -62,7 +62,7 @@ class Beacon:
 
     def read(self, grid: Array) -> Reception | None:
         """What a grid holds, if it is a beacon within half a prefix and 0.3 subcarriers of where it was expected."""
-        layout, responses = self._layout, np.multiply(grid[..., 0], self._known.conj(), dtype=np.complex64)
+        layout, responses = self._layout, np.multiply(grid[..., 0], self._despreading, dtype=np.complex64)
         arrival = self._delays.measure(responses[:SYNC_SYMBOLS])
         if arrival is None:
             return None

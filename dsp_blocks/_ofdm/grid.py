@@ -1,13 +1,14 @@
 """CP-OFDM: the transforms between a resource grid and its samples."""
 
 import hashlib
+import math
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp_blocks._core import Array, InputError, checked, scalar
-from dsp_blocks._numerics import Fft
+from dsp_blocks._numerics import Fft, kernel
 
 _LARGEST = 2**20  # transform
 
@@ -38,13 +39,15 @@ class ResourceGrid:
             values.shape
         )
 
-    def delayed(self, samples: float) -> Array:
-        """What a delay multiplies a grid by."""
-        return phasors(-2 * np.pi * samples / self.fft_size * self.frequencies)[:, None]
+    def delayed(self, samples: float, size: float = 1.0) -> Array:
+        """What a delay multiplies a grid by, times a ``size``."""
+        factors = np.empty((self.subcarriers, 1), np.complex64)
+        _fill_ramp(self.frequencies, -2 * np.pi * samples / self.fft_size, size, factors)
+        return factors
 
-    def window(self, delay: float = 0.0) -> Array:
+    def window(self, delay: float = 0.0, size: float = 1.0) -> Array:
         """What makes an ``analyser`` unitary and true in phase, for samples that came a fraction ``delay`` late."""
-        return self.delayed(-self._early - delay) * np.float32(self.fft_size**-0.5)
+        return self.delayed(-self._early - delay, size * self.fft_size**-0.5)
 
     def synthesiser(self, stream: bool = False) -> Fft:
         """From a grid's rows, or a ``stream``'s, to samples with their prefix. It is unscaled."""
@@ -87,6 +90,17 @@ class ResourceGrid:
         """Samples ``(count, ports)`` moved up in frequency."""
         phase = 2 * np.pi * subcarriers / self.fft_size * np.arange(len(samples))
         return samples * phasors(phase)[:, None]
+
+
+@kernel
+def _fill_ramp(frequencies: Array, slope: float, size: float, out: Array) -> None:
+    """``size · exp(j · slope · frequency)`` at rising whole ``frequencies``."""
+    reached, step = frequencies[0], complex(math.cos(slope), math.sin(slope))
+    phasor = complex(size * math.cos(slope * reached), size * math.sin(slope * reached))
+    for n in range(len(frequencies)):
+        while reached < frequencies[n]:
+            reached, phasor = reached + 1, phasor * step
+        out[n, 0] = phasor
 
 
 def phasors(phase: Array) -> Array:

@@ -98,24 +98,21 @@ class FrameTimes:
     _CLOCK_ERROR = 5e-5  # of the rate, before anything is known
 
     def __init__(self, frame: float, start: float, period: int, jitter: float) -> None:
-        self._frame, self._state, self._jitter = frame, np.array([start, period], float), jitter
-        self._covariance = np.diag([jitter**2, (self._CLOCK_ERROR * period) ** 2])
-
-    @property
-    def period(self) -> float:
-        return float(self._state[1])
+        self._frame, self._start, self.period, self._jitter = frame, float(start), float(period), jitter
+        self._covariance = jitter**2, 0.0, (self._CLOCK_ERROR * period) ** 2  # of the start, of both, of the period
 
     def start(self, frame: float) -> float:
-        return float(self._state[0] + (frame - self._frame) * self._state[1])
+        return self._start + (frame - self._frame) * self.period
 
     def correct(self, frame: float, late: Arrival) -> None:
         """Take in that a frame started later than ``start`` foretold."""
-        steps = frame - self._frame
-        ahead = np.array([[1, steps], [0, 1]])
-        covariance = ahead @ self._covariance @ ahead.T + np.diag([1e-2, 1e-5]) * steps * self._jitter**2
-        gain = covariance[0] / (covariance[0, 0] + self._jitter**2 + late.variance)
-        self._frame, self._state = frame, ahead @ self._state + gain * late.delay
-        self._covariance = covariance - np.outer(gain, covariance[0])
+        steps, jitter, (start, both, period) = frame - self._frame, self._jitter**2, self._covariance
+        start += steps * (2 * both + steps * period + 1e-2 * jitter)
+        both, period = both + steps * period, period + 1e-5 * steps * jitter
+        weight = 1 / (start + jitter + late.variance)
+        self._frame, self._start = frame, self.start(frame) + start * weight * late.delay
+        self.period += both * weight * late.delay
+        self._covariance = start - start * start * weight, both - start * both * weight, period - both * both * weight
 
 
 @shared

@@ -119,7 +119,7 @@ class UserEnd(End):
         state = FrameState(frame, idle, whole and frame in self._piloted and self._noise.count > 0)
         if idle or not state.whole:
             return state, None
-        return state, layout.in_stream_order(layout.window(delay) * float(self._noise.value[0] ** -0.5))
+        return state, layout.in_stream_order(layout.window(delay, float(self._noise.value[0]) ** -0.5))
 
     def hear_beacon(self) -> Array | None:
         """``listen``, for the factors alone."""
@@ -175,7 +175,7 @@ class UserEnd(End):
         return shift(source, target, offset, cmath.exp(turn * place), cmath.exp(turn))
 
     def _send_shifted(self, samples: Array, time: int, place: int) -> None:
-        self._shift(samples, self._shifted, 1, place)
+        self._shift(np.ascontiguousarray(samples), self._shifted, 1, place)
         self._transmit(self._shifted[: len(samples)], time)
 
     def _read_on(self, out: Array, time: int) -> bool:
@@ -187,7 +187,13 @@ class UserEnd(End):
 
     def _read_shifted(self, out: Array, time: int, place: int) -> float | None:
         heard = self._heard[: len(out)]
-        return self._shift(heard, out, -1, place) if self._read_on(heard, time) else None
+        if not self._read_on(heard, time):
+            return None
+        if out.flags.c_contiguous:
+            return self._shift(heard, out, -1, place)
+        energy = self._shift(heard, self._shifted, -1, place)  # ``out`` is one port among several users'
+        out[:] = self._shifted[: len(out)]
+        return energy
 
     def _read_beacon(self, grid: Array) -> Message | None:
         if heard := self._beacon.read(grid):

@@ -11,6 +11,7 @@ from dsp_blocks._numerics import inline, kernel
 from hw._radio.interface import Radio
 
 FULL_SCALE = 0.999  # a received I or Q this large has saturated
+_RUN = 256  # samples that ``shift`` turns by one table
 MOST_LOOP_DELAY = 256  # samples from a burst's time to its arrival at the same radio's receiver
 PADDING = 32  # zeros round a burst: an amplifier ramps up at its start, and its last samples stay in the filters
 
@@ -65,13 +66,22 @@ def count_saturated(samples: NDArray[np.complex64]) -> int:
 
 @kernel
 def shift(source: NDArray[Any], target: NDArray[Any], offset: complex, phasor: complex, step: complex) -> float:
-    """``target[n] = (source[n] − offset) · phasor · stepⁿ``, on the first port of each. Returns the energy."""
-    energy = 0.0
-    for n in range(len(source)):
-        value = source[n, 0] - offset
-        target[n, 0] = value * phasor
-        energy += value.real * value.real + value.imag * value.imag
-        phasor *= step
+    """``target[n] = (source[n] − offset) · phasor · stepⁿ``, both contiguous and of one port. Returns the energy."""
+    given, out = source.reshape(-1).view(np.float32), target.reshape(-1).view(np.float32)
+    turns, leap, energy = np.empty((2, _RUN), float32), 1 + 0j, 0.0
+    for n in range(_RUN):
+        turns[0, n], turns[1, n], leap = leap.real, leap.imag, leap * step
+    across, up = float32(offset.real), float32(offset.imag)
+    for low in range(0, len(given), 2 * _RUN):
+        parts, shifted, power = given[low : low + 2 * _RUN], out[low:], float32(0)
+        real, imaginary, phasor = float32(phasor.real), float32(phasor.imag), phasor * leap
+        for n in range(len(parts) // 2):
+            a, b = parts[2 * n] - across, parts[2 * n + 1] - up
+            c, d = real * turns[0, n] - imaginary * turns[1, n], real * turns[1, n] + imaginary * turns[0, n]
+            shifted[2 * n], shifted[2 * n + 1] = a * c - b * d, a * d + b * c
+        for n in range(len(parts)):  # a loop that also stores would sum in an order that depends on the addresses
+            power += shifted[n] * shifted[n]
+        energy += float(power)
     return energy
 
 

@@ -5,6 +5,9 @@ import pytest
 
 from dsp_blocks._core import Frame
 from dsp_blocks._ofdm import JOINING_FRAMES, MOST_UNANSWERED, ArrayFactors, Layout, Ranging
+from dsp_blocks._ofdm.timing import Arrival, FrameTimes
+from hw._radio import shift
+from tests.core.jig import normal
 
 LAYOUT = Layout(29, 3, 22, Frame((4, 10, 0, 0, 20)), 1, 15, 1, 1)
 LEVELS = np.array([1, 0.6, 2, 1.3, 0.8], np.float32) / 100  # of each antenna's noise
@@ -39,3 +42,24 @@ def test_the_factors_give_unit_noise_and_make_both_directions_alike():
     quotient = transmit * ratios / factors.whitening
     np.testing.assert_allclose(quotient / np.abs(quotient[:, :1]), 1, atol=1e-5)
     np.testing.assert_allclose(np.mean(np.abs(transmit) ** 2, 1), LAYOUT.array_unit**2 / LAYOUT.fft_size, rtol=1e-5)
+
+
+def test_frame_times_are_the_textbook_kalman_filters():
+    times, state, jitter = FrameTimes(0, 1000, 40_000, 2.0), np.array([1000.0, 40_000]), 2.0
+    covariance, frame = np.diag([jitter**2, 2.0**2]), 0.0
+    for steps, delay, variance in np.random.default_rng(0).uniform([1, -3, 0], [3, 5, 9], (9, 3)):
+        ahead, frame = np.array([[1, steps], [0, 1]]), frame + steps
+        covariance = ahead @ covariance @ ahead.T + np.diag([1e-2, 1e-5]) * steps * jitter**2
+        gain = covariance[0] / (covariance[0, 0] + jitter**2 + variance)
+        state, covariance = ahead @ state + gain * delay, covariance - np.outer(gain, covariance[0])
+        times.correct(frame, Arrival(delay, variance))
+    np.testing.assert_allclose([times.start(frame), times.period], state, rtol=1e-12)
+
+
+@pytest.mark.parametrize("count", [1, 255, 20_011])
+def test_a_carrier_shift_is_its_closed_form(count):
+    source, target = normal(0, count, 1), np.zeros((count + 3, 1), "F")
+    energy = shift(source, target, 0.1 - 0.2j, np.exp(2j), np.exp(-0.013j))
+    expected = (source[:, 0] - (0.1 - 0.2j)) * np.exp(2j - 0.013j * np.arange(count))
+    np.testing.assert_allclose(target[:, 0], [*expected, 0, 0, 0], atol=2e-6)
+    assert energy == pytest.approx(np.vdot(expected, expected).real, rel=1e-5)

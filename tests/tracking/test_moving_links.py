@@ -68,7 +68,7 @@ def test_studies_of_the_bound_refuse_ofdm_by_the_setting_that_asked_for_it(kind,
 
 @pytest.mark.parametrize("changes", [{}, {"channel": "rayleigh", "speed_kmh": 0, "waveform": "ofdm"}])
 def test_a_run_on_the_grid_gives_each_row_exactly(changes):
-    scenario = MOVING.replace(estimator="mean,pilot,track,genie", snr_down=8, subbands=9, **changes)
+    scenario = MOVING.replace(estimator="mean,pilot,track,genie", snr_down=6, subbands=9, **changes)
     result = flowgraphs.study("goodput", scenario, modulations="16qam", packets=35, trial_packets=6, workers=1)
     stored = Scenario.from_dict(result["scenario"]).replace(frames=12)
     assert stored.medium == "grid" and sum(0 < row["block_error_rate"] < 1 for row in result["rows"]) >= 3
@@ -83,7 +83,7 @@ def test_a_run_on_the_grid_gives_each_row_exactly(changes):
     "changes", [{"impairments": "typical"}, {"channel": "rayleigh", "speed_kmh": 0, "doppler": 1e-3}]
 )
 def test_behind_radios_and_on_moving_bare_symbols_a_row_is_a_run_less_the_trial_s_frames(changes):
-    scenario = MOVING.replace(estimator="blind", snr_down=8, subbands=9, **changes)
+    scenario = MOVING.replace(estimator="blind", snr_down=6, subbands=9, **changes)
     result = flowgraphs.study("goodput", scenario, modulations="16qam", packets=36, trial_packets=9, workers=1)
     (row,) = result["rows"]
     coded = Scenario.from_dict(result["scenario"]).replace(code_rate=row["code_rate"])

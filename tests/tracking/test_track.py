@@ -6,14 +6,16 @@ from hypothesis import given, settings, strategies as st
 from scipy.special import logsumexp
 
 import dsp_blocks as dsp
+from dsp_blocks._numerics import using_cores
 from dsp_blocks._parts import second_try_of, slot_code_of, slot_form
 from dsp_blocks._receiver import quarter_turns
 from dsp_blocks._receiver.tracking.fit import SlotFit, SlotForm
-from dsp_blocks._receiver.tracking.likelihood import LOG_SNRS, information, level_odds, to_scores
+from dsp_blocks._receiver.tracking.likelihood import LOG_SNRS, information, level_odds
+from dsp_blocks._receiver.tracking.scoring import sum_scores
 from dsp_blocks._receiver.tracking.smoother import smooth_series
 from tests.core.jig import chunks, listen, normal
 
-NO_PRIORS = np.empty((0, 2, 0), np.float32)
+NO_PRIORS = np.empty((0, 0, 2, 16), np.float32)
 
 
 def symbols(modulation, *shape, seed=0):
@@ -33,6 +35,13 @@ def error(found, gain):
     return np.mean(np.abs(found * 1j ** quarter_turns(found, gain) - gain) ** 2)
 
 
+def scores(samples, modulation, fields, priors=NO_PRIORS):
+    """Each sample is a subband of its own, so that the sums over time are the scores themselves."""
+    fit, count = SlotFit(samples[None], SlotForm(modulation, 1, False)), len(samples)
+    fit._state.samples[0, 0, :2, :count], fit._state.weights[0, :, 0, :count] = (samples.real, samples.imag), fields
+    return sum_scores(fit._state, 0, fit._modes, 0, 1, fit._levels, priors)[0][:, 0, :count]
+
+
 @pytest.mark.parametrize("modulation, informed", [("qpsk", False), ("64qam", False), ("64qam", True)])
 def test_scores_are_the_numerical_gradient_of_the_likelihood(modulation, informed):
     points, random = dsp.constellation(modulation), np.random.default_rng(1)
@@ -48,17 +57,16 @@ def test_scores_are_the_numerical_gradient_of_the_likelihood(modulation, informe
     expected = [
         (likelihood(*fields + step) - likelihood(*fields - step)) / 2e-6 for step in 1e-6 * np.eye(3)[..., None]
     ]
-    priors, found = np.empty((2 ** (bits // 2), 2, 131), np.float32), fields.astype(np.float32)
-    level_odds(ratios, 10.0, ones[np.unique(points.real, return_index=True)[1], ::2].copy(), priors)
-    to_scores(samples, len(priors), priors if informed else NO_PRIORS, found)
+    priors = level_odds(ratios[None], 10.0, ones[np.unique(points.real, return_index=True)[1], ::2].copy())
+    found = scores(samples, modulation, fields, priors if informed else NO_PRIORS)
     np.testing.assert_allclose(found, expected, rtol=0.01, atol=0.1)
 
 
 def test_the_information_is_the_variance_of_the_scores_and_ends_at_that_of_known_symbols():
     table, place, count = information(4), np.searchsorted(LOG_SNRS, 2.0), 100_000
     fields = np.tile(np.float32([[0], [0], [-LOG_SNRS[place]]]), count)
-    to_scores(symbols("16qam", count) + np.exp(fields[2] / 2) * normal(0, count), 4, NO_PRIORS, fields)
-    np.testing.assert_allclose(table[place, :4], np.cov(fields)[[0, 1, 2, 0], [0, 1, 2, 2]], rtol=0.05)
+    found = scores(symbols("16qam", count) + np.exp(fields[2] / 2) * normal(0, count), "16qam", fields)
+    np.testing.assert_allclose(table[place, :4], np.cov(found)[[0, 1, 2, 0], [0, 1, 2, 2]], rtol=0.05)
     np.testing.assert_allclose(table[-1, :3], [2 * np.exp(LOG_SNRS[-1])] * 2 + [1], rtol=0.01)
 
 
@@ -119,6 +127,21 @@ def test_any_size_and_any_samples_give_finite_estimates(count, subbands, width, 
             samples[spoilt] = fault
         gain, noise = SlotFit(samples, SlotForm("64qam", width, any_phase)).result()
         assert np.isfinite(gain).all() and np.isfinite(noise).all()
+
+
+@pytest.mark.parametrize("rows, any_phase", [(13, True), (37, True), (13, False)])
+def test_users_are_fitted_alone_on_any_cores_and_whatever_slot_came_before(rows, any_phase):
+    """In the long slot the strong users' fits grow, and the weak one's does not."""
+    gain, form = moving_gain(rows, 3, 43, 2 * any_phase, 0.1 * any_phase), SlotForm("16qam", 3, any_phase)
+    sent = gain[..., None] * symbols("16qam", *gain.shape, 5)
+    samples = (sent * [1, 0.1, 7, 0, 2] + 0.1 * normal(0, *sent.shape)).astype("F")
+    samples[4:9, 5:20, 2] = np.nan
+    alone = np.stack([SlotFit(samples[..., user], form).result() for user in range(5)], axis=-1)
+    fit = SlotFit(samples[..., ::-1], form)
+    for cores in (1, 2):
+        with using_cores(cores):
+            fit.fit(samples)
+            np.testing.assert_array_equal(fit.result(), alone)
 
 
 def received(scenario, samples, size):

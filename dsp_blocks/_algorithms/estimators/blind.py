@@ -20,6 +20,7 @@ from dsp_blocks._receiver import (
     Fit,
     Follower,
     PosteriorTables,
+    SlotFit,
     blind_noise,
     fill_blind,
     first_guess,
@@ -71,26 +72,35 @@ class Track(Estimator):
 
     def __init__(self, scenario: Parameters, constants: SlowConstants) -> None:
         super().__init__(scenario, constants)
-        self._form = slot_form(scenario)
-        self.reset()
+        self._form, self._scale = slot_form(scenario), np.asarray(constants.power, float) ** -0.5
+        self._fit: SlotFit | None = None
+        self._shape: tuple[int, ...] = ()
+        self._noise: Array = np.empty(0, np.float32)
+        self._followers: list[Follower] = []
 
     def reset(self) -> None:
-        self._followers = [Follower(self._form) for _ in self.constants.power]
+        self._followers = []
 
     def estimate(self, seen: Observation, gain: Array) -> None:
-        end, width = len(seen.samples), self._form.width
-        first, self._noise = end - len(gain), np.empty(gain.shape, np.float32)
+        if self._noise.shape != gain.shape:
+            self._noise = np.empty(gain.shape, np.float32)
+        if self.scenario.decide == "running":
+            self._follow(seen.samples, gain)
+            return
+        if self._fit and seen.samples.shape == self._shape:
+            self._fit.fit(seen.samples)
+        else:
+            self._fit, self._shape = fit_slot(seen.samples, self._form), seen.samples.shape
+        self._fit.write(self._scale, gain, self._noise)
+
+    def _follow(self, samples: Array, gain: Array) -> None:
+        end, width = len(samples), self._form.width
+        first, self._followers = end - len(gain), self._followers or [Follower(self._form) for _ in self._scale]
         for user, follower in enumerate(self._followers):
-            samples, scale = seen.samples[..., user], np.float32(self.constants.power[user] ** -0.5)
-            if self.scenario.decide == "slot":
-                found, noise = fit_slot(samples, self._form).result()
-                np.multiply(found[first:], scale, gain[..., user])
-                self._noise[..., user] = noise[first:]
-                continue
             for start in range(first, end, width):
                 row = slice(start - first, start - first + width)
-                found, self._noise[row, :, user] = follower.estimate(samples[: start + width])
-                gain[row, :, user] = found * scale
+                found, self._noise[row, :, user] = follower.estimate(samples[: start + width, :, user])
+                gain[row, :, user] = found * np.float32(self._scale[user])
 
     def estimate_noise(self, seen: Observation, gain: Array, noise: Array) -> None:
         noise[:] = self._noise

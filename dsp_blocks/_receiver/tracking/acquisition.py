@@ -1,6 +1,4 @@
-"""First guesses at a slot: the powers of signal and noise in each subband, from the second and fourth moments, and the
-phase behind a radio, from the fourth power of the samples, which strips the data.
-"""
+"""The blind search for a slot's phase behind a radio, from the fourth power of the samples, which strips the data."""
 
 import functools
 import math
@@ -10,12 +8,27 @@ import numpy as np
 import scipy  # which loads fft and special on first use: a link that tracks nothing starts sooner
 from numpy import float32
 
-from dsp_blocks._core import Array
+from dsp_blocks._core import Array, aligned_zeros
 from dsp_blocks._modulation import constellation
-from dsp_blocks._numerics import kernel
+from dsp_blocks._numerics import (
+    Fft,
+    at_least,
+    at_most,
+    every_lane,
+    exp2,
+    in_lanes,
+    inline,
+    kernel,
+    lane_sum,
+    own_part,
+    padded,
+    rounded,
+    shared,
+)
 from dsp_blocks._ofdm import phasors
+from dsp_blocks._receiver.tracking.likelihood import AMPLITUDE, IMAGINARY, NOISE, PHASE, REAL
+from dsp_blocks._receiver.tracking.model import FitState, Modes, share_out
 
-_PENALTY = 12  # that a share must gain over a floor alone: some four times a subband's own squared error
 _LOG_SNRS = np.arange(-2, 3.1, 0.5)  # no higher, for the gain is not yet known well
 _RADII, _RADII_TO_MEAN = 96, 16
 _USUAL_SLOPE, _USUAL_DRIFT = 0.005, 0.05  # radians a subcarrier, and an OFDM symbol
@@ -23,75 +36,9 @@ _POOLED_SNR = 12  # that fourth powers are summed to, before their phase is unwr
 _FEWEST_ROWS = 0.3  # the least reach of that sum in time
 
 
-@kernel
-def _moments(samples: Array, sums: Array) -> None:
-    """Add up ``|y|²`` and ``|y|⁴``, in double precision for the sake of its range."""
-    for step in range(len(samples)):
-        parts, second, fourth = samples[step].view(np.float32), sums[0], sums[1]
-        for n in range(len(second)):
-            squared = np.float64(parts[2 * n]) ** 2 + np.float64(parts[2 * n + 1]) ** 2
-            second[n] += squared
-            fourth[n] += squared * squared
-
-
-@kernel
-def _noise(power: Array, fourth: Array, count: int, kurtosis: float) -> Array:
-    """Each subband's noise, from its means of ``|y|²`` and ``|y|⁴`` over ``count`` symbols of that ``kurtosis``.
-
-    One subband's moments say too little, so the noise is fitted over all, as a floor plus a share of the power. It is
-    kept high enough that no wrong gain is locked on.
-    """
-    subbands, usual = len(power), 0.0
-    inverse, squares = np.empty(subbands), np.empty(subbands)  # the latter: of the signal's share of the power
-    for n in range(subbands):
-        peak = fourth[n] / power[n] ** 2
-        squares[n] = (2 - peak * (count - 1) / max(count - peak, 0.5)) / (2 - kurtosis)
-        inverse[n], usual = 1 / power[n], usual + math.log(power[n]) / subbands
-    least, best = np.inf, (0.0, 0.0)
-    for share in (0.0, 0.1, 0.2, 0.3, 0.45, 0.6):
-        floor = 0.02 * math.exp(usual)
-        for _ in range(24):
-            cost = _PENALTY / count * (share > 0)
-            for n in range(subbands):
-                cost += (squares[n] - max(1 - share - floor * inverse[n], 0.0) ** 2) ** 2
-            if cost < least:
-                least, best = cost, (floor, share)
-            floor *= 1.18
-    for n in range(subbands):
-        squares[n] = min(best[0] + best[1] * power[n], 0.95 * power[n])
-    return squares
-
-
-@kernel
-def first_powers(samples: Array, kurtosis: float, floor: float, out: Array) -> float:
-    """Returns the RMS of the ``samples``, or NaN if they are not all finite and small enough to square.
-
-    In that unit, the rows of ``out`` get each subband's power, and the logarithms of its power, signal and noise.
-    """
-    (count, subbands), sums, total = samples.shape, np.zeros((2, samples.shape[1])), 0.0
-    _moments(samples, sums)
-    for n in range(subbands):
-        total += sums[0, n]
-    if not total < 1e36:
-        return math.nan
-    unit = total / (count * subbands) + 1e-36
-    for n in range(subbands):
-        out[0, n], sums[1, n] = sums[0, n] / count / unit + 1e-9, sums[1, n] / count / unit / unit
-    noises = _noise(out[0], sums[1], count, kurtosis)
-    for n in range(subbands):
-        power = out[0, n]
-        noise = min(max(noises[n], floor / unit), 0.95 * power)
-        out[1, n], out[2, n], out[3, n] = (
-            math.log(power),
-            math.log(power - noise),
-            math.log(noise + power / (2 * count)),
-        )
-    return math.sqrt(unit)
-
-
 @functools.cache
 def _harmonics(modulation: str) -> Array:
-    """``E{cos 4θ}`` of a sample at the angle θ, ``(len(_LOG_SNRS), _RADII)``, given its share of the mean power.
+    """``E{cos 4θ}`` of a sample at the angle θ, for each SNR and each share of the mean power.
 
     It is the best weight for a fourth power: twice their weighted sum is, to first order, the log-likelihood.
     """
@@ -102,75 +49,96 @@ def _harmonics(modulation: str) -> Array:
     size = np.sqrt(snr) * np.abs(points)
     odds = np.exp(-((radius - size) ** 2)) * np.where(points.imag > points.real, 2, 1)
     fourth = (odds * scipy.special.ive(4, 2 * radius * size) * np.cos(4 * np.angle(points))).sum(axis=-1)
-    return (fourth / (odds * scipy.special.ive(0, 2 * radius * size)).sum(axis=-1)).astype(float32)
+    return (fourth / (odds * scipy.special.ive(0, 2 * radius * size)).sum(axis=-1)).astype(float32).ravel()
 
 
-@kernel
-def _fourth_powers(samples: Array, power: Array, log_snr: Array, harmonics: Array, grid: Array) -> None:
-    """Each sample's direction to the fourth power, with its weight, on the grid ``(rows, subbands, width)``."""
-    width, subbands = grid.shape[2], len(power)
-    real, imaginary = np.empty(subbands, float32), np.empty(subbands, float32)
-    first, entry, weights = np.empty(subbands, np.uint32), np.empty(subbands, np.uint32), harmonics.reshape(-1)
-    for n in range(subbands):
-        first[n] = _RADII * int(min(max(2 * (log_snr[n] - _LOG_SNRS[0]) + 0.5, 0), len(_LOG_SNRS) - 1))
-    for step in range(len(samples)):
-        parts, target = samples[step].view(np.float32), grid[step // width, :, step % width]
-        for n in range(subbands):
-            a, b = parts[2 * n], parts[2 * n + 1]
-            squared = a * a + b * b + float32(1e-20)
-            c, d = (a * a - b * b) / squared, (a + a) * b / squared
-            real[n], imaginary[n] = c * c - d * d, (c + c) * d
-            entry[n] = first[n] + np.int32(min(squared / power[n] * float32(_RADII_TO_MEAN), float32(_RADII - 1)))
-        for n in range(subbands):
-            target[n] = complex(real[n] * weights[entry[n]], imaginary[n] * weights[entry[n]])
+@shared
+def _fourth_powers(
+    part: int, parts: int, state: FitState, users: Array, modes: Modes, harmonics: Array, grids: Array
+) -> None:
+    """Each sample's direction to the fourth power, with its weight, on the ``grids`` ``(users, subcarriers, rows)``."""
+    row, width = np.empty((3, state.weights.shape[3]), float32), modes.width
+    lanes = in_lanes(row)
+    for index in own_part(len(users), part, parts):
+        user = users[index]
+        samples, weights = in_lanes(state.samples[user]), in_lanes(state.weights[user])
+        log_power = in_lanes(state.log_power[user])
+        for step in range(len(modes.values)):
+            for n in range(lanes.shape[1]):
+                a, b = samples[step, REAL, n], samples[step, IMAGINARY, n]
+                squared = a * a + b * b + 1e-20
+                c, d = (a * a - b * b) / squared, (a + a) * b / squared
+                lanes[0, n], lanes[1, n] = c * c - d * d, (c + c) * d
+                snr = rounded(2 * (2 * weights[AMPLITUDE, 0, n] - weights[NOISE, 0, n] - _LOG_SNRS[0]))
+                radius = at_most(squared * exp2(log_power[n] * (-1 / math.log(2))) * _RADII_TO_MEAN, _RADII - 1)
+                lanes[2, n] = at_most(at_least(snr, 0), len(_LOG_SNRS) - 1) * _RADII + radius
+            time, place = divmod(step, width)
+            for n in range(state.subbands):
+                weight = harmonics[np.uint32(row[2, n])]
+                grids[index, np.uint64(n * width + place), time] = complex(row[0, n] * weight, row[1, n] * weight)
 
 
-@functools.lru_cache(maxsize=64)
 def _surprise(size: int, usual: float) -> Array:
     """How unlikely each bin of a spectrum is beforehand, as a negative logarithm: any may be, but small ones mostly."""
     return (1.5 * np.log1p(np.square(2 * np.pi * np.fft.fftfreq(size) / usual))).astype(float32)
 
 
+class _Candidates(NamedTuple):
+    """The planes of phase that are tried: twice as many steady drifts as there are times, and a slope for each bin."""
+
+    times: Array  # of the rows
+    drifts: int
+    undoing: Array  # (rows, 2, padded drifts): the two parts of what undoes each drift
+    by_drift: Array  # their surprise
+    by_slope: Array
+
+
 @functools.lru_cache(maxsize=64)
-def _drifts(times: tuple[int, ...]) -> Array:
-    """What undoes each of twice as many steady drifts as there are times: ``(drifts, times)``."""
-    return phasors(-2 * np.pi * np.outer(np.fft.fftfreq(2 * (times[-1] + 1)), times))
+def _candidates(times: tuple[int, ...], bins: int) -> _Candidates:
+    drifts = 2 * (times[-1] + 1)
+    turns = phasors(-2 * np.pi * np.outer(times, np.resize(np.fft.fftfreq(drifts), padded(drifts))))
+    by_drift = np.resize(_surprise(drifts, 4 * _USUAL_DRIFT), padded(drifts))
+    undoing = np.stack([turns.real, turns.imag], axis=1)
+    return _Candidates(np.array(times), drifts, undoing, by_drift, _surprise(bins, 4 * _USUAL_SLOPE))
 
 
-@kernel
-def _likeliest(spectra: Array, drifts: Array, noise: float32, by_drift: Array, by_slope: Array) -> tuple[int, int]:
-    """The drift and the bin at which the rows' ``spectra`` add up best, less the surprise of either.
+@inline
+def _energies(values: Array) -> tuple[Array, float]:
+    """That in each row of complex ``values``, and in all."""
+    lanes, energies, total = in_lanes(values), np.empty(len(values), float32), every_lane(0)
+    for row in range(len(lanes)):
+        energy = every_lane(0)
+        for n in range(lanes.shape[1]):
+            energy += lanes[row, n] * lanes[row, n]
+        energies[row], total = lane_sum(energy), total + energy
+    return energies, lane_sum(total)
 
-    A bin's energy bounds what it can add up to, so where there is a clear peak few bins are tried.
+
+@inline
+def _likeliest(spectra: Array, tried: _Candidates) -> tuple[int, int, float]:
+    """The drift and the bin at which the ``spectra`` ``(bins, rows)`` add up best, less the surprise of either, and the
+    energy of their grid. A bin's energy bounds what it can add up to, so where there is a clear peak few are tried.
     """
-    rows, bins = spectra.shape
-    bounds, parts = np.zeros(bins, float32), spectra.view(np.float32)
-    for row in range(rows):
-        for n in range(bins):
-            bounds[n] += parts[row, 2 * n] * parts[row, 2 * n] + parts[row, 2 * n + 1] * parts[row, 2 * n + 1]
-    start = 0
+    (bounds, total), bins, rows, start = _energies(spectra), len(spectra), len(tried.times), 0
+    noise, highest, by_slope = total / bins + 1e-30, -np.inf, tried.by_slope
     for n in range(bins):
-        bounds[n] = bounds[n] * float32(rows) - noise * by_slope[n]
-        start = n if bounds[n] > bounds[start] else start
-    real, imaginary = np.empty((rows, len(drifts)), float32), np.empty((rows, len(drifts)), float32)
-    for row in range(rows):
-        for drift in range(len(drifts)):
-            real[row, drift], imaginary[row, drift] = drifts[drift, row].real, drifts[drift, row].imag
-    most, found, sums = float32(-np.inf), (0, 0), np.empty((2, len(drifts)), float32)
+        bounds[n] = bounds[n] * rows - noise * by_slope[n]
+        if bounds[n] > highest:
+            start, highest = n, bounds[n]
+    odds, undoing, by_drift = np.empty_like(tried.by_drift), in_lanes(tried.undoing), in_lanes(tried.by_drift)
+    most, found, lanes = -np.inf, (0, 0, noise), in_lanes(odds)
     for step in range(bins):
         n = start + step - bins * (start + step >= bins)
         if bounds[n] > most:
-            for drift in range(len(drifts)):
-                sums[0, drift] = sums[1, drift] = 0
-            for row in range(rows):
-                a, b = parts[row, 2 * n], parts[row, 2 * n + 1]
-                for drift in range(len(drifts)):
-                    sums[0, drift] += a * real[row, drift] - b * imaginary[row, drift]
-                    sums[1, drift] += a * imaginary[row, drift] + b * real[row, drift]
-            for drift in range(len(drifts)):
-                odds = sums[0, drift] ** 2 + sums[1, drift] ** 2 - noise * (by_drift[drift] + by_slope[n])
-                if odds > most:
-                    most, found = odds, (drift, n)
+            for k in range(len(lanes)):
+                real = imaginary = every_lane(0)
+                for row in range(rows):
+                    a, b, c, d = spectra[n, row].real, spectra[n, row].imag, undoing[row, 0, k], undoing[row, 1, k]
+                    real, imaginary = real + (a * c - b * d), imaginary + (a * d + b * c)
+                lanes[k] = real * real + imaginary * imaginary - noise * (by_drift[k] + by_slope[n])
+            for drift in range(tried.drifts):
+                if odds[drift] > most:
+                    most, found = odds[drift], (drift, n, noise)
     return found
 
 
@@ -181,11 +149,11 @@ def _peak(before: float, top: float, after: float, place: int, count: int) -> fl
     return 2 * math.pi * (turns - math.floor(turns + 0.5))
 
 
-@kernel
-def _height(spectra: Array, drifts: Array, drift: int, place: int) -> float:
-    total = 0j
-    for row in range(len(spectra)):
-        total += drifts[drift % len(drifts), row] * spectra[row, place % spectra.shape[1]]
+@inline
+def _height(spectra: Array, tried: _Candidates, drift: int, place: int) -> float:
+    total, drift, place = 0j, drift % tried.drifts, place % len(spectra)
+    for row in range(len(tried.times)):
+        total += complex(tried.undoing[row, 0, drift], tried.undoing[row, 1, drift]) * spectra[place, row]
     return abs(total)
 
 
@@ -213,46 +181,72 @@ def _add_unwrapped(sums: Array, energy: float, shortest: float, phase: Array) ->
         phase[n] += last
 
 
-@kernel
-def _follow(
-    grid: Array,
-    spectra: Array,
-    drifts: Array,
-    times: Array,
-    peak: tuple[int, int],
-    energy: float,
-    reach: float,
-    bends: Array,
-) -> tuple[float, Array]:
-    """The slope at the spectra's ``peak``, and the phase of each row. ``bends`` gets that of each subband."""
-    (rows, subbands, width), (row, place) = grid.shape, peak
-    top = _height(spectra, drifts, row, place)
-    below, above = _height(spectra, drifts, row, place - 1), _height(spectra, drifts, row, place + 1)
-    slope = _peak(below, top, above, place, spectra.shape[1])
-    below, above = _height(spectra, drifts, row - 1, place), _height(spectra, drifts, row + 1, place)
-    drift, by_row = _peak(below, top, above, row, len(drifts)), np.empty(rows)
-    sums = np.empty((rows, subbands), np.complex128)
-    across, along = np.zeros(subbands, np.complex128), np.zeros(rows, np.complex128)
-    turns, turn, step = np.empty((subbands, width), np.complex64), 1 + 0j, complex(math.cos(slope), -math.sin(slope))
-    for n in range(subbands):
-        for within in range(width):
-            turns[n, within], turn = turn, turn * step
-    for row in range(rows):
-        by_row[row] = drift * times[row]
-        turn = complex(math.cos(by_row[row]), -math.sin(by_row[row]))
-        for n in range(subbands):
-            total = np.complex64(0)
-            for within in range(width):
-                total += grid[row, n, within] * turns[n, within]
-            sums[row, n] = total * turn
-            across[n] += sums[row, n]
-    _add_unwrapped(across, energy * rows * width, reach, bends)
-    for n in range(subbands):
-        turn = complex(math.cos(bends[n]), -math.sin(bends[n]))
+@inline
+def _by_subband(grid: Array, slope: float, width: int, rows: int) -> Array:
+    """The sums of a grid over each subband's subcarriers, without the ``slope``: ``(subbands, rows)``."""
+    sums, products = np.empty((len(grid) // width, rows), np.complex64), np.zeros((2, grid.shape[1]), np.complex64)
+    values, lanes = in_lanes(grid), in_lanes(products)
+    turn, step = 1 + 0j, complex(math.cos(slope), -math.sin(slope))
+    for n in range(len(sums)):
+        for k in range(lanes.shape[1]):
+            by_real, by_imaginary, own = every_lane(0), every_lane(0), turn
+            for place in range(n * width, (n + 1) * width):
+                by_real, by_imaginary = (
+                    by_real + own.real * values[place, k],
+                    by_imaginary + own.imag * values[place, k],
+                )
+                own *= step
+            lanes[0, k], lanes[1, k] = by_real, by_imaginary
         for row in range(rows):
-            along[row] += sums[row, n] * turn
-    _add_unwrapped(along, energy * subbands * width, _FEWEST_ROWS, by_row)
-    return slope, by_row
+            first, second = products[0, row], products[1, row]
+            sums[n, row] = complex(first.real - second.imag, first.imag + second.real)
+        turn = own
+    return sums
+
+
+@inline
+def _bends(sums: Array, energy: float, reach: float, by_row: Array) -> Array:
+    """Each subband's phase in ``sums`` of that ``energy`` each, beyond that ``by_row``, which is then improved."""
+    (subbands, rows), bends = sums.shape, np.zeros(len(sums))
+    across, along, turns = np.empty(subbands, np.complex128), np.zeros(rows, np.complex128), np.empty_like(sums[0])
+    for row in range(rows):
+        turns[row] = complex(math.cos(by_row[row]), -math.sin(by_row[row]))
+    for n in range(subbands):
+        total = np.complex64(0)
+        for row in range(rows):
+            total += sums[n, row] * turns[row]
+        across[n] = total
+    _add_unwrapped(across, energy * rows, reach, bends)
+    for n in range(subbands):
+        turn = np.complex64(complex(math.cos(bends[n]), -math.sin(bends[n])))
+        for row in range(rows):
+            along[row] += sums[n, row] * turn * turns[row]
+    _add_unwrapped(along, energy * subbands, _FEWEST_ROWS, by_row)
+    return bends
+
+
+@shared
+def _follow(
+    part: int, parts: int, state: FitState, users: Array, modes: Modes, tried: _Candidates, grids: Array,
+    spectra: Array, reach: float,
+) -> None:  # fmt: skip
+    """Give each fit the plane of phase at its spectra's peak, and what bends away from it."""
+    rows = len(tried.times)
+    for index in own_part(len(users), part, parts):
+        user, own, by_row = users[index], spectra[index], np.empty(rows)
+        row, place, energy = _likeliest(own, tried)
+        top = _height(own, tried, row, place)
+        slope = _peak(_height(own, tried, row, place - 1), top, _height(own, tried, row, place + 1), place, len(own))
+        drift = _peak(_height(own, tried, row - 1, place), top, _height(own, tried, row + 1, place), row, tried.drifts)
+        for row in range(rows):
+            by_row[row] = drift * tried.times[row]
+        sums = _by_subband(grids[index], slope, modes.width, rows)
+        bends, state.slope[user] = _bends(sums, energy / sums.size, reach, by_row), slope / 4
+        for n in range(len(bends)):
+            state.weights[user, PHASE, 0, n] = bends[n] / 4
+        for row in range(rows):
+            by_row[row] /= 4
+        share_out(by_row, modes, state.drift[user], state.wander[user], state.weights[user])
 
 
 def strongest_turn(values: Array) -> float:
@@ -263,27 +257,23 @@ def strongest_turn(values: Array) -> float:
     return _peak(before, top, after, place, len(power))
 
 
-class Phase(NamedTuple):
-    """A slot's phase: a ``slope`` for each subcarrier, what each subband adds, and what each OFDM symbol adds."""
-
-    slope: float
-    by_subband: Array
-    by_row: Array
-
-
-def blind_phase(
-    samples: Array, power: Array, log_snr: Array, modulation: str, width: int, times: Array, reach: float
-) -> Phase:
-    """That of ``(count, subbands)`` at the rows' whole ``times``, up to a quarter-turn, given each subband's ``power``.
+class PhaseSearch:
+    """Starts the phase of up to so many users' fits, up to a quarter-turn, in slots with rows at whole ``times``.
 
     The peak of the fourth power's spectrum gives slope and drift, each up to an eighth of a turn a step. What bends
     away from that plane is followed along either axis, pooled over a ``reach`` of subbands or more.
     """
-    grid, bends = np.zeros((len(times), len(power), width), np.complex64), np.zeros(len(power))
-    _fourth_powers(samples, power.astype(float32), log_snr, _harmonics(modulation), grid)
-    energy, drifts = float(np.vdot(grid, grid).real) + 1e-30, _drifts(tuple(times.tolist()))
-    spectra = scipy.fft.fft(grid.reshape(len(grid), -1), scipy.fft.next_fast_len(2 * width * len(power)))
-    surprises = _surprise(len(drifts), 4 * _USUAL_DRIFT), _surprise(spectra.shape[1], 4 * _USUAL_SLOPE)
-    peak = _likeliest(spectra, drifts, float32(energy), *surprises)
-    slope, by_row = _follow(grid, spectra, drifts, times, peak, energy / grid.size, float(reach), bends)
-    return Phase(slope / 4, bends / 4, by_row / 4)
+
+    def __init__(self, users: int, subcarriers: int, times: Array, modulation: str, reach: float) -> None:
+        bins = min(size for n in range(4, 40) for size in (2 << n, 3 << n) if size >= 2 * subcarriers)
+        points, self._columns = np.arange(bins), padded(2 * len(times)) // 2
+        self._fft = Fft(bins, reads=np.where(points < subcarriers, points, -1), steps=(subcarriers, bins))
+        self._grids, self._spectra = (aligned_zeros((users, size, self._columns)) for size in (subcarriers, bins))
+        self._tried, self._harmonics = _candidates(tuple(times.tolist()), bins), _harmonics(modulation)
+        self._reach = float(reach)
+
+    def __call__(self, state: FitState, users: Array, modes: Modes) -> None:
+        grids, spectra = self._grids[: len(users)], self._spectra[: len(users)]
+        _fourth_powers(state, users, modes, self._harmonics, grids)
+        self._fft(grids.reshape(-1, self._columns), spectra.reshape(-1, self._columns))
+        _follow(state, users, modes, self._tried, grids, spectra, self._reach)

@@ -1,4 +1,4 @@
-"""The fit of gain and noise to one user's slot: a start from moments, then rounds of Fisher scoring.
+"""The fit of gain and noise to each user's slot: a start from moments, then rounds of Fisher scoring.
 
 Its causal form follows a slot as it arrives.
 """
@@ -6,58 +6,36 @@ Its causal form follows a slot as it arrives.
 import copy
 import functools
 import math
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy import float32
 
-from dsp_blocks._core import Array
+from dsp_blocks._core import Array, aligned_zeros
 from dsp_blocks._modulation import bits_of, constellation, kurtosis
-from dsp_blocks._receiver.tracking.acquisition import Phase, blind_phase, first_powers
-from dsp_blocks._receiver.tracking.likelihood import (
-    AMPLITUDE,
-    NOISE,
-    PHASE,
-    information,
-    level_odds,
-    to_gain_and_noise,
-    to_scores,
-)
-from dsp_blocks._receiver.tracking.scoring import (
+from dsp_blocks._numerics import FLOATS, padded
+from dsp_blocks._receiver.tracking.acquisition import PhaseSearch
+from dsp_blocks._receiver.tracking.likelihood import AMPLITUDE, IMAGINARY, NOISE, PHASE, REAL, information, level_odds
+from dsp_blocks._receiver.tracking.model import (
     MODES,
-    coverage_of,
-    evaluate,
+    MOST_STRETCHES,
+    FitState,
     modes_of,
     row_times,
     share_out,
-    step_rows,
-    step_weights,
+    write_fit,
 )
+from dsp_blocks._receiver.tracking.moments import take_samples
+from dsp_blocks._receiver.tracking.scoring import refine_fits, sum_scores
 
 _MOST_ROUNDS = 12
-_SETTLED = 5e-3  # a round that moves the fit less is the last
 _START_ROWS, _START_SAMPLES, _START_LOG_SNR = 14, 2000, 1.8  # the least that a fit grows from
 FINEST = 1e-7  # a floor for the noise over the power; below it, a fit would chase its own rounding errors
-_NO_PRIORS = np.empty((0, 2, 0), float32)
+_NO_PRIORS = np.empty((0, 0, 2, FLOATS), float32)
 _MOST_TRUST = 10.0  # in a bit's ratio, so that a decoder's mistake can be overruled
 _WINDOW = 32  # OFDM symbols that a running fit looks back over
 _GROWTH = 1.125  # of the count of bare symbols, from one running fit to the next
 _FEWEST = 8  # bare symbols; a fit to fewer may take the signal for noise, and its gain then falls to nothing
-
-
-def _present(samples: Array) -> Array | None:
-    """Which samples are finite and small enough to square, or None if all are."""
-    return None if np.abs(samples.view(np.float32)).max() < 1e14 else np.abs(samples) < 1e14
-
-
-def _filled(samples: Array, present: Array | None) -> Array:
-    """A stand-in for each missing sample, for the moments: one of its own subband, or else of the nearest with any."""
-    if present is None or not present.any():
-        return samples if present is None else np.zeros_like(samples)
-    counts, order = present.sum(axis=0), np.argsort(~present, axis=0, kind="stable")
-    heard = np.flatnonzero(counts)
-    nearest = heard[np.interp(np.arange(len(counts)), heard, np.arange(len(heard))).round().astype(int)]
-    return samples[order[np.arange(len(samples))[:, None] % counts[nearest], nearest], nearest]
 
 
 @functools.cache
@@ -79,153 +57,159 @@ class SlotForm(NamedTuple):
 
 
 class SlotFit:
-    """The gain and noise in one user's ``samples`` ``(count, subbands)`` of a QAM, at any scale.
+    """The gain and noise in ``samples`` of a QAM, at any scale: one user's ``(count, subbands)``, or several users'
+    ``(count, subbands, users)``, each fitted alone.
 
     The noise has at least the power ``floor``. Samples that are not finite are missing: they have no weight.
     """
 
     def __init__(self, samples: Array, form: SlotForm, floor: float = 0.0) -> None:
-        modulation, width, any_phase, self._gaps, reach, grows = form
-        self._modulation, self._width, self._any_phase = modulation, width, any_phase
-        bits, (count, subbands), powers = bits_of(modulation), samples.shape, np.empty((4, samples.shape[1]))
-        samples, present = np.ascontiguousarray(samples, np.complex64), None
-        self._unit = first_powers(samples, kurtosis(modulation), floor, powers)
-        if math.isnan(self._unit):
-            self._unit = first_powers(
-                _filled(samples, present := _present(samples)), kurtosis(modulation), floor, powers
-            )
-        power, log_power, log_signal, log_noise = powers
-        self._levels, self._log_power = 2 ** (bits // 2), log_power.astype(float32)
-        self._log_floor = math.log(floor / self._unit**2 + 1e-12)
-        self._take(samples, present)
-        self._weights = np.zeros((3, MODES, subbands), float32)
-        self._weights[AMPLITUDE, 0], self._weights[NOISE, 0] = log_signal / 2, log_noise
-        self._models, self._row_model = np.zeros((3, MODES, 3), float32), np.zeros(3, float32)
+        self._form, self._gaps, self._floor = form, form.gaps, float(floor)
+        self._levels, self._kurtosis = 2 ** (bits_of(form.modulation) // 2), kurtosis(form.modulation)
+        self._shape, self._searches = samples.shape[1:], dict[int, PhaseSearch]()
+        subbands, users = samples.shape[1], math.prod(samples.shape[2:])
+        self._everyone, lanes = np.arange(users), padded(subbands)
+        self._state = FitState(
+            subbands,
+            coverage=np.zeros((users, MOST_STRETCHES, lanes), float32),
+            unit=np.ones(users),
+            log_floor=np.zeros(users),
+            log_power=np.zeros((users, lanes), float32),
+            weights=aligned_zeros((users, 3, MODES, lanes), float32),
+            models=np.zeros((users, 3, MODES, 3), float32),
+            slope=np.zeros(users),
+            row_model=np.zeros((users, 3), float32),
+            **self._room_for(len(samples)),
+        )
+        self.fit(samples)
 
-        phase, rows = Phase(0.0, np.zeros(subbands), np.zeros(len(self._times))), len(self._times)
-        if any_phase:
-            log_snr, enough = log_signal - log_noise, max(_START_ROWS, _START_SAMPLES // (subbands * width))
-            if grows and rows > 1.2 * enough and log_snr.mean() > _START_LOG_SNR:
-                self._take(first := samples[: (rows := enough) * width], _present(first))
-            phase = blind_phase(self._samples, power, log_snr, modulation, width, self._times, reach)
-        self._slope, self._weights[PHASE, 0] = phase.slope, phase.by_subband
-        self._share_out(phase.by_row)
-        self._refine(_MOST_ROUNDS)
-        while rows * width < count:
-            rows += max(rows // 3, 4)
-            self.move_on(samples[: rows * width], 0)
+    def fit(self, samples: Array) -> None:
+        """Fit another slot of the same shape, in the same work areas."""
+        state, width, users = self._state, self._form.width, self._everyone
+        self._gaps, state.models[:], state.row_model[:] = self._form.gaps, 0, 0
+        self._take(samples, users, afresh=True)
+        rows = max(_START_ROWS, _START_SAMPLES // (state.subbands * width))
+        if self._form.any_phase and self._form.grows and len(self._times) > 1.2 * rows:
+            first = state.weights[:, :, 0, : state.subbands].mean(axis=2)
+            strong = 2 * first[:, AMPLITUDE] - first[:, NOISE] > _START_LOG_SNR
+            if strong.any():
+                self._take(samples[: rows * width], users[strong])
+                self._settle(users[strong])
+                while rows * width < len(samples):
+                    rows += max(rows // 3, 4)
+                    self._move_on(samples[: rows * width], 0, users[strong])
+            users = users[~strong]
+        if len(users):
+            self._settle(users)
 
     def result(self) -> tuple[Array, Array]:
         """The gain and the power of all else, in the shape and units of the samples."""
-        gain, noise = np.empty_like(self._samples), np.empty(self._samples.shape, float32)
-        to_gain_and_noise(self._evaluate(), float32(self._unit), gain.reshape(-1), noise.reshape(-1))
-        return gain, noise
+        shape = len(self._modes.values), self._state.subbands, len(self._everyone)
+        gain, noise = np.empty(shape, np.complex64), np.empty(shape, float32)
+        self.write(np.ones(shape[2]), gain, noise)
+        return gain.reshape(-1, *self._shape), noise.reshape(-1, *self._shape)
+
+    def write(self, scale: Array, gain: Array, noise: Array) -> None:
+        """The ``result`` at the last steps, ``(steps, subbands, users)``, with each user's gain times its ``scale``."""
+        write_fit(self._state, self._modes, scale, gain, noise)
 
     def fields(self) -> Array:
-        """The logarithm of the gain's size, its unwrapped phase, and that of the noise: ``(3, count, subbands)``."""
-        self._evaluate()
-        fields = self._fields.astype(float)
-        fields[[AMPLITUDE, NOISE]] = fields[[AMPLITUDE, NOISE]].clip(-27, 27) + np.log(
-            [[[self._unit]], [[self._unit**2]]]
-        )
+        """One user's logarithm of the gain's size, unwrapped phase and log-noise: ``(3, count, subbands)``."""
+        state, width = self._state, self._form.width
+        fields = self._modes.values.astype(float) @ state.weights[0, ..., : state.subbands]
+        row, place = np.divmod(np.arange(fields.shape[1])[:, None], width)
+        subcarriers = place + width * np.arange(state.subbands)
+        fields[PHASE] += state.drift[0, row] + state.wander[0, row] + state.slope[0] * subcarriers
+        for field, power in ((AMPLITUDE, 1), (NOISE, 2)):
+            fields[field] = fields[field].clip(-27, 27) + power * math.log(state.unit[0])
         return fields
 
     def equalised(self) -> tuple[Array, Array]:
-        """The samples over the gain, and the variance of their error."""
+        """One user's samples over the gain, and the variance of their error."""
         gain, noise = self.result()
-        return self._samples * float32(self._unit) / gain, noise / np.square(np.abs(gain))
+        samples, planes = np.empty_like(gain), self._state.samples[0, : len(gain), :, : gain.shape[1]]
+        samples.real, samples.imag = planes[:, REAL], planes[:, IMAGINARY]
+        return samples * float32(self._state.unit[0]) / gain, noise / np.square(np.abs(gain))
 
     def turned(self, turns: int) -> Self:
-        """A copy whose gain is ``1j ** turns`` times this one's."""
-        other = copy.copy(self)
-        other._weights, other._models = self._weights.copy(), self._models.copy()
-        other._wander, other._row_model = self._wander.copy(), self._row_model.copy()
-        other._drift = self._drift + turns * math.pi / 2
+        """A copy whose gain is ``1j ** turns`` times this one's. The two share their samples."""
+        other, state = copy.copy(self), self._state
+        own = {name: getattr(state, name).copy() for name in ("weights", "models", "wander", "row_model")}
+        other._state = state._replace(drift=state.drift + turns * math.pi / 2, **own)
         return other
 
     def inform(self, ratios: Array) -> None:
-        """Fit again with what a decoder says of each symbol's bits: log P(0)/P(1), ``(count · subbands, bits)``."""
-        priors = np.empty((self._levels, 2, len(ratios)), float32)
-        level_odds(ratios, _MOST_TRUST, _bits_of_levels(self._modulation), priors)
-        self._refine(2, priors)
+        """Fit one user again with what a decoder says of its bits: log P(0)/P(1), ``(count · subbands, bits)``."""
+        ratios = ratios.reshape(len(self._modes.values), self._state.subbands, -1)
+        self._refine(self._everyone, 2, level_odds(ratios, _MOST_TRUST, _bits_of_levels(self._form.modulation)))
 
     def move_on(self, samples: Array, dropped: int) -> None:
         """Fit later ``samples``: the present ones without the first ``dropped`` OFDM symbols, and then new ones."""
-        old, rows, width = self._modes.values, len(self._drift), self._width
-        times, shift = self._times, self._times[dropped]
+        self._move_on(samples, dropped, self._everyone)
+
+    def _move_on(self, samples: Array, dropped: int, users: Array) -> None:
+        before, old, times, width = self._state, self._modes.values, self._times, self._form.width
+        rows, shift = len(times), times[dropped]
+        if len(samples) > before.samples.shape[1]:
+            self._state = before._replace(**self._room_for(2 * len(samples)))
         self._gaps = tuple(int(gap - shift) for gap in self._gaps if gap > shift)
-        self._take(samples := np.ascontiguousarray(samples, np.complex64), _present(samples))
-        steps, new_rows = (
+        self._take(samples, users)
+        steps, kept = (
             np.arange(len(samples)) + dropped * width,
-            np.arange(math.ceil(len(samples) / width)) + dropped,
+            np.minimum(np.arange(len(self._times)) + dropped, rows - 1),
         )
         held = old[np.where(steps < len(old), steps, len(old) - width + steps % width)]
-        self._weights = (self._modes.values.T @ held / float32(len(samples))) @ self._weights
-        drift = (self._drift[-1] - self._drift[0]) / max(times[-1] - times[0], 1)
-        line = self._drift[0] + drift * (self._times + shift - times[0])
-        self._share_out(line + self._wander[np.minimum(new_rows, rows - 1)])
-        if self._any_phase:
-            self._align(rows - dropped)
-        self._refine(_MOST_ROUNDS)
+        change = self._modes.values.T @ held / float32(len(samples))
+        for user in users.tolist():
+            self._state.weights[user] = change @ before.weights[user]
+            start, end = before.drift[user, 0], before.drift[user, rows - 1]
+            line = start + (end - start) / max(times[-1] - times[0], 1) * (self._times + shift - times[0])
+            self._share_out(user, line + before.wander[user, kept])
+            if self._form.any_phase:
+                self._align(user, rows - dropped)
+        self._refine(users, _MOST_ROUNDS)
 
-    def _align(self, first: int) -> None:
+    def _align(self, user: int, first: int) -> None:
         """Find the common phase of each new OFDM symbol, from the one before, so that it does not pass for noise."""
-        width, turn, by_row = self._width, 0.0, self._drift + self._wander
-        self._evaluate()
-        for row in range(first, len(by_row)):
-            part = slice(row * width, (row + 1) * width)
-            fields, samples = self._fields[:, part].reshape(3, -1), self._samples[part].ravel()
-            snrs = np.exp(np.minimum(2 * fields[AMPLITUDE] - fields[NOISE], 50))
-            ceiling = 2 * float((snrs if self._present is None else snrs[self._present[part].ravel()]).sum()) + 1e-9
+        state, width, rows, turn = self._state, self._form.width, len(self._times), 0.0
+        for row in range(first, rows):
+            steps, start = (row * width, min((row + 1) * width, len(self._modes.values))), state.drift[user, row]
             for _ in range(2):
-                scores = fields + np.array([[0], [turn], [0]], float32)
-                to_scores(samples, self._levels, _NO_PRIORS, scores)
-                turn += min(max(float(scores[PHASE].sum()) / ceiling, -0.4), 0.4)
-            by_row[row] += turn
-        self._share_out(by_row)
+                state.drift[user, row] = start + turn
+                by_step = sum_scores(state, user, self._modes, *steps, self._levels, _NO_PRIORS)[1]
+                score, _, snr = by_step.sum(axis=(0, 2)).tolist()
+                turn += min(max(score / (2 * snr + 1e-9), -0.4), 0.4)
+            state.drift[user, row] = start + turn
+        self._share_out(user, state.drift[user, :rows] + state.wander[user, :rows])
 
-    def _take(self, samples: Array, present: Array | None) -> None:
-        """Missing samples become zeros, which say nothing of the phase."""
-        samples, self._present = samples if present is None else np.where(present, samples, 0), present
-        self._samples = np.multiply(samples, float32(1 / self._unit), order="C")
-        self._modes = modes_of(len(samples), self._width, self._gaps)
-        whole = np.ones((len(self._modes.means), samples.shape[1]), float32)
-        self._coverage = whole if present is None else coverage_of(present, self._modes)
-        self._times = row_times(math.ceil(len(samples) / self._width), self._gaps)
-        self._fields = np.empty((3, *samples.shape), float32)
+    def _room_for(self, count: int) -> dict[str, Any]:
+        """The parts of the state that have an axis of time."""
+        rows = len(self._everyone), math.ceil(count / self._form.width)
+        samples = aligned_zeros((rows[0], count, 3, padded(self._shape[0])), float32)
+        return {"samples": samples, "drift": np.zeros(rows), "wander": np.zeros(rows, float32)}
 
-    def _share_out(self, by_row: Array) -> None:
-        """Split the OFDM symbols' common phase into a steady drift, what the modes can say, and the rest."""
-        self._polynomials = modes_of(len(by_row), 1, self._gaps).values
-        self._drift, self._wander = np.zeros(len(by_row)), np.empty(len(by_row), float32)
-        share_out(by_row, self._polynomials, self._modes.values, self._width, self._drift, self._wander, self._weights)
+    def _take(self, samples: Array, users: Array, afresh: bool = False) -> None:
+        count, width = len(samples), self._form.width
+        self._modes, self._times = modes_of(count, width, self._gaps), row_times(math.ceil(count / width), self._gaps)
+        source = np.ascontiguousarray(samples, np.complex64).reshape(count, self._state.subbands, -1)
+        take_samples(source, self._state, users, self._modes, afresh, self._kurtosis, self._floor)
 
-    def _evaluate(self) -> Array:
-        evaluate(self._modes.values, self._weights, self._slope, self._drift + self._wander, self._width, self._fields)
-        return self._fields.reshape(3, -1)
+    def _settle(self, users: Array) -> None:
+        """From the first guess to a fit."""
+        form, rows = self._form, len(self._times)
+        if form.any_phase:
+            if rows not in self._searches:
+                sizes = len(self._everyone), self._state.subbands * form.width
+                self._searches[rows] = PhaseSearch(*sizes, self._times, form.modulation, form.reach)
+            self._searches[rows](self._state, users, self._modes)
+        self._refine(users, _MOST_ROUNDS)
 
-    def _refine(self, rounds: int, priors: Array = _NO_PRIORS) -> None:
-        table, limits = information(self._levels), np.empty((len(self._modes.means), 2), float32)
-        for _ in range(rounds):
-            to_scores(self._samples.reshape(-1), self._levels, priors, self._evaluate())
-            if self._present is not None:
-                self._fields *= self._present
-            moved = step_weights(
-                self._fields,
-                self._modes,
-                table,
-                len(priors) > 0,
-                self._coverage,
-                self._log_power,
-                self._models,
-                self._weights,
-                limits,
-            )
-            np.maximum(self._weights[NOISE, 0], self._log_floor, out=self._weights[NOISE, 0])
-            if self._any_phase:
-                step_rows(self._fields[PHASE], limits, self._width, self._polynomials, self._row_model, self._wander)
-            if moved < _SETTLED:
-                break
+    def _share_out(self, user: int, by_row: Array) -> None:
+        share_out(by_row, self._modes, self._state.drift[user], self._state.wander[user], self._state.weights[user])
+
+    def _refine(self, users: Array, rounds: int, priors: Array = _NO_PRIORS) -> None:
+        table = information(self._levels)
+        refine_fits(self._state, users, self._modes, self._levels, table, priors, self._form.any_phase, rounds)
 
 
 def quarter_turns(gain: Array, reference: Array) -> int:

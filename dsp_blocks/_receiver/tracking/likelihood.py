@@ -8,131 +8,109 @@ import numpy as np
 from numpy import float32
 
 from dsp_blocks._core import Array
-from dsp_blocks._numerics import decay, inline, kernel
+from dsp_blocks._numerics import FLOATS, Lanes, at_least, at_most, every_lane, exp2, in_lanes, inline, kernel, rounded
 
 AMPLITUDE, PHASE, NOISE = range(3)  # the fields a, φ and ν
 COUPLING, CEILING = 3, 4  # in the table of information: that between a and ν, and that on a or φ with known symbols
 LOG_SNRS = np.linspace(-6, 16, 177)
 
-_TILE = 128  # samples worked on together
-_SHARPNESS, _VALUE, _NEAREST, _WEIGHT, _FIRST, _SECOND, _ROWS = 0, *range(1, 12, 2)  # but the first, a row an axis
-_ONE, _TWO, _LOG_2 = float32(1), float32(2), float32(math.log(2))
+REAL, IMAGINARY, PRESENT = range(3)  # the planes of a slot's samples. The last is 1, or 0 where one is missing
+
+_LOG_2 = math.log(2)
 
 
 @inline
-def _exp(x: float32) -> float32:
-    """Good to 1e-4 within ±27, and flat beyond."""
-    root = decay(max(float32(20) - x * float32(0.5 / _LOG_2), float32(0))) * float32(2**20)
-    return root * root
+def _exp(x: Lanes) -> Lanes:
+    """Flat beyond ±27."""
+    return exp2(x * (1 / _LOG_2))
 
 
 @inline
-def _phasor(phase: float32) -> tuple[float32, float32]:
+def _phasor(phase: Lanes) -> tuple[Lanes, Lanes]:
     """Cosine and sine of any angle, good to 1e-5, from the series of half of it."""
-    x = float32(0.5) * phase - float32(math.pi) * np.floor(phase * float32(0.5 / math.pi) + float32(0.5))
+    x = 0.5 * phase - math.pi * rounded(phase * (0.5 / math.pi))
     xx = x * x
-    sine = float32(1 / 120) + xx * (float32(-1 / 5040) + xx * float32(1 / 362880))
-    sine = x * (_ONE + xx * (float32(-1 / 6) + xx * sine))
-    cosine = float32(-1 / 720) + xx * (float32(1 / 40320) - xx * float32(1 / 3628800))
-    cosine = _ONE + xx * (float32(-1 / 2) + xx * (float32(1 / 24) + xx * cosine))
-    return cosine * cosine - sine * sine, _TWO * sine * cosine
+    sine = x * (1 + xx * (-1 / 6 + xx * (1 / 120 + xx * (-1 / 5040 + xx * (1 / 362880)))))
+    cosine = 1 + xx * (-1 / 2 + xx * (1 / 24 + xx * (-1 / 720 + xx * (1 / 40320 - xx * (1 / 3628800)))))
+    return cosine * cosine - sine * sine, 2 * sine * cosine
 
 
 @inline
-def _bounded(score: float32) -> float32:
+def gain_and_noise(amplitude: Lanes, phase: Lanes, noise: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """The gain's two parts and the noise power that the fields stand for."""
+    (cosine, sine), size = _phasor(phase), _exp(amplitude)
+    return size * cosine, size * sine, _exp(noise)
+
+
+@inline
+def on_axes(
+    real: Lanes, imaginary: Lanes, amplitude: Lanes, phase: Lanes, noise: Lanes, levels: int
+) -> tuple[Lanes, Lanes, Lanes]:
+    """A sample's two parts over the gain, where the ``levels`` of an axis are the odd numbers, and the SNR's root."""
+    (cosine, sine), inverse = _phasor(phase), _exp(0 - amplitude) * math.sqrt((levels * levels - 1) / 1.5)
+    root = _exp(at_most(amplitude - 0.5 * noise, 20 * _LOG_2))
+    return (real * cosine + imaginary * sine) * inverse, (imaginary * cosine - real * sine) * inverse, root
+
+
+@inline
+def _nearest_level(value: Lanes, top: float32) -> Lanes:
+    return at_most(at_least(2 * rounded(value * 0.5 - 0.5) + 1, -top), top)
+
+
+@inline
+def _bounded(score: Lanes) -> Lanes:
     """So that sums of squares stay finite, however far off the fit is. NaN counts as far off."""
-    return max(score, float32(-1e8)) if score < float32(1e8) else float32(1e8)
+    return at_least(at_most(score, 1e8), -1e8)
 
 
 @inline
-def _place(value: float32, top: float32, work: Array, axis: int, n: int) -> None:
-    work[_VALUE + axis, n] = value
-    work[_NEAREST + axis, n] = min(max(_TWO * np.floor(value * float32(0.5)) + _ONE, -top), top)
-    work[_WEIGHT + axis, n], work[_FIRST + axis, n], work[_SECOND + axis, n] = 0, 0, 0
+def scores_at(x: Lanes, y: Lanes, root: Lanes, levels: int, priors: Array, place: int) -> tuple[Lanes, Lanes, Lanes]:
+    """The log-likelihood's gradient at a sample ``on_axes``.
 
-
-@inline
-def _weigh(level: float32, prior: float32, work: Array, axis: int, n: int) -> None:
-    """Add a level's likelihood, over that of the nearest, to the moments of the distance from the sample."""
-    miss, least = work[_VALUE + axis, n] - level, work[_VALUE + axis, n] - work[_NEAREST + axis, n]
-    weight = prior * decay(abs(work[_SHARPNESS, n] * (miss * miss - least * least)))
-    work[_WEIGHT + axis, n] += weight
-    work[_FIRST + axis, n] += weight * miss
-    work[_SECOND + axis, n] += weight * miss * miss
-
-
-@kernel
-def to_scores(samples: Array, levels: int, priors: Array, fields: Array) -> None:
-    """Replace ``fields`` ``(3, n)`` by the log-likelihood's gradient at each of the ``samples``.
-
-    Either axis of a symbol has so many ``levels``. ``priors`` ``(levels, 2, n)`` are their odds, or empty if equal.
+    ``priors[place]`` ``(levels, 2)`` are the odds of either axis' levels, unless there are none. Distances count in a
+    unit in which a miss by m has the likelihood 2^−m², and each likelihood is taken over that of the nearest level.
     """
-    work = np.zeros((_ROWS, _TILE), float32)
-    top, scale = float32(levels - 1), float32(math.sqrt((levels * levels - 1) / 1.5))
-    for low in range(0, len(samples), _TILE):
-        parts = samples[low : low + _TILE].view(np.float32)
-        amplitude, phase, noise = fields[AMPLITUDE, low:], fields[PHASE, low:], fields[NOISE, low:]
-        count = len(parts) // 2
-        for n in range(count):
-            inverse = scale * _exp(-amplitude[n])
-            cosine, sine = _phasor(phase[n])
-            work[_SHARPNESS, n] = _exp(_TWO * amplitude[n] - noise[n]) / (scale * scale * _LOG_2)
-            work[_VALUE, n] = (parts[2 * n] * cosine + parts[2 * n + 1] * sine) * inverse
-            work[_VALUE + 1, n] = (parts[2 * n + 1] * cosine - parts[2 * n] * sine) * inverse
-        for n in range(_TILE):
-            _place(work[_VALUE, n], top, work, 0, n)
-            _place(work[_VALUE + 1, n], top, work, 1, n)
-        for index in range(levels):
-            level = float32(2 * index) - top
-            if len(priors):
-                real, imaginary = priors[index, 0, low:], priors[index, 1, low:]
-                for n in range(count):
-                    _weigh(level, real[n], work, 0, n)
-                    _weigh(level, imaginary[n], work, 1, n)
-            else:
-                for n in range(_TILE):
-                    _weigh(level, _ONE, work, 0, n)
-                    _weigh(level, _ONE, work, 1, n)
-        for n in range(count):
-            sharpness = work[_SHARPNESS, n] * _LOG_2
-            of_real, of_imaginary = sharpness / work[_WEIGHT, n], sharpness / work[_WEIGHT + 1, n]
-            across, up = work[_FIRST, n] * of_real, work[_FIRST + 1, n] * of_imaginary
-            square = work[_SECOND, n] * of_real + work[_SECOND + 1, n] * of_imaginary
-            amplitude[n] = _bounded(_TWO * (work[_VALUE, n] * across + work[_VALUE + 1, n] * up - square))
-            phase[n] = _bounded(_TWO * (work[_VALUE, n] * up - work[_VALUE + 1, n] * across))
-            noise[n] = _bounded(square - _ONE)
+    top, unit = float32(levels - 1), root * math.sqrt(1.5 / _LOG_2 / (levels * levels - 1))
+    least_x, least_y = (x - _nearest_level(x, top)) * unit, (y - _nearest_level(y, top)) * unit
+    least_x, least_y, x, y = least_x * least_x, least_y * least_y, x * unit, y * unit
+    total_x = total_y = first_x = first_y = second_x = second_y = every_lane(0)
+    for index in range(levels):
+        level = float32(2 * index) - top
+        miss_x, miss_y = x - level * unit, y - level * unit
+        odds_x, odds_y = exp2(least_x - miss_x * miss_x), exp2(least_y - miss_y * miss_y)
+        if len(priors):
+            odds_x, odds_y = odds_x * priors[place, index, 0, 0], odds_y * priors[place, index, 1, 0]
+        total_x, first_x, second_x = total_x + odds_x, first_x + odds_x * miss_x, second_x + odds_x * miss_x * miss_x
+        total_y, first_y, second_y = total_y + odds_y, first_y + odds_y * miss_y, second_y + odds_y * miss_y * miss_y
+    of_x, of_y = _LOG_2 / total_x, _LOG_2 / total_y
+    across, up, square = first_x * of_x, first_y * of_y, second_x * of_x + second_y * of_y
+    return _bounded(2 * (x * across + y * up - square)), _bounded(2 * (x * up - y * across)), _bounded(square - 1)
 
 
 @kernel
-def level_odds(ratios: Array, limit: float, bits_of_levels: Array, priors: Array) -> None:
-    """Fill ``priors`` for ``to_scores`` from the bits' ``ratios`` log P(0)/P(1), ``(n, bits)``, up to a limit."""
-    halves = np.empty((ratios.shape[1], len(ratios)), float32)
-    for n in range(len(ratios)):
-        for bit in range(ratios.shape[1]):
-            halves[bit, n] = ratios[n, bit]
-    for bit in range(len(halves)):
-        for n in range(len(ratios)):  # P(0) − ½
-            halves[bit, n] = float32(0.5) - _ONE / (
-                _ONE + _exp(min(max(halves[bit, n], -float32(limit)), float32(limit)))
-            )
-    for level in range(len(priors)):
-        for axis in range(2):
-            for n in range(len(ratios)):
-                priors[level, axis, n] = 1
-            for depth in range(bits_of_levels.shape[1]):
-                sign = float32(1 - 2 * bits_of_levels[level, depth])
-                for n in range(len(ratios)):
-                    priors[level, axis, n] *= float32(0.5) + sign * halves[2 * depth + axis, n]
+def level_odds(ratios: Array, limit: float, bits_of_levels: Array) -> Array:
+    """The priors for ``scores_at`` from the bits' ``ratios`` log P(0)/P(1), ``(count, subbands, bits)``, up to a limit.
 
-
-@kernel
-def to_gain_and_noise(fields: Array, unit: float32, gain: Array, noise: Array) -> None:
-    """The complex gain and the noise power that ``fields`` ``(3, n)`` stand for, where amplitudes count in ``unit``."""
-    parts, amplitude, phase, level = gain.view(np.float32), fields[AMPLITUDE], fields[PHASE], fields[NOISE]
-    for n in range(len(noise)):
-        cosine, sine = _phasor(phase[n])
-        size = unit * _exp(amplitude[n])
-        parts[2 * n], parts[2 * n + 1], noise[n] = size * cosine, size * sine, unit * unit * _exp(level[n])
+    They are ``(places, levels, 2, FLOATS)``: all the samples of the first lanes of subbands, then of the next.
+    """
+    (count, subbands, bits), levels = ratios.shape, len(bits_of_levels)
+    priors = np.empty((count * -(-subbands // FLOATS), levels, 2, FLOATS), float32)
+    own = np.zeros((bits, FLOATS), float32)
+    odds, halves = in_lanes(priors), in_lanes(own)
+    for place in range(len(priors)):
+        low = place // count * FLOATS
+        for n in range(min(FLOATS, subbands - low)):
+            for bit in range(bits):
+                own[bit, n] = ratios[place % count, low + n, bit]
+        for bit in range(bits):  # P(0) − ½
+            halves[bit, 0] = 0.5 - 1 / (1 + _exp(at_most(at_least(halves[bit, 0], -limit), limit)))
+        for level in range(levels):
+            for axis in range(2):
+                product = every_lane(1)
+                for depth in range(bits // 2):
+                    product *= 0.5 + (1 - 2 * bits_of_levels[level, depth]) * halves[2 * depth + axis, 0]
+                odds[place, level, axis, 0] = product
+    return priors
 
 
 @functools.cache

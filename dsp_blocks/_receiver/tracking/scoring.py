@@ -1,160 +1,154 @@
-"""The kernels of one round of Fisher scoring.
+"""The rounds of Fisher scoring.
 
-In a subband, each field (log-amplitude, phase and log-noise) is a short sum of *modes*: polynomials in time, and a
-slope across the subband's subcarriers. ``weights`` ``(3, modes, subbands)`` says how much of each. A score over its
-information measures how far off a weight is, with the inverse of the information as its variance. Those measurements
-form a series over the subbands, which is smoothed as much as its own data ask for.
+A score over its information measures how far off a weight is, with the inverse of the information as its variance.
+Those measurements form a series over the subbands, which is smoothed as much as its own data ask for.
 
-Sums have loops of their own. A loop that also stores is vectorised or not by where its arrays happen to lie, which
-would change the order of a sum, and so its last bits, from run to run.
+Scalar sums have loops of their own. A loop that also stores is vectorised or not by where its arrays happen to lie,
+which would change the order of a sum, and so its last bits, from run to run.
 """
 
-import functools
-import math
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy import float32
 
 from dsp_blocks._core import Array
-from dsp_blocks._numerics import kernel, log
-from dsp_blocks._receiver.tracking.likelihood import AMPLITUDE, CEILING, COUPLING, LOG_SNRS, NOISE, PHASE
+from dsp_blocks._numerics import (
+    FLOATS,
+    Lanes,
+    at_least,
+    at_most,
+    every_lane,
+    in_lanes,
+    inline,
+    kernel,
+    lane_sum,
+    ln,
+    own_part,
+    shared,
+)
+from dsp_blocks._receiver.tracking.likelihood import (
+    AMPLITUDE,
+    CEILING,
+    COUPLING,
+    IMAGINARY,
+    LOG_SNRS,
+    NOISE,
+    PHASE,
+    PRESENT,
+    REAL,
+    on_axes,
+    scores_at,
+)
+from dsp_blocks._receiver.tracking.model import MODES, FitState, Modes, common_phase, fields_at
 from dsp_blocks._receiver.tracking.smoother import WHITE, smooth_series
 
-MODES, _NOISE_MODES = 5, 3
-_MOST_STRETCHES = 7
+_NOISE_MODES = 3
+_SQUARES = MODES  # among the sums of a field's scores, after those with each mode
+_SETTLED = 5e-3  # a round that moves the fit less is the last
 _LONGEST_STEP = np.array([0.5, 0.3, 3.0], float32)  # of each field in one round
 _BOUNDS = np.array([[14, 2], [1e5, 30], [27, 3]], float32)  # of its constant, and of other modes, if a fit is lost
 _LOWEST, _SPACING = float32(LOG_SNRS[0]), float32(LOG_SNRS[1] - LOG_SNRS[0])
 
 
-class Modes(NamedTuple):
-    """The modes of a slot. It is cut into a few stretches of time, in each of which the SNR counts as steady."""
-
-    used: int  # a short slot has fewer than MODES, and zeros for the rest
-    values: Array  # (samples, modes): orthogonal, each of unit mean square, the constant first
-    means: Array  # (stretches, modes)
-    products: Array  # (stretches, modes, modes), summed over the stretch
-
-
-@functools.lru_cache(maxsize=512)
-def row_times(rows: int, gaps: tuple[int, ...]) -> Array:
-    """The numbers of so many OFDM symbols of data, where those numbered in ``gaps`` carry none."""
-    return np.delete(np.arange(rows + len(gaps)), [gap for gap in gaps if 0 <= gap < rows + len(gaps)])[:rows]
-
-
-@functools.lru_cache(maxsize=512)
-def modes_of(count: int, width: int, gaps: tuple[int, ...]) -> Modes:
-    """The modes for ``count`` samples of a subband, of which ``width`` share an OFDM symbol. See ``row_times``."""
-    rows, place = math.ceil(count / width), np.arange(count) % width
-    row = np.repeat(row_times(rows, gaps), width)[:count]
-    degree = min(MODES - 2, (rows + 1) // 3)
-    columns = [(row / rows - 0.5) ** power for power in range(degree + 1)] + [place] * bool(place.any())
-    q, r = np.linalg.qr(np.transpose(columns))
-    values = np.zeros((count, MODES), float32)
-    values[:, : len(columns)] = q * np.sign(np.diag(r)) * math.sqrt(count)
-    stretches = np.array_split(values, min(rows, _MOST_STRETCHES))
-    return Modes(
-        len(columns),
-        values,
-        np.array([part.mean(axis=0) for part in stretches]),
-        np.array([p.T @ p for p in stretches]),
-    )
-
-
-def coverage_of(present: Array, modes: Modes) -> Array:
-    """The share of the samples ``(count, subbands)`` that are ``present`` in each stretch. It is never quite zero."""
-    return np.array([part.mean(axis=0) for part in np.array_split(present, len(modes.means))], float32) + float32(1e-4)
-
-
 @kernel
-def evaluate(modes: Array, weights: Array, slope: float, by_row: Array, width: int, fields: Array) -> None:
-    """Fill ``fields`` ``(3, count, subbands)``. The phase also has a ``slope`` a subcarrier, and a part ``by_row``."""
-    for field in range(3):
-        for step in range(len(modes)):
-            first, rise = float32(0), float32(0)
-            if field == PHASE:
-                first, rise = float32(by_row[step // width] + slope * (step % width)), float32(slope * width)
-            a, b, c, d = modes[step, 1], modes[step, 2], modes[step, 3], modes[step, 4]
-            for n in range(fields.shape[2]):
-                level = first + rise * float32(np.int32(n)) + weights[field, 0, n] + a * weights[field, 1, n]
-                fields[field, step, n] = (
-                    level + b * weights[field, 2, n] + c * weights[field, 3, n] + d * weights[field, 4, n]
-                )
+def sum_scores(
+    state: FitState, user: int, modes: Modes, first: int, end: int, levels: int, priors: Array
+) -> tuple[Array, Array]:
+    """Add up the scores of the samples from ``first`` to ``end``, a few subbands at a time.
+
+    Over time, they give those of the weights and then their own squares, ``(3, modes + 1, subbands)``. Over the
+    subbands, they give each step's score of the phase, its square and the SNR, ``(steps, 3, FLOATS)``.
+    """
+    samples, weights, odds = in_lanes(state.samples[user]), in_lanes(state.weights[user]), in_lanes(priors)
+    over_time = np.empty((3, MODES + 1, state.weights.shape[3]), float32)
+    over_subbands, common = np.zeros((end - first, 3, FLOATS), float32), np.empty(end - first)
+    sums, by_step, work = in_lanes(over_time), in_lanes(over_subbands), in_lanes(np.empty_like(over_subbands))
+    values, rise = modes.values, state.slope[user] * modes.width
+    for k in range(end - first):
+        common[k] = common_phase(state, user, first + k, modes.width)
+    for n in range(weights.shape[2]):  # three short loops overlap their turns better than one long one
+        for k in range(end - first):
+            amplitude, phase, noise = fields_at(weights, values, first + k, n, common[k], rise)
+            real, imaginary = samples[first + k, REAL, n], samples[first + k, IMAGINARY, n]
+            work[k, 0, 0], work[k, 1, 0], work[k, 2, 0] = on_axes(real, imaginary, amplitude, phase, noise, levels)
+        for k in range(end - first):
+            root, present, place = work[k, 2, 0], samples[first + k, PRESENT, n], n * len(values) + first + k
+            amplitude, phase, noise = scores_at(work[k, 0, 0], work[k, 1, 0], root, levels, odds, place)
+            work[k, AMPLITUDE, 0], work[k, PHASE, 0] = amplitude * present, phase * present
+            work[k, NOISE, 0] = noise * present
+            by_step[k, 2, 0] += root * root * present
+        for field in range(3):
+            a = b = c = d = e = squares = every_lane(0)
+            for k in range(end - first):
+                score, step = work[k, field, 0], first + k
+                a, b, c = a + score, b + values[step, 1] * score, c + values[step, 2] * score
+                d, e, squares = d + values[step, 3] * score, e + values[step, 4] * score, squares + score * score
+                if field == PHASE:
+                    by_step[k, 0, 0] += score
+                    by_step[k, 1, 0] += score * score
+            for row, total in enumerate((a, b, c, d, e, squares)):
+                sums[field, row, n] = total
+    return over_time, over_subbands
 
 
-@kernel
-def _information(modes: Modes, weights: Array, table: Array, coverage: Array) -> Array:
-    """That in one sample on average, ``(5, stretches, subbands)``."""
-    known = np.empty((5, len(modes.means), weights.shape[2]), float32)
-    places, last = np.empty(weights.shape[2], float32), float32(table.shape[0] - 1.001)
-    for stretch in range(len(modes.means)):
-        for n in range(len(places)):
-            places[n] = -_LOWEST / _SPACING
-        for mode in range(MODES):
-            size = modes.means[stretch, mode] / _SPACING
-            for n in range(len(places)):
-                places[n] += size * (float32(2) * weights[AMPLITUDE, mode, n] - weights[NOISE, mode, n])
-        for n in range(len(places)):
-            nearest = np.uint32(min(places[n] + float32(0.5), last) if places[n] > 0 else float32(0))
+@inline
+def _information(modes: Modes, weights: Array, table: Array, coverage: Array) -> tuple[Array, Array]:
+    """That in one sample on average, ``(5, stretches, subbands)``, and each stretch's sum of it over the subbands for
+    the phase, with unknown symbols and with known ones."""
+    stretches, subbands = len(modes.means), weights.shape[2] * FLOATS
+    known, limits = np.empty((5, stretches, subbands), float32), np.empty((stretches, 2), float32)
+    places = np.empty(subbands, float32)
+    known_lanes, place_lanes = in_lanes(known), in_lanes(places)
+    for stretch in range(stretches):
+        for n in range(len(place_lanes)):
+            log_snr = every_lane(0)
+            for mode in range(MODES):
+                log_snr += modes.means[stretch, mode] * (2 * weights[AMPLITUDE, mode, n] - weights[NOISE, mode, n])
+            place_lanes[n] = at_most(at_least((log_snr - _LOWEST) * (1 / _SPACING) + 0.5, 0), len(table) - 1.001)
+        for n in range(subbands):
+            nearest = np.uint32(places[n])
             for row in range(5):
-                known[row, stretch, n] = table[nearest, row] * coverage[stretch, n]
-    return known
+                known[row, stretch, n] = table[nearest, row]
+        least = most = every_lane(0)
+        for n in range(len(place_lanes)):
+            for row in range(5):
+                known_lanes[row, stretch, n] *= coverage[stretch, n]
+            least, most = least + known_lanes[PHASE, stretch, n], most + known_lanes[CEILING, stretch, n]
+        limits[stretch, 0], limits[stretch, 1] = lane_sum(least), lane_sum(most)
+    return known, limits
 
 
-@kernel
-def _sum_scores(scores: Array, modes: Modes, informed: bool, coverage: Array, known: Array) -> Array:
-    """The scores of the weights, ``(3, modes, subbands)``.
-
-    Far from the fit, scores are larger than the information promises, and full steps would overshoot. So they are
+@inline
+def _temper(sums: Array, products: Array, informed: bool, subbands: int, coverage: Array, known: Array) -> None:
+    """Far from the fit, scores are larger than the information promises, and full steps would overshoot. So they are
     for symbols that are ``informed`` by priors. What is ``known`` is then raised to match, but no further
     than the likelihood can curve, or steps would shrink as the misfit grows.
     """
-    subbands = scores.shape[2]
-    sums, excess = np.zeros((3, MODES, subbands), float32), np.empty((2, subbands), float32)
-    counts, inverses = np.empty(subbands, float32), np.empty(subbands, float32)
-    for n in range(subbands):
-        absent = float32(0)
-        for stretch in range(len(coverage)):
-            absent += modes.products[stretch, 0, 0] * (float32(1) - coverage[stretch, n])
-        counts[n] = max(float32(scores.shape[1]) - absent, float32(0.1))
-        inverses[n] = float32(1) / counts[n]
     for field in range(3):
-        for n in range(subbands):
-            excess[0, n] = excess[1, n] = 0
-        for step in range(scores.shape[1]):
-            for n in range(subbands):
-                excess[0, n] += scores[field, step, n] * scores[field, step, n]
-            for mode in range(modes.used):
-                size = modes.values[step, mode]
-                for n in range(subbands):
-                    sums[field, mode, n] += size * scores[field, step, n]
-        for stretch in range(len(modes.means)):
-            size = modes.products[stretch, 0, 0]
-            for n in range(subbands):
-                excess[1, n] += size * known[field, stretch, n]
-        usual = float32(0)
-        for n in range(subbands):
-            excess[0, n] /= excess[1, n]
-        for n in range(subbands):
-            usual += min(excess[0, n], float32(30))
-        usual = max(usual / float32(subbands), float32(1)) if informed else float32(1)
-        for n in range(subbands if field == NOISE else 0):  # so that a step nearly reaches the residual's power
-            ratio = max(float32(1) + sums[NOISE, 0, n] * inverses[n], float32(1e-3))
-            if ratio < 0.5:
-                sums[NOISE, 0, n] = counts[n] * (log(ratio + ratio) - float32(0.5))
-            rise = max(ratio - float32(1), float32(0.01))
-            excess[1, n] = rise / log(float32(1) + rise)
-        for stretch in range(len(modes.means)):
-            for n in range(subbands):
-                ceiling = known[CEILING, stretch, n] if field != NOISE else excess[1, n] * coverage[stretch, n]
-                known[field, stretch, n] = min(
-                    known[field, stretch, n] * max(excess[0, n] * float32(1 / 1.5), usual), ceiling
-                )
-    return sums
+        mean = every_lane(0)
+        for n in range(sums.shape[2]):
+            promised = every_lane(0)
+            for stretch in range(len(products)):
+                promised += products[stretch, 0, 0] * known[field, stretch, n]
+            sums[field, _SQUARES, n] = excess = sums[field, _SQUARES, n] / promised
+            mean += at_most(excess, 30)
+        usual = max(lane_sum(mean) / subbands, 1.0) if informed else 1.0
+        for n in range(sums.shape[2]):
+            factor, curvature, count = at_least(sums[field, _SQUARES, n] * (1 / 1.5), usual), mean, every_lane(1e-3)
+            if field == NOISE:  # so that a step nearly reaches the residual's power
+                for stretch in range(len(products)):
+                    count += products[stretch, 0, 0] * coverage[stretch, n]
+                ratio = at_least(1 + sums[NOISE, 0, n] / count, 1e-3)
+                sums[NOISE, 0, n] = count * (at_least(ratio, 0.5) - 1 + ln(at_most(2 * ratio, 1)))
+                rise = at_least(ratio - 1, 0.01)
+                curvature = rise / ln(1 + rise)
+            for stretch in range(len(products)):
+                ceiling = curvature * coverage[stretch, n] if field == NOISE else known[CEILING, stretch, n]
+                known[field, stretch, n] = at_most(known[field, stretch, n] * factor, ceiling)
 
 
-@kernel
+@inline
 def _take_out_trend(value: Array, variance: Array, levels: Array, white: float32) -> float32:
     """Interference may rise with a subband's received power, whose logarithms are ``levels``. Returns by what slope."""
     total = across = along = square = cross = float32(0)
@@ -168,112 +162,86 @@ def _take_out_trend(value: Array, variance: Array, levels: Array, white: float32
     return slope
 
 
-@kernel
-def step_weights(
-    scores: Array,
-    modes: Modes,
-    table: Array,
-    informed: bool,
-    coverage: Array,
-    levels: Array,
-    models: Array,
-    weights: Array,
-    limits: Array,
-) -> float:
-    """Move the weights by the samples' ``scores`` ``(3, count, subbands)``, one mode after another.
+@inline
+def _over_slot(products: Array, mode: int, other: int, known: Array, row: int, n: int) -> Lanes:
+    """The information between the weights of two modes."""
+    total = every_lane(0)
+    for stretch in range(len(products)):
+        total += products[stretch, mode, other] * known[row, stretch, n]
+    return total
 
-    ``coverage`` ``(stretches, subbands)`` is the share of the samples that are there; the others' scores are zero.
-    ``models`` ``(3, modes, 3)`` holds each series' model for the smoother. Returns how far the fit has moved: the mean
-    over the samples of each field's squared change times its information. ``limits`` gets each stretch's
-    information on the phase in a sample of every subband, with unknown symbols and with known ones.
+
+@inline
+def _step_weights(state: FitState, user: int, modes: Modes, sums: Array, known: Array) -> float:
+    """Move the weights by the ``sums`` of their scores, one mode after another.
+
+    Returns how far the fit has moved: the mean over the samples of each field's squared change times its information.
     """
-    subbands, known, moved = weights.shape[2], _information(modes, weights, table, coverage), float32(0)
-    for stretch in range(len(limits)):
-        least = most = float32(0)
-        for n in range(subbands):
-            least, most = least + known[PHASE, stretch, n], most + known[CEILING, stretch, n]
-        limits[stretch, 0], limits[stretch, 1] = least, most
-    sums, products = _sum_scores(scores, modes, informed, coverage, known), modes.products
-    value, variance = np.empty(subbands, float32), np.empty(subbands, float32)
+    weights, levels, products = in_lanes(state.weights[user]), state.log_power[user], modes.products
+    series, level_lanes, moved = np.empty((2, len(levels)), float32), in_lanes(levels), every_lane(0)
+    values, variances = series[0, : state.subbands], series[1, : state.subbands]
+    value, variance = in_lanes(series[0]), in_lanes(series[1])
     for field in range(3):
         count, longest = min(modes.used, _NOISE_MODES) if field == NOISE else modes.used, _LONGEST_STEP[field]
         for mode in range(count):
-            for n in range(subbands):
-                variance[n] = 0
-            for stretch in range(len(products)):
-                size = products[stretch, mode, mode]
-                for n in range(subbands):
-                    variance[n] += size * known[field, stretch, n]
-            for n in range(subbands):
-                variance[n] = float32(1) / variance[n]
+            model, bound = state.models[user, field, mode], _BOUNDS[field, min(mode, 1)]
+            for n in range(len(value)):
+                variance[n] = 1 / _over_slot(products, mode, mode, known, field, n)
                 value[n] = weights[field, mode, n] + sums[field, mode, n] * variance[n]
-            bound = _BOUNDS[field, min(mode, 1)]
             follows = field == NOISE and mode == 0
-            slope = _take_out_trend(value, variance, levels, models[field, mode, WHITE]) if follows else float32(0)
-            smooth_series(value, variance, mode > 0, models[field, mode])
-            for n in range(subbands):
-                value[n] = min(max(value[n] + slope * levels[n] - weights[field, mode, n], -longest), longest)
-                weights[field, mode, n] = min(max(weights[field, mode, n] + value[n], -bound), bound)
-            for n in range(subbands):
-                moved += value[n] * value[n] / variance[n]
-            # What this step has explained is not for the later modes, or for the noise, to explain again.
-            for stretch in range(len(products)):
+            slope = _take_out_trend(values, variances, levels, model[WHITE]) if follows else float32(0)
+            smooth_series(values, variances, mode > 0, model)
+            for n in range(len(value)):
+                step = at_most(at_least(value[n] + slope * level_lanes[n] - weights[field, mode, n], -longest), longest)
+                weights[field, mode, n] = at_most(at_least(weights[field, mode, n] + step, -bound), bound)
+                moved += step * step / variance[n]
+                # What this step has explained is not for the later modes, or for the noise, to explain again.
                 for later in range(mode + 1, count):
-                    size = products[stretch, mode, later]
-                    for n in range(subbands):
-                        sums[field, later, n] -= size * known[field, stretch, n] * value[n]
+                    sums[field, later, n] -= _over_slot(products, mode, later, known, field, n) * step
                 for other in range(_NOISE_MODES if field == AMPLITUDE else 0):
-                    size = products[stretch, mode, other]
-                    for n in range(subbands):
-                        sums[NOISE, other, n] -= size * known[COUPLING, stretch, n] * value[n]
-    return moved / (scores.shape[1] * subbands)
+                    sums[NOISE, other, n] -= _over_slot(products, mode, other, known, COUPLING, n) * step
+    for n in range(len(value)):
+        weights[NOISE, 0, n] = at_least(weights[NOISE, 0, n], state.log_floor[user])
+    return lane_sum(moved) / (len(modes.values) * state.subbands)
 
 
-@kernel
-def step_rows(scores: Array, limits: Array, width: int, polynomials: Array, model: Array, wander: Array) -> None:
-    """Move each OFDM symbol's own phase by the phase's ``scores``. What ``polynomials`` can say is the modes'."""
-    rows = len(wander)
-    value, variance = np.zeros(rows, float32), np.zeros(rows, float32)
-    for step in range(len(scores)):
-        score, total, square = scores[step], float32(0), float32(1e-6)
-        for n in range(len(score)):
-            total += score[n]
-            square += score[n] * score[n]
-        value[step // width] += total
-        variance[step // width] += square
+@inline
+def _step_rows(by_step: Array, limits: Array, modes: Modes, model: Array, wander: Array) -> None:
+    """Move each OFDM symbol's own phase by the phase's scores. What the polynomials can say is the modes'."""
+    rows, width, polynomials = len(modes.polynomials), modes.width, modes.polynomials
+    value, variance, sizes = np.empty(rows, float32), np.empty(rows, float32), np.zeros(MODES)
     for row in range(rows):
-        stretch = row * len(limits) // rows
-        information = min(max(variance[row] / float32(width), limits[stretch, 0]), limits[stretch, 1])
-        variance[row] = float32(1) / (information * float32(width))
-        value[row] = wander[row] + min(max(value[row] * variance[row], -_LONGEST_STEP[PHASE]), _LONGEST_STEP[PHASE])
-    for mode in range(polynomials.shape[1]):
-        size = float32(0)
-        for row in range(rows):
-            size += value[row] * polynomials[row, mode]
-        for row in range(rows):
-            value[row] -= size / float32(rows) * polynomials[row, mode]
-    smooth_series(value, variance, rows > 0, model)
+        total = square = every_lane(0)
+        for step in range(row * width, min((row + 1) * width, len(by_step))):
+            total, square = total + by_step[step, 0, 0], square + by_step[step, 1, 0]
+        stretch, longest = row * len(limits) // rows, _LONGEST_STEP[PHASE]
+        variance[row] = 1 / (min(max(lane_sum(square) / width + 1e-6, limits[stretch, 0]), limits[stretch, 1]) * width)
+        value[row] = wander[row] + min(max(lane_sum(total) * variance[row], -longest), longest)
+        for mode in range(MODES):
+            sizes[mode] += value[row] * polynomials[row, mode] / rows
     for row in range(rows):
         wander[row] = value[row]
+        for mode in range(MODES):
+            wander[row] -= sizes[mode] * polynomials[row, mode]
+    smooth_series(wander[:rows], variance, rows > 0, model)
 
 
-@kernel
-def share_out(
-    by_row: Array, polynomials: Array, modes: Array, width: int, drift: Array, wander: Array, weights: Array
-) -> None:
-    """Split a phase ``by_row``: its line is added to ``drift``, its curve to the ``weights``, and the rest wanders."""
-    rows, curve = len(by_row), np.zeros(len(by_row))
-    for mode in range(MODES):
-        size, target = 0.0, drift if mode < 2 else curve
-        for row in range(rows):
-            size += by_row[row] * polynomials[row, mode] / rows
-        for row in range(rows):
-            target[row] += size * polynomials[row, mode]
-    for row in range(rows):
-        wander[row] = by_row[row] - drift[row] - curve[row]
-    for mode in range(MODES):
-        size = 0.0
-        for step in range(len(modes)):
-            size += curve[step // width] * modes[step, mode] / len(modes)
-        for n in range(weights.shape[2]):
-            weights[PHASE, mode, n] += size
+@shared
+def refine_fits(
+    part: int, parts: int, state: FitState, users: Array, modes: Modes, levels: int, table: Array, priors: Array,
+    any_phase: bool, rounds: int,
+) -> None:  # fmt: skip
+    """Some ``rounds`` for each of the ``users``, until its fit has settled. ``table`` is the ``information``."""
+    first: Any = np.int64(0)  # for a literal, ``sum_scores`` would be compiled once more
+    for index in own_part(len(users), part, parts):
+        user = users[index]
+        coverage = in_lanes(state.coverage[user])
+        for _ in range(rounds):
+            sums, by_step = sum_scores(state, user, modes, first, len(modes.values), levels, priors)
+            known, limits = _information(modes, in_lanes(state.weights[user]), table, coverage)
+            _temper(in_lanes(sums), modes.products, len(priors) > 0, state.subbands, coverage, in_lanes(known))
+            moved = _step_weights(state, user, modes, in_lanes(sums), in_lanes(known))
+            if any_phase:
+                _step_rows(in_lanes(by_step), limits, modes, state.row_model[user], state.wander[user])
+            if moved < _SETTLED:
+                break
