@@ -104,8 +104,9 @@ class Beams(Sites):
 
 def _combine_at(rule: PrecodingRule, estimate: Array) -> tuple[Array, Array]:
     site, power = rule.estimation.training.site, rule.estimation.training.powers.uplink
-    errors = rule.statistics.error_variance[: len(site.served)] @ estimate.any(axis=(0, 2))
-    return combine(rule.beams(estimate), estimate, 1 + power * (errors + site.large_scale[~site.serves].sum()), power)
+    return combine(
+        rule.beams(estimate), estimate, rule.statistics.error_variance, site.large_scale[~site.serves].sum(), power
+    )
 
 
 def cell_rule(scenario: Parameters) -> PrecodingRule:

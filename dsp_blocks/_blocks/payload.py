@@ -10,7 +10,7 @@ from numpy import float32
 
 from dsp_blocks._core import Array, Block, Chunk, Input, Output, Slot, Source, Span
 from dsp_blocks._modulation import bits_of, constellation, fill_labels, fill_ratios, fill_symbols, level_scale
-from dsp_blocks._numerics import fill_bits, fill_normal, random_key
+from dsp_blocks._numerics import fill_bits, fill_normal, pcg_words, random_key
 from dsp_blocks._parts import second_try_of, slot_code_of
 from dsp_blocks._receiver import SecondTry
 from dsp_blocks._scenario import Scenario
@@ -105,8 +105,7 @@ class PacketSource(Source):
     def packet(self, frame: int, user: int) -> bytes:
         """The ``payload_bytes`` bytes that a user gets or sends in a frame: by default, seeded random ones."""
         key = random_key(self._seed, f"packet of user {user} in {self.slots[0].name}", frame)
-        words = np.random.PCG64(key % 2**64).random_raw(-(-self.payload_bytes // 8))
-        return words.astype("<u8", copy=False).tobytes()[: self.payload_bytes]
+        return pcg_words(key, -(-self.payload_bytes // 8)).tobytes()[: self.payload_bytes]
 
     def work(self, span: Span) -> None:
         if span.offset == 0:

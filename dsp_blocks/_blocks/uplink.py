@@ -9,7 +9,7 @@ from dsp_blocks._blocks.pilots import PilotInserter
 from dsp_blocks._core import Block, Chunk, Input, Output, Slot, aligned_zeros
 from dsp_blocks._mimo import EstimateStatistics
 from dsp_blocks._numerics import to_users
-from dsp_blocks._receiver import SlotFit, SlotForm, quarter_turns
+from dsp_blocks._receiver import DriftTracker
 from dsp_blocks._scenario import Scenario, class_of
 
 
@@ -62,8 +62,9 @@ class UplinkPhaseTracker(Block):
         self.input = Input(scenario.subbands, scenario.users)
         self.noise = Input(scenario.subbands, scenario.users, dtype=np.float32)
         self.output = Output(scenario.subbands, scenario.users)
-        self._form = SlotForm(scenario.modulation, scenario.subband_width, any_phase=True)
-        self._slot = aligned_zeros((scenario.frame.lengths[Slot.UPLINK_DATA], *self.input.shape))
+        shape, width = (scenario.frame.lengths[Slot.UPLINK_DATA], *self.input.shape), scenario.subband_width
+        lead = (-(-scenario.pilot_symbols // width) + 1) / 2
+        self._tracker, self._slot = DriftTracker(shape, scenario.modulation, width, lead), aligned_zeros(shape)
         self._waiting: list[Chunk] = []
 
     def work(self, combined: Chunk, noise: Chunk) -> None:
@@ -71,12 +72,8 @@ class UplinkPhaseTracker(Block):
         self._slot[combined.offset : combined.offset + combined.count] = combined.samples
         if combined.offset + combined.count < len(self._slot):
             return
-        out, width = self.output.buffer(len(self._slot)), self._form.width
-        for user, scale in enumerate(noise.samples[0].T ** -0.5):
-            gain = SlotFit(self._slot[..., user] * scale, self._form).result()[0]
-            # Next to the pilots the phase is still theirs, so any quarter-turn there is the fit's.
-            gain *= np.complex64(1j ** quarter_turns(gain[:width], np.abs(gain[:width]))) / (np.abs(gain) + 1e-30)
-            np.multiply(self._slot[..., user], gain.conj(), out[..., user])
+        out = self.output.buffer(len(self._slot))
+        self._tracker.remove(self._slot, noise.samples[0], out)
         for chunk in self._waiting:
             self.output.send(out[chunk.offset : chunk.offset + chunk.count], chunk)
 

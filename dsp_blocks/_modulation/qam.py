@@ -98,14 +98,16 @@ def kurtosis(modulation: str) -> float:
     return 2.0 if modulation == "gaussian" else float(np.mean(np.abs(constellation(modulation)) ** 4))
 
 
-@kernel
-def _soft_demap(parts: Array, noise: Array, scale: float, out: Array) -> None:
+@shared
+def _soft_demap(part: int, parts: int, axes: Array, noise: Array, scale: float, out: Array) -> None:
     """On either axis each bit is a sign, after one more fold. The nearest level of the other sign is always ∓1."""
     bits = out.shape[1]
     folded, weight, ratio = np.empty(2 * _RUN, float32), np.empty(2 * _RUN, float32), np.empty(2 * _RUN, float32)
-    for first in range(0, len(noise), _RUN):
+    pairs, targets = ratio.view(np.uint64), out.view(np.uint64)
+    for run in own_part(-(-len(noise) // _RUN), part, parts):
+        first = run * _RUN
         count = min(_RUN, len(noise) - first)
-        source, variance, target = parts[2 * first :], noise[first:], out[first:]
+        source, variance, target = axes[2 * first :], noise[first:], targets[first:]
         for n in range(count):
             weight[2 * n] = weight[2 * n + 1] = float32(1) / (float32(scale * scale) * variance[n] + float32(1e-20))
         for n in range(2 * count):
@@ -119,7 +121,7 @@ def _soft_demap(parts: Array, noise: Array, scale: float, out: Array) -> None:
                 ratio[n] = -gap if folded[n] < 0 else gap
                 folded[n] = fold - distance
             for n in range(count):
-                target[n, bit], target[n, bit + 1] = ratio[2 * n], ratio[2 * n + 1]
+                target[n, bit // 2] = pairs[n]
 
 
 def fill_ratios(symbols: Array, noise: Array, out: Array) -> None:

@@ -19,6 +19,7 @@ from dsp_blocks._numerics.lanes import (
     rounded,
 )
 from dsp_blocks._numerics.matrix import inner_products, product, to_antennas, to_users
+from dsp_blocks._numerics.pcg import pcg_words
 from dsp_blocks._numerics.random import (
     add_normal,
     fill_bits,

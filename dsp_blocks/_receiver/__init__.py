@@ -11,10 +11,11 @@ from dsp_blocks._receiver.scores import (
     count_errors,
     median_evm,
     own_gains,
-    sum_noise,
     tally_blocks,
+    tally_slot,
 )
 from dsp_blocks._receiver.tracking.acquisition import strongest_turn
+from dsp_blocks._receiver.tracking.drift import DriftTracker
 from dsp_blocks._receiver.tracking.fit import Follower, SlotFit, SlotForm, fit_slot, quarter_turns
 from dsp_blocks._receiver.tracking.grid import track_phase
 from dsp_blocks._receiver.tracking.second_try import SecondTry

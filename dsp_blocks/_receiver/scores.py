@@ -7,9 +7,11 @@ from numpy import float32, uint32
 
 from dsp_blocks._core import Array
 from dsp_blocks._modulation import nearest_label
-from dsp_blocks._numerics import inline, kernel
+from dsp_blocks._numerics import inline, kernel, own_part, shared
 
 DROPPED_BITS = 18  # of a float32, which leaves 32 bins to the octave
+_ABSENT = 1e12  # a combiner expects more noise than this of a user whose pilots it did not hear
+_RUN = 64  # subbands and ports that are compared side by side
 
 
 @kernel
@@ -75,35 +77,65 @@ def median_evm(histogram: Array) -> float | None:
     return math.sqrt(power) if math.isfinite(power) else None
 
 
-@kernel
-def sum_noise(noise: Array, totals: Array) -> None:
-    """Each port's sum, and its least."""
-    for port in range(noise.shape[1]):
-        total, least = totals[0, port], totals[1, port]
-        for n in range(len(noise)):
-            total, least = total + noise[n, port], min(least, noise[n, port])
-        totals[0, port], totals[1, port] = total, least
+@shared
+def compare_with_sent(
+    part: int, parts: int, heard: Array, noise: Array, labels: Array, points: Array, turns: Array, sums: Array
+) -> None:
+    """Add symbols z ``(count, subbands, ports)`` to the ``sums`` for each subband and port. Each s that was sent is
+    ``points[turns[port], label]``. The sums are of ``|z − s|²``, ``|s|²``, both parts of ``(z − s) s*``, the ``noise``,
+    and the count of symbols whose noise says that the user is there."""
+    count, size, ports = len(heard), sums.shape[1], heard.shape[2]
+    symbols, variances, known = heard.reshape(count, size), noise.reshape(count, size), labels.reshape(count, size)
+    table, first, sent = points.reshape(-1), np.empty(_RUN, uint32), np.empty(_RUN, np.complex64)
+    own = np.empty((6, _RUN))
+    for run in own_part(-(-size // _RUN), part, parts):
+        low, length = run * _RUN, min(_RUN, size - run * _RUN)
+        for n in range(length):
+            first[n] = (turns[uint32(low + n) % uint32(ports)] & 3) * points.shape[1]
+        own.fill(0)
+        for time in range(count):
+            z, variance, label = symbols[time, low:], variances[time, low:], known[time, low:]
+            for n in range(length):
+                sent[n] = table[first[n] + label[n]]
+            for n in range(length):
+                a, b = sent[n].real, sent[n].imag
+                c, d = z[n].real - a, z[n].imag - b
+                own[0, n] += c * c + d * d
+                own[1, n] += a * a + b * b
+                own[2, n] += c * a + d * b
+                own[3, n] += d * a - c * b
+                own[4, n] += variance[n]
+                own[5, n] += 1.0 if variance[n] < float32(_ABSENT) else 0.0
+        for row in range(len(own)):
+            total = sums[row, low:]
+            for n in range(length):
+                total[n] += own[row, n]
 
 
 @kernel
-def compare_with_sent(heard: Array, labels: Array, port: int, points: Array, sums: Array) -> tuple[float, float, float]:
-    """``Σ|z − s|²``, ``Σ|s|²``, and the mean over the subbands of ``Σ|e|² / ((n − 1) |c|²)``."""
-    count, subbands = labels.shape[:2]
-    for subband in range(subbands):
-        sums[0, subband] = sums[1, subband] = sums[2, subband] = sums[3, subband] = 0
-    for time in range(count):
-        for subband in range(subbands):
-            sent = points[labels[time, subband, port]]
-            miss = heard[time, subband, port] - sent
-            sums[0, subband] += miss.real * miss.real + miss.imag * miss.imag
-            sums[1, subband] += sent.real * sent.real + sent.imag * sent.imag
-            sums[2, subband] += miss.real * sent.real + miss.imag * sent.imag
-            sums[3, subband] += miss.imag * sent.real - miss.real * sent.imag
-    errors = energies = disturbance = 0.0
-    for subband in range(subbands):
-        error, energy = sums[0, subband], sums[1, subband]
-        real, imaginary = sums[2, subband] / energy, sums[3, subband] / energy  # of c − 1
-        residue = max(error - energy * (real * real + imaginary * imaginary), 0.0)
-        disturbance += residue / ((1 + real) * (1 + real) + imaginary * imaginary + 1e-30)
-        errors, energies = errors + error, energies + energy
-    return errors, energies, disturbance / (subbands * (count - 1)) if count > 1 else 0.0
+def tally_slot(sums: Array, count: int, valid: Array, totals: Array) -> None:
+    """Add a slot of ``count`` symbols to the ``totals`` of each port that is there: a slot, and its mean noise; and if
+    it is ``valid``, a packet, ``Σ|z − s|²``, ``Σ|s|²``, and the mean over subbands of ``Σ|e|² / ((n − 1) |c|²)``."""
+    ports = len(valid)
+    subbands = sums.shape[1] // ports
+    for port in range(ports):
+        errors = energies = disturbance = noise = present = 0.0
+        for n in range(port, sums.shape[1], ports):
+            error, energy = sums[0, n], sums[1, n]
+            real, imaginary = sums[2, n] / energy, sums[3, n] / energy  # of c − 1
+            residue = max(error - energy * (real * real + imaginary * imaginary), 0.0)
+            disturbance += residue / ((1 + real) * (1 + real) + imaginary * imaginary + 1e-30)
+            errors, energies, noise, present = (
+                errors + error,
+                energies + energy,
+                noise + sums[4, n],
+                present + sums[5, n],
+            )
+        if present:
+            totals[port, 0] += 1
+            totals[port, 1] += noise / (count * subbands)
+        if present and valid[port]:
+            totals[port, 2] += 1
+            totals[port, 3] += errors
+            totals[port, 4] += energies
+            totals[port, 5] += disturbance / (subbands * (count - 1)) if count > 1 else 0.0

@@ -7,7 +7,7 @@ from hypothesis import given, strategies as st
 import dsp_blocks as dsp
 from dsp_blocks._coding import spread_places
 from dsp_blocks._coding.transport import CRC16, CRC24A, CRC24B, crc
-from dsp_blocks._numerics import using_cores
+from dsp_blocks._numerics import pcg_words, using_cores
 from dsp_blocks._parts.parts import slot_code_of
 from tests.core.jig import chunks, listen, normal
 
@@ -108,3 +108,8 @@ def test_a_slot_is_coded_and_decoded_as_its_transport_blocks_are_on_any_number_o
         np.testing.assert_array_equal(labels.reshape(-1, 5), expected)
         assert valid.tolist() == [packet is not None for packet in alone]
         assert [row.tobytes() for row in packets] == [packet or bytes(code.payload_bytes) for packet in alone]
+
+
+@pytest.mark.parametrize("key", [0, 7, 2**32 - 1, 2**32, 2**63 - 1, -1, -(2**63), -987654321987654321])
+def test_random_packets_are_numpys(key):
+    np.testing.assert_array_equal(pcg_words(key, 301), np.random.PCG64(key % 2**64).random_raw(301))

@@ -26,7 +26,7 @@ def _exp(x: Lanes) -> Lanes:
 
 
 @inline
-def _phasor(phase: Lanes) -> tuple[Lanes, Lanes]:
+def phasor(phase: Lanes) -> tuple[Lanes, Lanes]:
     """Cosine and sine of any angle, good to 1e-5, from the series of half of it."""
     x = 0.5 * phase - math.pi * rounded(phase * (0.5 / math.pi))
     xx = x * x
@@ -38,7 +38,7 @@ def _phasor(phase: Lanes) -> tuple[Lanes, Lanes]:
 @inline
 def gain_and_noise(amplitude: Lanes, phase: Lanes, noise: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """The gain's two parts and the noise power that the fields stand for."""
-    (cosine, sine), size = _phasor(phase), _exp(amplitude)
+    (cosine, sine), size = phasor(phase), _exp(amplitude)
     return size * cosine, size * sine, _exp(noise)
 
 
@@ -47,7 +47,7 @@ def on_axes(
     real: Lanes, imaginary: Lanes, amplitude: Lanes, phase: Lanes, noise: Lanes, levels: int
 ) -> tuple[Lanes, Lanes, Lanes]:
     """A sample's two parts over the gain, where the ``levels`` of an axis are the odd numbers, and the SNR's root."""
-    (cosine, sine), inverse = _phasor(phase), _exp(0 - amplitude) * math.sqrt((levels * levels - 1) / 1.5)
+    (cosine, sine), inverse = phasor(phase), _exp(0 - amplitude) * math.sqrt((levels * levels - 1) / 1.5)
     root = _exp(at_most(amplitude - 0.5 * noise, 20 * _LOG_2))
     return (real * cosine + imaginary * sine) * inverse, (imaginary * cosine - real * sine) * inverse, root
 
