@@ -4,7 +4,6 @@ import numpy as np
 
 import dsp_blocks as dsp
 from benchmarks.timing import Trial
-from dsp_blocks._core.block import even_parts
 from flowgraphs import Flowgraph, run
 
 
@@ -46,19 +45,14 @@ class Discard(dsp.Block):
 
 
 def base_station(scenario: dsp.Scenario) -> Trial:
-    """Pilots and symbols in, precoded samples out. Unless inline, a radio's worker holds the other end of each."""
+    """Pilots and symbols in, precoded samples out."""
 
     def trial() -> float:
         graph = Flowgraph(scenario)
-        for number, part in enumerate(even_parts(scenario.subbands, scenario.base_station_workers)):
-            share = scenario.replace(subbands=len(part), base_station_workers=1)
-            pilots = Recorded(share, dsp.Slot.UPLINK_PILOTS, share.antennas)
-            symbols, sink = Recorded(share, dsp.Slot.DOWNLINK_DATA, share.users), Discard(share)
-            estimator, beamformer, precoder = dsp.ChannelEstimator(share), dsp.Beamformer(share), dsp.Precoder(share)
-            graph.group("radio", pilots, symbols, sink)
-            graph.group(f"base station {number}", estimator, beamformer, precoder)
-            graph.connect(pilots, estimator, beamformer, precoder.weights)
-            graph.connect(symbols, precoder, sink)
+        pilots = Recorded(scenario, dsp.Slot.UPLINK_PILOTS, scenario.antennas)
+        symbols, precoder = Recorded(scenario, dsp.Slot.DOWNLINK_DATA, scenario.users), dsp.Precoder(scenario)
+        graph.connect(pilots, dsp.ChannelEstimator(scenario), dsp.Beamformer(scenario), precoder.weights)
+        graph.connect(symbols, precoder, Discard(scenario))
         return _time_of_a_block(graph)
 
     return trial

@@ -29,13 +29,22 @@ def released_tree() -> Path | None:
     return Path(_folder().name)
 
 
-def run_script(tree: Path | None, script: str | Path, *arguments: object) -> Any:
-    """Run a script on the packages of ``tree`` (``HERE`` or ``released_tree()``), and return the JSON that it prints.
+class Script:
+    """A script that stays running on the packages of ``tree`` (``HERE`` or ``released_tree()``), to take short turns.
 
-    The script may use only what both offer. Without a tree the result is None.
+    It answers each line of JSON arguments with a line of JSON, and may use only what both trees offer. Without a tree
+    every answer is NaN.
     """
-    if tree is None:
-        return None
-    command = [sys.executable, "-P", str(Path(script).resolve()), *map(str, arguments)]
-    done = subprocess.run(command, env=os.environ | {"PYTHONPATH": str(tree)}, stdout=subprocess.PIPE, check=True)
-    return json.loads(done.stdout)
+
+    def __init__(self, tree: Path | None, name: str, *flags: str) -> None:
+        command = [sys.executable, "-P", str(Path(__file__).with_name(name)), *flags]
+        environment, pipe = os.environ | {"PYTHONPATH": str(tree)}, subprocess.PIPE
+        self._process = tree and subprocess.Popen(command, env=environment, stdin=pipe, stdout=pipe, text=True)
+
+    def __call__(self, *arguments: object) -> Any:
+        if not (self._process and self._process.stdin and self._process.stdout):
+            return float("nan")
+        print(json.dumps(arguments), file=self._process.stdin, flush=True)
+        if not (answer := self._process.stdout.readline()):
+            raise SystemExit(f"a trial failed: {arguments}")
+        return json.loads(answer)

@@ -52,17 +52,22 @@ def trial(placement: str) -> dict[str, float]:
 
 
 def main() -> None:
-    from benchmarks.released import HERE, released_tree, run_script
+    from benchmarks.released import HERE, Script, released_tree
     from benchmarks.timing import show
 
+    scripts = [Script(tree, "runtime.py", "trials") for tree in (HERE, released_tree())]
     for placement in ("inline", "threads"):
-        rounds = [[run_script(tree, __file__, placement) for tree in (HERE, released_tree())] for _ in range(ROUNDS)]
+        rounds = [[script(placement) for script in scripts] for _ in range(ROUNDS)]
         for name in rounds[0][0]:
             now = statistics.median(ours[name] for ours, _ in rounds)
             show(f"{placement}, {name}", 1e6 * now, "µs")
-            if rounds[0][1]:
+            if released_tree():
                 show("  of the previous release's", now / statistics.median(theirs[name] for _, theirs in rounds))
 
 
 if __name__ == "__main__":
-    print(json.dumps(trial(sys.argv[1]))) if sys.argv[1:] else main()
+    if not sys.argv[1:]:
+        main()
+    else:
+        for line in sys.stdin:
+            print(json.dumps(trial(*json.loads(line))), flush=True)

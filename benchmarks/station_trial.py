@@ -1,58 +1,96 @@
-"""One trial of ``benchmarks.stations``, as a script that runs on this release and on the one before.
+"""The trials of ``benchmarks.stations``, as a ``Script`` that runs on this tree and on the release.
 
-    station_trial.py record|array|user|turnaround|run FOLDER SETTINGS
-
-The settings are a scenario's, as JSON. A timing prints its median in seconds, by the clock and by the CPU time.
+Each is given a folder and a scenario's settings.
 """
 
 import json
 import statistics
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from time import perf_counter
+from typing import Any
 
 import numpy as np
 
 from dsp_blocks import Scenario
-from flowgraphs import BaseStationProgram, UserProgram, run
+from flowgraphs import BaseStationProgram, UserProgram
 from hw import AirServer, Radio, make_radio
 
 FRAMES, STEADY = 32, 24  # that are recorded once all users have joined, and that are timed
-REPLAYS, SECONDS = 8, 1.5  # at most
+PIECE = 256  # samples that are compared at a time, so that loud ones hide no others
 
 
-def record(scenario: Scenario, folder: Path) -> None:
-    """Both ends' samples, with every user on the air."""
+def array_radio(scenario: Scenario, text: str) -> Radio:
+    return make_radio(text, channels=scenario.antennas, sample_rate=scenario.sample_rate, frequency=scenario.frequency)
+
+
+def overhear(radio: Radio) -> list[np.ndarray]:
+    """Gathers one random mix of the antennas, of all that the radio is handed from now on."""
+    sent, transmit = [], radio.transmit_part
+    mix = np.exp(2j * np.pi * np.random.default_rng(0).random(radio.shape)).astype(np.complex64)
+
+    def keep(samples: np.ndarray, time: int, last: bool) -> None:
+        sent.append(samples @ mix)
+        transmit(samples, time, last)
+
+    radio.transmit_part = keep  # type: ignore[method-assign]
+    return sent
+
+
+def decoded(*results: dict[str, Any]) -> float:
+    """The share of these stations' packets that passed their CRC."""
+    users = [user for result in results for users in result["receivers"].values() for user in users]
+    return 1 - sum(user["crc_failures"] for user in users) / max(sum(user["packets"] for user in users), 1)
+
+
+def record(scenario: Scenario, folder: Path) -> dict[str, float]:
+    """Keep what both ends heard and what the array sent, with every user on the air. Gives the shares ``decoded``."""
     server = AirServer(scenario, f"ipc://{folder}/air")
     radio = f"air:address={server.address}"
     others = [UserProgram(scenario, radio, user) for user in range(1, scenario.users)]
     stations = [UserProgram(scenario, radio, record=folder / "user"), *others]
-    array = BaseStationProgram(scenario, radio, record=folder / "array")
+    sent = overhear(live := array_radio(scenario, radio))
+    array = BaseStationProgram(scenario, live, record=folder / "array")
     with ThreadPoolExecutor(1 + len(stations)) as threads:
         threads.submit(server.serve)
         runs = [threads.submit(station.run) for station in stations]
         try:
-            array.run(lambda _: min(user.status()["heard"] for user in stations) >= FRAMES and array.stop())
+            result = array.run(lambda _: min(user.status()["heard"] for user in stations) >= FRAMES and array.stop())
         finally:
             for station in stations:
                 station.stop()
             for each in runs:
                 each.exception()
             server.stop()
+    np.save(folder / "sent", np.concatenate(sent))
+    return {"downlink": decoded(*(station.result() for station in stations)), "uplink": decoded(result)}
 
 
-def clocks() -> tuple[float, float]:
-    return time.perf_counter(), time.process_time()
+def check(scenario: Scenario, folder: Path) -> dict[str, float]:
+    """The worst relative error of what a replay sends, against the samples that the users decoded, and its share."""
+    sent = overhear(radio := array_radio(scenario, f"replay:{folder}/array"))
+    result = BaseStationProgram(scenario, radio).run()
+    live = np.load(folder / "sent.npy")
+    again = np.pad(np.concatenate(sent), (0, len(live)))[: len(live)]
+    errors, sizes = (np.add.reduceat(abs(each) ** 2, range(0, len(live), PIECE)) for each in (again - live, live))
+    return {"error": float(np.sqrt(max(errors / (sizes + 1e-30)))), "uplink": decoded(result)}
 
 
-def frame_times(station: BaseStationProgram | UserProgram) -> list[np.ndarray]:
+def frame_time(station: BaseStationProgram | UserProgram) -> float:
     """The mean over the last frames of a replay, before the one in which it ends."""
-    ends: list[tuple[float, float]] = []
-    result = station.run(lambda _: ends.append(clocks()))
-    if any(user["crc_failures"] > user["packets"] / 4 for users in result["receivers"].values() for user in users):
+    ends: list[float] = []
+    if decoded(station.run(lambda _: ends.append(perf_counter()))) < 0.75:
         raise SystemExit("the replay does not decode")
-    return [np.subtract(ends[-4], ends[-4 - STEADY]) / STEADY]
+    return (ends[-4] - ends[-4 - STEADY]) / STEADY
+
+
+def array(scenario: Scenario, folder: Path) -> float:
+    return frame_time(BaseStationProgram(scenario, f"replay:{folder}/array"))
+
+
+def user(scenario: Scenario, folder: Path) -> float:
+    return frame_time(UserProgram(scenario, f"replay:{folder}/user"))
 
 
 class Stopwatch(Radio):
@@ -61,11 +99,10 @@ class Stopwatch(Radio):
     continues_bursts = True
 
     def __init__(self, scenario: Scenario, path: Path) -> None:
-        rate = scenario.sample_rate
-        self.replay = make_radio(f"replay:{path}", channels=scenario.antennas, sample_rate=rate, frequency=0)
-        super().__init__(self.replay.shape, rate)
-        self.times: list[np.ndarray] = []
-        self.heard: tuple[float, float] | None = None
+        self.replay = array_radio(scenario, f"replay:{path}")
+        super().__init__(self.replay.shape, scenario.sample_rate)
+        self.times: list[float] = []
+        self.heard: float | None = None
         self.sending = False
 
     def open(self) -> None:
@@ -81,12 +118,12 @@ class Stopwatch(Radio):
         if self.sending and not self.heard:  # that was the beacon, which is handed over before the pilots are read
             self.times.pop()
         whole = self.replay.receive(out, time)
-        self.heard = clocks()
+        self.heard = perf_counter()
         return whole
 
     def transmit(self, samples: np.ndarray, time: int) -> None:
         if self.heard:
-            self.times.append(np.subtract(clocks(), self.heard))
+            self.times.append(perf_counter() - self.heard)
         self.heard = None
 
     def transmit_part(self, samples: np.ndarray, time: int, last: bool) -> None:
@@ -94,34 +131,12 @@ class Stopwatch(Radio):
         self.sending = not last
 
 
-def turnarounds(scenario: Scenario, folder: Path) -> list[np.ndarray]:
+def turnaround(scenario: Scenario, folder: Path) -> float:
     BaseStationProgram(scenario, radio := Stopwatch(scenario, folder / "array")).run()
-    return radio.times[-STEADY:]
-
-
-def run_times(scenario: Scenario) -> list[np.ndarray]:
-    """The whole of ``run``, with its calibration and joining, once the kernels are loaded."""
-    run(scenario.replace(frames=2))
-    start = clocks()
-    run(scenario)
-    return [np.subtract(clocks(), start)]
-
-
-def main(task: str, folder: Path, scenario: Scenario) -> object:
-    if task == "record":
-        return record(scenario, folder)
-    trial = {
-        "array": lambda: frame_times(BaseStationProgram(scenario, f"replay:{folder}/array")),
-        "user": lambda: frame_times(UserProgram(scenario, f"replay:{folder}/user")),
-        "turnaround": lambda: turnarounds(scenario, folder),
-        "run": lambda: run_times(scenario),
-    }[task]
-    times, start = trial(), time.perf_counter()
-    for _ in range(REPLAYS if task != "run" else 0):
-        if time.perf_counter() < start + SECONDS:
-            times += trial()
-    return dict(zip(("clock", "cpu"), map(statistics.median, zip(*times, strict=True)), strict=True))
+    return statistics.median(radio.times[-STEADY:])
 
 
 if __name__ == "__main__":
-    print(json.dumps(main(sys.argv[1], Path(sys.argv[2]), Scenario(**json.loads(sys.argv[3])))))
+    tasks = {task.__name__: task for task in (record, check, array, user, turnaround)}
+    for task, place, settings in map(json.loads, sys.stdin):
+        print(json.dumps(tasks[task](Scenario(**settings), Path(place))), flush=True)

@@ -1,17 +1,15 @@
 """The programs that drive radios, against the previous release: from a replay, with FFT and LDPC, to samples out.
 
-``python -m benchmarks.stations [cpu]``. With ``cpu`` it goes by CPU time, for a machine that is busy with other work.
+Each tree records a link on its emulator, with users that decode. A timed base station must send those same samples.
 """
 
-import json
-import statistics
-import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from benchmarks.released import HERE, released_tree, run_script
-from benchmarks.timing import show
+from benchmarks.released import HERE, Script, released_tree
+from benchmarks.timing import Trial, Turns, show
 from dsp_blocks import Scenario
 from dsp_blocks._parts import layout_of
 
@@ -19,50 +17,67 @@ LINK: dict[str, Any] = {
     "antennas": 32, "users": 4, "subbands": 150, "coherence_symbols": 112, "modulation": "16qam", "code_rate": 0.5,
     "channel": "rayleigh", "impairments": "typical",
 }  # fmt: skip
-CLOCK = "cpu" if "cpu" in sys.argv[1:] else "clock"
-ROUNDS = 3
+LARGE = {"antennas": 100, "users": 10, "subbands": 300}
+TWO_CORES = {"base_station_workers": 2}
+ROUNDING = 1e-4  # of the samples sent, relative
 
 
 class Recorded:
-    """A link that one release has recorded for itself, at both ends."""
+    """A link that one tree has recorded for itself, at both ends."""
 
     def __init__(self, tree: Path | None, **changes: Any) -> None:
-        self._tree, self._settings, self._folder = tree, LINK | changes, tempfile.TemporaryDirectory()
-        self.samples = layout_of(Scenario(**self._settings)).period
-        self._run("record")
+        self._script, self._settings = Script(tree, "station_trial.py"), LINK | changes
+        self._folder = tempfile.TemporaryDirectory()
+        self._layout = layout_of(Scenario(**self._settings))
+        self.decoded = self.trial("record")()
 
-    def seconds(self, task: str, **changes: Any) -> float:
-        return float(self._run(task, **changes)[CLOCK]) if self._tree else float("nan")
+    def trial(self, task: str, **changes: Any) -> Any:
+        return partial(self._script, task, self._folder.name, self._settings | changes)
 
-    def _run(self, task: str, **changes: Any) -> Any:
-        script = Path(__file__).with_name("station_trial.py")
-        return run_script(self._tree, script, task, self._folder.name, json.dumps(self._settings | changes))
+    def checked(self, **changes: Any) -> Trial:
+        """The base station's frame time, once it is seen to send and to decode what it did live."""
+        found = self.trial("check", **changes)()
+        if not found["error"] < ROUNDING or found["uplink"] < self.decoded["uplink"]:
+            raise SystemExit(f"the base station's replay with {changes} differs from its live run: {found}")
+        return self.trial("array", **changes)
+
+    def rate(self, seconds: float) -> str:
+        return f"{self._layout.period / seconds / 1e6:.1f} Msample/s"
+
+    def busy(self) -> str:
+        """Ranging, pilots, data and the beacon, of the frame's OFDM symbols."""
+        layout = self._layout
+        return f"{1 + sum(layout.rows) + layout.beacon_rows} of {layout.period // layout.symbol} symbols busy"
 
 
-def in_turn(*trials: tuple[Recorded, str, dict[str, Any]], rounds: int = ROUNDS) -> list[float]:
-    """Each trial's median, over rounds in which every one takes a turn."""
-    times = [[link.seconds(task, **changes) for link, task, changes in trials] for _ in range(rounds)]
-    return [statistics.median(own) for own in zip(*times, strict=True)]
+def base_station(label: str, targets: tuple[float, float], **changes: Any) -> tuple[Recorded, Recorded]:
+    old, new = Recorded(released_tree(), **changes), Recorded(HERE, **changes)
+    print(f"{label}, {new.busy()}\n  packets decoded: {new.decoded}; by the release: {old.decoded}")
+    if min(new.decoded.values()) < 0.75:
+        raise SystemExit("the link does not decode")
+    turns = Turns({"release": old.trial("array"), 1: new.checked(), 2: new.checked(**TWO_CORES)})
+    show(f"one core: {new.rate(turns.seconds[1])}, over the release", turns.speed(1, "release"), target=targets[0])
+    show(f"two cores: {new.rate(turns.seconds[2])}, over one", turns.speed(2, 1), target=targets[1])
+    return old, new
 
 
-def rate(link: Recorded, seconds: float) -> str:
-    return f"{link.samples / seconds / 1e6:.1f} Msample/s"
+def user_and_turnaround(old: Recorded, new: Recorded) -> None:
+    turns = Turns({"release": old.trial("user"), "now": new.trial("user")})
+    show(f"user: {new.rate(turns.seconds['now'])}, over the release", turns.speed("now", "release"), target=1.5)
+    small = {"chunk": 4}  # one OFDM symbol
+    trials = {"release": old.trial("turnaround", **small), "now": new.trial("turnaround", **small)}
+    turns = Turns(trials | {"small": new.checked(**small), "usual": new.trial("array")})
+    label = f"turnaround with chunk 4: {1e6 * turns.seconds['now']:,.0f} µs; the release's over ours"
+    show(label, turns.speed("now", "release"), target=1)
+    show(f"  that chunk: {new.rate(turns.seconds['small'])}, of the usual one's speed", turns.speed("small", "usual"))
 
 
 def main() -> None:
-    old, new = Recorded(released_tree()), Recorded(HERE)
     if released_tree() is None:
-        print("  The previous release is not in this repository's history, so its ratios are not numbers.")
-    two = {"placement": "threads", "base_station_workers": 2}
-    before, one_core, two_cores = in_turn((old, "array", {}), (new, "array", {}), (new, "array", two))
-    show(f"base-station, one core: {rate(new, one_core)}, over the release", before / one_core, target=8)
-    show(f"base-station, two cores: {rate(new, two_cores)}, over one", one_core / two_cores, target=1.6)
-    before, now = in_turn((old, "user", {}), (new, "user", {}))
-    show(f"user, one core: {rate(new, now)}, over the release", before / now, target=3)
-    before, now = in_turn((old, "turnaround", {}), (new, "turnaround", {"chunk": 4}), rounds=1)
-    show(f"turnaround: {1e6 * now:,.0f} µs; the release's over ours", before / now, target=10)
-    before, now = in_turn((old, "run", {"frames": 50}), (new, "run", {"frames": 50}), rounds=1)
-    show(f"run --impairments typical: {1000 * now / 50:.0f} ms a frame, over the release", before / now, target=3)
+        print("The previous release is not in this repository's history, so its ratios are not numbers.")
+    base_station("32 × 4 with uplink data", (2.2, 1.5), uplink=True)
+    user_and_turnaround(*base_station("32 × 4, downlink alone", (1.5, 1.25)))
+    base_station("100 × 10 on 1,200 subcarriers, downlink alone", (1.2, 1.6), **LARGE)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,8 @@
 """The base station and the whole link, against NumPy and PyTorch by hand, Sionna's blocks, and the sgemm rate."""
 
 import importlib.util
-import statistics
 import sys
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +10,12 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import graphs
 from benchmarks.numpy_link import NumpyLink
-from benchmarks.released import HERE, released_tree, run_script
-from benchmarks.timing import Trial, median_times, per_block, show
+from benchmarks.released import HERE, Script, released_tree
+from benchmarks.timing import Trial, Turns, median_times, per_block, show
 from dsp_blocks import Scenario
 
 SCENARIO = Scenario(estimator=("blind",), placement="inline", chunk=100)
-BATCHES, SHARED_BATCHES = (16, 100, 300), (100, 300, 1000)  # subbands on one core and on two; each gets its best
+BATCHES, SHARED_BATCHES = (16, 100, 300), (100, 300)  # subbands on one core and on two; each gets its best
 BLOCKS = 2400  # in one trial of ours
 
 
@@ -34,14 +33,11 @@ def sgemm_limit() -> Trial:
     return per_block(lambda: np.matmul(left, right, out=out), round(2 * 2048**3 / flops))
 
 
-def against_the_release(turns: int = 5) -> None:
-    if released_tree() is None:
-        return
-    script = Path(__file__).with_name("throughput_trial.py")
-    pairs = [[run_script(tree, script) for tree in (released_tree(), HERE)] for _ in range(turns)]
-    print("Speed over the previous release")
-    for name in pairs[0][0]:
-        show(name, statistics.median(before[name] / now[name] for before, now in pairs), target=0.95)
+def against_the_release() -> None:
+    old, new = (Script(tree, "throughput_trial.py") for tree in (released_tree(), HERE))
+    for graph in ("base_station", "whole_link"):
+        turns = Turns({script: partial(script, graph, {"subbands": 100}) for script in (old, new)})
+        show(f"{graph.replace('_', ' ').capitalize()}, one core, over the release", turns.speed(new, old), target=1)
 
 
 def main() -> None:
@@ -62,9 +58,9 @@ def main() -> None:
             trials[f"{name} base station", batch] = per_block(rival.base_station, batch, 1024 // batch)
             trials[f"{name} link", batch] = per_block(rival.whole_link, batch, 512 // batch)
     for batch in SHARED_BATCHES:
-        many = {"placement": "threads", "subbands": batch, "frames": 3 + 24_000 // batch}  # the pipeline starts empty
-        trials["base station, two cores", batch] = graphs.base_station(SCENARIO.replace(base_station_workers=2, **many))
-        trials["link, two cores", batch] = graphs.whole_link(SCENARIO.replace(**many))
+        trials["base station, two cores", batch] = graphs.base_station(sized(batch, base_station_workers=2))
+        trials["link, two cores", batch] = graphs.whole_link(sized(batch, base_station_workers=2))
+        trials["link in threads", batch] = graphs.whole_link(sized(batch, placement="threads"))
 
     times: dict[str, float] = {}
     print("µs per coherence block (M=100, K=10, τd=100, ZF), at the best number of subbands")
@@ -82,12 +78,13 @@ def main() -> None:
     show("Base station, one core, over Sionna", speed_up("base station", "Sionna base station"), target=3)
     show("Base station, one core, of the sgemm limit", speed_up("base station", "limit"), target=0.7)
     show("In chunks of 14 symbols, of that speed", speed_up("base station, 14", "base station"), target=0.75)
-    show("In threads on two cores, over one core", speed_up("base station, two cores", "base station"), target=1.6)
+    show("Base station, two cores over one", speed_up("base station, two cores", "base station"), target=1.6)
     show("  bandwidth held", SCENARIO.coherence_symbols / times["base station, two cores"], "MHz")
     show("Whole link, one core, over NumPy", speed_up("link", "NumPy link"), target=2.5)
     show("Whole link, one core, over PyTorch", speed_up("link", "PyTorch link"), target=2.5)
     show("Whole link, one core, over Sionna", speed_up("link", "Sionna link"), target=2.5)
-    show("Whole link in threads, over inline", speed_up("link, two cores", "link"), target=1.5)
+    show("Whole link, two cores over one", speed_up("link, two cores", "link"), target=1.6)
+    show("Whole link in threads, over one core", speed_up("link in threads", "link"))
     against_the_release()
 
 

@@ -15,6 +15,7 @@ from dsp_blocks._scenario import Scenario, on_radios, with_defaults
 from dsp_blocks._transfer import FileReceiver, FileSender
 from flowgraphs._links import Reception, add_decoder, add_source, feed
 from flowgraphs._runtime import Flowgraph, check_memory
+from flowgraphs._runtime.blas import one_blas_thread
 from flowgraphs._stations.timekeeper import FrameCount, Timekeeper
 from hw._adapters.sigmf.recorder import Recorder
 from hw._adapters.spec import make_radio
@@ -73,10 +74,10 @@ class Station:
     def run(self, progress: Callable[[int], object] | None = None) -> dict[str, Any]:
         """Open the radio, stream until the end, and return the ``result``. ``progress`` is called after each frame.
 
-        ``RunError`` and ``KeyboardInterrupt`` leave with the ``result`` so far.
+        ``RunError`` and ``KeyboardInterrupt`` leave with the ``result`` so far. Meanwhile BLAS keeps to one thread.
         """
         self._end.open()
-        with contextlib.closing(self._end), leaving_result(self.result):
+        with contextlib.closing(self._end), leaving_result(self.result), one_blas_thread():
             self.graph.run(progress)
             self._finish()
             if failure := self._failure():

@@ -3,13 +3,10 @@
 import json
 from dataclasses import dataclass
 
-from threadpoolctl import ThreadpoolController
-
 from dsp_blocks._core import RunError
 from dsp_blocks._scenario import Scenario
+from flowgraphs._runtime.blas import one_blas_thread
 from flowgraphs._studies.base import Study
-
-_BLAS = ThreadpoolController()
 
 
 @dataclass(frozen=True)
@@ -22,7 +19,7 @@ class Task:
     channel_stamp: str  # the scenario's, where and when the work was planned
 
     def __call__(self) -> str:
-        with _BLAS.limit(limits=1):  # the workers use the cores, and sums then add up in one order everywhere
+        with one_blas_thread():  # the workers use the cores, and sums then add up in one order everywhere
             measured = self.study.measure(self.scenario, self.part)
         if self.scenario.channel_stamp != self.channel_stamp:
             raise RunError(

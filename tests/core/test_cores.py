@@ -5,6 +5,11 @@ import subprocess
 import sys
 
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from dsp_blocks import Scenario
+from flowgraphs import BaseStationProgram
+from hw import Ether
 
 SCRIPT = """
 import os, threading, numpy as np
@@ -45,3 +50,16 @@ def test_parts_cover_the_work_from_any_thread_and_after_a_fork(layer, tmp_path):
     settings = {"NUMBA_THREADING_LAYER": layer, "NUMBA_NUM_THREADS": "2", "OMP_WAIT_POLICY": "passive"}
     done = subprocess.run([sys.executable, script], env=os.environ | settings, capture_output=True, text=True)
     assert done.stdout == "refused\n", done.stderr
+
+
+def test_blas_keeps_to_one_thread_until_the_last_station_has_ended():
+    def threads():
+        return {each["num_threads"] for each in threadpool_info() if "numpy" in each["filepath"]}
+
+    scenario, seen = Scenario(waveform="ofdm", antennas=3, users=2, subbands=12, frames=1, calibration="off"), []
+    first, second = (BaseStationProgram(scenario, Ether(scenario).base_station) for _ in range(2))
+    with threadpool_limits(2, "blas"):
+        if threads() != {2}:
+            pytest.skip("this NumPy's BLAS has no threads to limit")
+        first.run(lambda _: seen or (second.run(), seen.append(threads())))
+        assert (seen, threads()) == ([{1}], {2})
