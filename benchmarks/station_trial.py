@@ -38,13 +38,14 @@ def overhear(radio: Radio) -> list[np.ndarray]:
     return sent
 
 
-def decoded(*results: dict[str, Any]) -> float:
-    """The share of these stations' packets that passed their CRC."""
+def decoded(*results: dict[str, Any]) -> float | None:
+    """The share of these stations' packets that passed their CRC, if they have receivers."""
     users = [user for result in results for users in result["receivers"].values() for user in users]
-    return 1 - sum(user["crc_failures"] for user in users) / max(sum(user["packets"] for user in users), 1)
+    packets, failed = (sum(user[key] for user in users) for key in ("packets", "crc_failures"))
+    return (packets - failed) / max(packets, 1) if users else None
 
 
-def record(scenario: Scenario, folder: Path) -> dict[str, float]:
+def record(scenario: Scenario, folder: Path) -> dict[str, Any]:
     """Keep what both ends heard and what the array sent, with every user on the air. Gives the shares ``decoded``."""
     server = AirServer(scenario, f"ipc://{folder}/air")
     radio = f"air:address={server.address}"
@@ -67,7 +68,7 @@ def record(scenario: Scenario, folder: Path) -> dict[str, float]:
     return {"downlink": decoded(*(station.result() for station in stations)), "uplink": decoded(result)}
 
 
-def check(scenario: Scenario, folder: Path) -> dict[str, float]:
+def check(scenario: Scenario, folder: Path) -> dict[str, Any]:
     """The worst relative error of what a replay sends, against the samples that the users decoded, and its share."""
     sent = overhear(radio := array_radio(scenario, f"replay:{folder}/array"))
     result = BaseStationProgram(scenario, radio).run()
@@ -80,7 +81,8 @@ def check(scenario: Scenario, folder: Path) -> dict[str, float]:
 def frame_time(station: BaseStationProgram | UserProgram) -> float:
     """The mean over the last frames of a replay, before the one in which it ends."""
     ends: list[float] = []
-    if decoded(station.run(lambda _: ends.append(perf_counter()))) < 0.75:
+    share = decoded(station.run(lambda _: ends.append(perf_counter())))
+    if share is not None and share < 0.75:
         raise SystemExit("the replay does not decode")
     return (ends[-4] - ends[-4 - STEADY]) / STEADY
 

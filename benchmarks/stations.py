@@ -10,7 +10,7 @@ from typing import Any
 
 from benchmarks.released import HERE, Script, released_tree
 from benchmarks.timing import Trial, Turns, show
-from dsp_blocks import Scenario
+from dsp_blocks import Scenario, Slot
 from dsp_blocks._parts import layout_of
 
 LINK: dict[str, Any] = {
@@ -37,7 +37,7 @@ class Recorded:
     def checked(self, **changes: Any) -> Trial:
         """The base station's frame time, once it is seen to send and to decode what it did live."""
         found = self.trial("check", **changes)()
-        if not found["error"] < ROUNDING or found["uplink"] < self.decoded["uplink"]:
+        if not found["error"] < ROUNDING or found["uplink"] != self.decoded["uplink"]:
             raise SystemExit(f"the base station's replay with {changes} differs from its live run: {found}")
         return self.trial("array", **changes)
 
@@ -47,13 +47,14 @@ class Recorded:
     def busy(self) -> str:
         """Ranging, pilots, data and the beacon, of the frame's OFDM symbols."""
         layout = self._layout
-        return f"{1 + sum(layout.rows) + layout.beacon_rows} of {layout.period // layout.symbol} symbols busy"
+        idle = layout.rows[Slot.GUARD] + (0 if self._settings.get("uplink") else layout.rows[Slot.UPLINK_DATA])
+        return f"{1 + sum(layout.rows) - idle + layout.beacon_rows} of {layout.period // layout.symbol} symbols busy"
 
 
 def base_station(label: str, targets: tuple[float, float], **changes: Any) -> tuple[Recorded, Recorded]:
     old, new = Recorded(released_tree(), **changes), Recorded(HERE, **changes)
     print(f"{label}, {new.busy()}\n  packets decoded: {new.decoded}; by the release: {old.decoded}")
-    if min(new.decoded.values()) < 0.75:
+    if any(share is not None and share < 0.75 for share in new.decoded.values()):
         raise SystemExit("the link does not decode")
     turns = Turns({"release": old.trial("array"), 1: new.checked(), 2: new.checked(**TWO_CORES)})
     show(f"one core: {new.rate(turns.seconds[1])}, over the release", turns.speed(1, "release"), target=targets[0])

@@ -11,6 +11,7 @@ from dsp_blocks._core import Array, InputError, checked, scalar
 from dsp_blocks._numerics import Fft, kernel
 
 _LARGEST = 2**20  # transform
+_QPSK = np.exp(0.5j * np.pi * (np.arange(4) + 0.5)).astype(np.complex64)
 
 
 class ResourceGrid:
@@ -31,7 +32,7 @@ class ResourceGrid:
     def sequence(self, name: str, length: int | None = None) -> Array:
         """Fixed QPSK symbols that look random, by default one for each subcarrier: the bytes of SHAKE-128(name)."""
         octets = np.frombuffer(hashlib.shake_128(name.encode()).digest(length or self.subcarriers), np.uint8)
-        return np.exp(0.5j * np.pi * (octets % 4 + 0.5)).astype(np.complex64)
+        return _QPSK[octets % 4]
 
     def in_stream_order(self, values: Array) -> Array:
         """Values ``(subcarriers, ...)`` in the order in which a stream holds an OFDM symbol: by place, then subband."""
