@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
-from dsp_blocks._mimo import LargeScale, despread, maximum_ratio, scale_estimates, zero_forcing
-from dsp_blocks._modulation import constellation, fill_symbols
+from dsp_blocks._mimo import LargeScale, combine, despread, maximum_ratio, scale_estimates, zero_forcing
+from dsp_blocks._modulation import constellation, demap_symbols, fill_symbols, soft_demap
 from dsp_blocks._numerics import to_antennas, to_users, using_cores
 from dsp_blocks._ofdm import align_delays
+from dsp_blocks._receiver import compare_with_sent
 from tests.core.jig import normal
 
 
@@ -33,5 +34,23 @@ def test_a_base_station_is_the_same_on_two_cores(subbands):
     with using_cores(2):
         two = base_station(subbands)
     for got, wanted in zip(two, base_station(subbands), strict=True):
+        assert wanted.all()
+        np.testing.assert_array_equal(got, wanted)
+
+
+def uplink(subbands, symbols=7, users=5, antennas=19):
+    beams, estimate = normal(0, subbands, users, antennas), normal(1, subbands, users, antennas)
+    vectors, variance = combine(beams, estimate, np.full(users, 0.1), 0.3, 2.0)
+    heard, noise = normal(2, symbols, subbands, users), np.tile(variance, (symbols, 1, 1))
+    labels, sums = demap_symbols(heard, "64qam"), np.zeros((6, subbands * users))
+    compare_with_sent(heard, noise, labels, constellation("64qam")[None], np.zeros(users, np.uint8), sums)
+    return vectors, variance, soft_demap(heard, noise, "64qam"), sums
+
+
+@pytest.mark.parametrize("subbands", [1, 101])
+def test_the_uplink_is_the_same_on_two_cores(subbands):
+    with using_cores(2):
+        two = uplink(subbands)
+    for got, wanted in zip(two, uplink(subbands), strict=True):
         assert wanted.all()
         np.testing.assert_array_equal(got, wanted)
