@@ -51,12 +51,14 @@ class Recorded:
         return f"{1 + sum(layout.rows) - idle + layout.beacon_rows} of {layout.period // layout.symbol} symbols busy"
 
 
-def base_station(label: str, targets: tuple[float, float], **changes: Any) -> tuple[Recorded, Recorded]:
+def base_station(
+    label: str, targets: tuple[float, float], rounds: int = 15, **changes: Any
+) -> tuple[Recorded, Recorded]:
     old, new = Recorded(released_tree(), **changes), Recorded(HERE, **changes)
     print(f"{label}, {new.busy()}\n  packets decoded: {new.decoded}; by the release: {old.decoded}")
     if any(share is not None and share < 0.75 for share in new.decoded.values()):
         raise SystemExit("the link does not decode")
-    turns = Turns({"release": old.trial("array"), 1: new.checked(), 2: new.checked(**TWO_CORES)})
+    turns = Turns({"release": old.trial("array"), 1: new.checked(), 2: new.checked(**TWO_CORES)}, rounds)
     show(f"one core: {new.rate(turns.seconds[1])}, over the release", turns.speed(1, "release"), target=targets[0])
     show(f"two cores: {new.rate(turns.seconds[2])}, over one", turns.speed(2, 1), target=targets[1])
     return old, new
@@ -78,7 +80,7 @@ def main() -> None:
         print("The previous release is not in this repository's history, so its ratios are not numbers.")
     base_station("32 × 4 with uplink data", (2.2, 1.5), uplink=True)
     user_and_turnaround(*base_station("32 × 4, downlink alone", (1.5, 1.25)))
-    base_station("100 × 10 on 1,200 subcarriers, downlink alone", (1.2, 1.6), **LARGE)
+    base_station("100 × 10 on 1,200 subcarriers, downlink alone", (1.2, 1.6), 7, **LARGE)
 
 
 if __name__ == "__main__":

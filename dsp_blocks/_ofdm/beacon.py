@@ -2,13 +2,14 @@
 
 import math
 import struct
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from dsp_blocks._coding import CRC16, LdpcCode, crc, without_crc
 from dsp_blocks._core import Array, aligned_zeros
-from dsp_blocks._numerics import Fft, kernel, to_antennas
+from dsp_blocks._numerics import Fft, kernel
 from dsp_blocks._ofdm.layout import SYNC_SYMBOLS, Layout
 from dsp_blocks._ofdm.timing import Arrival, DelayMeter
 
@@ -17,6 +18,7 @@ _BITS = 8 * (_FIELDS.size + 2)
 _UNHEARD, _IDLE = -(2**15), 1 - 2**15
 _STEPS_IN_A_SYMBOL = 2**14
 _OFFSETS_AT_ONCE = 8
+_AXES = np.array([1, -1], np.float32) * math.sqrt(0.5)  # of a bit's QPSK symbol
 _REACH = 3  # subcarriers on either side, over which the channel is smoothed
 
 
@@ -50,12 +52,17 @@ class Beacon:
         self._soft = np.zeros((layout.beacon_rows - SYNC_SYMBOLS, layout.subcarriers, 2), np.float32)
         self._delays = DelayMeter(layout, SYNC_SYMBOLS, 1)
 
+    @cached_property
+    def _generator(self) -> Array:
+        """The codeword of each single bit. The code is linear, and adding these is quicker than encoding."""
+        return np.array([self._code.encode(bit) for bit in np.eye(_BITS, dtype=np.uint8)], np.uint8)
+
     def grid(self, message: Message) -> Array:
         """The beacon at unit power, for one port. The message's 40 bits are LDPC-coded to fill its symbols as QPSK."""
         steps = _IDLE if message.idle else _UNHEARD if message.advance is None else round(message.advance / self._step)
         fields = _FIELDS.pack(message.user, steps)
         bits = np.unpackbits(np.frombuffer(fields + crc(fields, CRC16), np.uint8))
-        axes = ((1 - 2.0 * self._code.encode(bits)) * math.sqrt(0.5)).astype(np.float32)
+        axes = _AXES[np.bitwise_xor.reduce(self._generator[bits.view(bool)])]
         grid = self._known.copy()
         grid[SYNC_SYMBOLS:] *= axes.view(np.complex64).reshape(-1, grid.shape[1])
         return grid[..., None]
@@ -148,12 +155,13 @@ class BeaconBeam:
     def __init__(self, layout: Layout, antennas: int, power: float) -> None:
         self._layout = layout
         self._beacon, self._fft = Beacon(layout), layout.synthesiser(stream=True)
-        self._beam = aligned_zeros((layout.beacon_rows * layout.subcarriers, 1, antennas))
-        self._order = layout.in_stream_order(np.arange(len(self._beam)).reshape(layout.beacon_rows, -1).T).T.ravel()
+        self._beam = aligned_zeros((layout.subcarriers, antennas))
+        self._order = layout.in_stream_order(np.arange(layout.subcarriers))
         self._amplitude = np.float32((power / antennas) ** 0.5)
 
     def modulate(self, message: Message, frame: int, factors: Array, out: Array) -> None:
         """Fill ``out``, ``(rows, symbol, antennas)``. ``factors`` are the array's to transmit."""
         spread = self._layout.sequence(f"beam {frame}", factors.shape[1]) * self._amplitude
-        to_antennas(self._beacon.grid(message).reshape(-1, 1, 1)[self._order], spread[None, None], self._beam)
-        self._fft(self._beam[:, 0], out.reshape(-1, len(spread)), factors)
+        np.multiply(factors, spread, self._beam)
+        for symbols, samples in zip(self._beacon.grid(message).take(self._order, 1), out, strict=True):
+            self._fft(self._beam, samples, symbols)
