@@ -1,6 +1,7 @@
 """The base station, alone with its array."""
 
 import contextlib
+import math
 import os
 from collections.abc import Sequence
 from typing import Any
@@ -17,6 +18,14 @@ from hw._modem import UNNAMED, ArrayEnd
 from hw._radio import Radio
 
 _CHUNK_ENTRIES = 2**16  # precoded at a time: they are still in the cache when they are modulated
+
+
+def _rows_of_a_chunk(scenario: Scenario) -> int:
+    """Cores share a chunk, and each brings its cache. Processes take turns at chunks, so each needs one."""
+    workers, width = scenario.base_station_workers, scenario.subband_width
+    cores, turns = (1, workers) if scenario.placement == "processes" else (workers, 1)
+    cached = max(1, _CHUNK_ENTRIES // (scenario.subbands * width * scenario.antennas))
+    return min(cached * cores, math.ceil(scenario.downlink_symbols / (width * turns)))
 
 
 class BaseStationProgram(Station):
@@ -41,8 +50,7 @@ class BaseStationProgram(Station):
         record: PathName | None = None,
     ) -> None:
         scenario = station_scenario(scenario)
-        symbol = scenario.subbands * scenario.subband_width * scenario.antennas
-        super().__init__(scenario, max(1, _CHUNK_ENTRIES // symbol) * scenario.base_station_workers)
+        super().__init__(scenario, _rows_of_a_chunk(scenario))
         scenario, graph = self.scenario, self.graph
         if out is not None and not scenario.uplink:
             raise InputError("out: the base station gets no data without the uplink; set uplink at both ends")

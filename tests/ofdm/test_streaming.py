@@ -184,7 +184,7 @@ def test_scratch_memory_is_lent_again_only_when_no_view_of_it_is_left():
     assert output.scratch(4).ctypes.data == address != held.ctypes.data
 
 
-def test_the_default_chunk_leaves_no_worker_of_a_small_array_idle():
-    scenario = Scenario(waveform="ofdm", antennas=3, users=2, subbands=12, base_station_workers=2)
+def test_the_default_chunk_leaves_no_process_of_a_small_array_idle():
+    scenario = Scenario(waveform="ofdm", antennas=3, users=2, base_station_workers=2, placement="processes")
     station = BaseStationProgram(scenario, Ether(scenario).base_station)
     assert station.scenario.chunk < scenario.downlink_symbols
