@@ -49,7 +49,7 @@ def test_an_absent_user_and_broken_samples_spoil_nothing_else_on_any_number_of_c
     out = tracked(heard, [1e30, 0.02, 0.02], "16qam")
     with using_cores(2):
         np.testing.assert_array_equal(tracked(heard, [1e30, 0.02, 0.02], "16qam"), out)
-    np.testing.assert_allclose(abs(out), abs(heard), rtol=1e-4)
+    assert not out[..., 0].any()
     out[5, 7, 1], out[9, 3, 1] = sent[5, 7, 1], sent[9, 3, 1]
     assert np.mean(abs(out - sent)[..., 1:] ** 2, axis=(0, 1)) == pytest.approx(0.02, rel=0.06)
 
@@ -58,3 +58,11 @@ def test_an_absent_user_and_broken_samples_spoil_nothing_else_on_any_number_of_c
 def test_a_slot_of_a_few_clean_symbols_comes_back(count):
     sent = turned("qpsk", 0, count, 9, 2)[0]
     np.testing.assert_allclose(tracked(sent * np.exp(0.2j), 0, "qpsk"), sent, atol=0.01)
+
+
+@pytest.mark.parametrize("modulation", ["qpsk", "16qam"])
+def test_a_subbands_amplitude_is_put_right_except_on_qpsk(modulation):
+    _, clean, heard = turned(modulation, 0.003)
+    heard = heard * np.random.default_rng(2).uniform(0.93, 1.07, heard.shape[1:])
+    wanted, tolerance = (heard, 1e-4) if modulation == "qpsk" else (clean, 0.025)  # 4.5 deviations over 53 symbols
+    np.testing.assert_allclose(abs(tracked(heard, 0.003, modulation)), abs(wanted), rtol=tolerance)

@@ -72,9 +72,12 @@ class DriftTracker:
         self._fields = aligned_zeros((users, 3, rows + 1, size), float32)
 
     def remove(self, symbols: Array, noise: Array, out: Array) -> None:
-        """Turn the ``symbols`` back. ``noise`` ``(subbands, users)`` is the variance expected of their errors."""
+        """Turn the ``symbols`` back. ``noise`` ``(subbands, users)`` is the variance expected of their errors.
+
+        Each subband also loses the error of its amplitude, except on QPSK, whose ratios are better with it left in.
+        """
         _fit(symbols, noise, self._form, self._planes, self._fields)
-        _turn_back(symbols, self._form.places, self._fields, out)
+        _turn_back(symbols, self._form.places, self._fields, self._form.levels > 2, out)
 
 
 @kernel
@@ -239,22 +242,26 @@ def _fit(
 
 
 @shared
-def _turn_back(part: int, parts: int, symbols: Array, places: Array, fields: Array, out: Array) -> None:
+def _turn_back(part: int, parts: int, symbols: Array, places: Array, fields: Array, scales: bool, out: Array) -> None:
     """The cores share the OFDM symbols, since the users lie side by side."""
     (count, subbands, users), rows, width = symbols.shape, fields.shape[2] - 1, len(places)
     size = subbands * users
-    work = np.zeros((4, size + -size % FLOATS), float32)
+    work = np.zeros((5, size + -size % FLOATS), float32)
     lanes, phase, slope, cosine, sine = in_lanes(work), work[0], work[1], work[2], work[3]
     for user in range(users):
         for n in range(subbands):
             slope[n * users + user] = fields[user, PHASE, rows, n]
+            work[4, n * users + user] = fields[user, AMPLITUDE, 0, n] if scales else 0
+    for n in range(lanes.shape[1]):
+        lanes[4, n] = exp2(lanes[4, n] * (-1 / _LOG_2))
     for row in own_part(rows, part, parts):
         for user in range(users):
             for n in range(subbands):
                 phase[n * users + user] = fields[user, PHASE, row, n]
         for at in range(row * width, min((row + 1) * width, count)):
             for n in range(lanes.shape[1]):
-                lanes[2, n], lanes[3, n] = phasor(lanes[0, n] + places[at - row * width] * lanes[1, n])
+                c, d = phasor(lanes[0, n] + places[at - row * width] * lanes[1, n])
+                lanes[2, n], lanes[3, n] = c * lanes[4, n], d * lanes[4, n]
             source, target = symbols[at].reshape(-1).view(np.float32), out[at].reshape(-1).view(np.float32)
             for n in range(size):
                 x, y = source[2 * n], source[2 * n + 1]
