@@ -42,10 +42,13 @@ def scores(samples, modulation, fields, priors=NO_PRIORS):
     return sum_scores(fit._state, 0, fit._modes, 0, 1, fit._levels, priors)[0][:, 0, :count]
 
 
-@pytest.mark.parametrize("modulation, informed", [("qpsk", False), ("64qam", False), ("64qam", True)])
-def test_scores_are_the_numerical_gradient_of_the_likelihood(modulation, informed):
+@pytest.mark.parametrize(
+    "modulation, informed, log_noise",
+    [("qpsk", False, -3), ("64qam", False, -3), ("64qam", True, -3), ("16qam", False, -5.5)],
+)
+def test_scores_are_the_numerical_gradient_of_the_likelihood(modulation, informed, log_noise):
     points, random = dsp.constellation(modulation), np.random.default_rng(1)
-    bits, fields = int(np.log2(len(points))), random.normal([[0], [0], [-3]], [[0.2], [9], [1]], (3, 131))
+    bits, fields = int(np.log2(len(points))), random.normal([[0], [0], [log_noise]], [[0.2], [9], [1]], (3, 131))
     samples = (np.exp(fields[0] + 1j * fields[1]) * symbols(modulation, 131) + 0.2 * normal(0, 131)).astype("F")
     ratios = informed * random.normal(0, 2, (131, bits)).astype(np.float32)
     ones = np.arange(len(points))[:, None] >> np.arange(bits)[::-1] & 1

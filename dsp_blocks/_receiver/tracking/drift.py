@@ -136,7 +136,9 @@ def _score(planes: Array, form: _Form, fields: Array, scores: Array, squares: Ar
                 cosine, sine = phasor(values[PHASE, row, n] + place * values[PHASE, rows, n])
                 factor = inverse - inverse * place * values[AMPLITUDE, rows, n]
                 x, y = samples[at, 0, n] * factor, samples[at, 1, n] * factor
-                size, turn, excess = scores_at(x * cosine + y * sine, y * cosine - x * sine, root, levels, no_priors, 0)
+                size, turn, excess = scores_at(
+                    x * cosine + y * sine, y * cosine - x * sine, root, levels, levels, no_priors, 0
+                )
                 sizes, turns, excesses = sizes + size, turns + turn, excesses + excess
                 tilt, turn_tilt, square = tilt + place * size, turn_tilt + place * turn, square + turn * turn
             sums[AMPLITUDE, row, n], sums[PHASE, row, n], sums[NOISE, row, n] = sizes, turns, excesses

@@ -17,6 +17,7 @@ LOG_SNRS = np.linspace(-6, 16, 177)
 REAL, IMAGINARY, PRESENT = range(3)  # the planes of a slot's samples. The last is 1, or 0 where one is missing
 
 _LOG_2 = math.log(2)
+_SHARP = 1.5  # SNR over (levels² − 1), at which a third level has at most e⁻⁹ of the likelihood
 
 
 @inline
@@ -53,8 +54,15 @@ def on_axes(
 
 
 @inline
-def _nearest_level(value: Lanes, top: float32) -> Lanes:
-    return at_most(at_least(2 * rounded(value * 0.5 - 0.5) + 1, -top), top)
+def _nearest_levels(value: Lanes, count: int, levels: int) -> Lanes:
+    """The lowest of the ``count`` levels that are nearest to a value."""
+    return at_most(at_least(2 * rounded(value * 0.5 - count / 2) + 1, 1 - levels), levels + 1 - 2 * count)
+
+
+@inline
+def blur(root: Lanes, levels: int) -> Lanes:
+    """Zero where the SNR's ``root`` is so high that only the two levels nearest to a sample have any likelihood."""
+    return at_least(math.sqrt(_SHARP * (levels * levels - 1)) - root, 0)
 
 
 @inline
@@ -64,19 +72,21 @@ def _bounded(score: Lanes) -> Lanes:
 
 
 @inline
-def scores_at(x: Lanes, y: Lanes, root: Lanes, levels: int, priors: Array, place: int) -> tuple[Lanes, Lanes, Lanes]:
-    """The log-likelihood's gradient at a sample ``on_axes``.
+def scores_at(
+    x: Lanes, y: Lanes, root: Lanes, levels: int, tried: int, priors: Array, place: int
+) -> tuple[Lanes, Lanes, Lanes]:
+    """The log-likelihood's gradient at a sample ``on_axes``, from the ``tried`` levels that are nearest to it.
 
     ``priors[place]`` ``(levels, 2)`` are the odds of either axis' levels, unless there are none. Distances count in a
     unit in which a miss by m has the likelihood 2^−m², and each likelihood is taken over that of the nearest level.
     """
-    top, unit = float32(levels - 1), root * math.sqrt(1.5 / _LOG_2 / (levels * levels - 1))
-    least_x, least_y = (x - _nearest_level(x, top)) * unit, (y - _nearest_level(y, top)) * unit
+    unit = root * math.sqrt(1.5 / _LOG_2 / (levels * levels - 1))
+    least_x, least_y = (x - _nearest_levels(x, 1, levels)) * unit, (y - _nearest_levels(y, 1, levels)) * unit
+    from_x, from_y = (x - _nearest_levels(x, tried, levels)) * unit, (y - _nearest_levels(y, tried, levels)) * unit
     least_x, least_y, x, y = least_x * least_x, least_y * least_y, x * unit, y * unit
     total_x = total_y = first_x = first_y = second_x = second_y = every_lane(0)
-    for index in range(levels):
-        level = float32(2 * index) - top
-        miss_x, miss_y = x - level * unit, y - level * unit
+    for index in range(tried):
+        miss_x, miss_y = from_x - 2 * index * unit, from_y - 2 * index * unit
         odds_x, odds_y = exp2(least_x - miss_x * miss_x), exp2(least_y - miss_y * miss_y)
         if len(priors):
             odds_x, odds_y = odds_x * priors[place, index, 0, 0], odds_y * priors[place, index, 1, 0]

@@ -37,6 +37,7 @@ from dsp_blocks._receiver.tracking.likelihood import (
     PHASE,
     PRESENT,
     REAL,
+    blur,
     on_axes,
     scores_at,
 )
@@ -68,13 +69,17 @@ def sum_scores(
     for k in range(end - first):
         common[k] = common_phase(state, user, first + k, modes.width)
     for n in range(weights.shape[2]):  # three short loops overlap their turns better than one long one
+        blurred = every_lane(len(priors))
         for k in range(end - first):
             amplitude, phase, noise = fields_at(weights, values, first + k, n, common[k], rise)
             real, imaginary = samples[first + k, REAL, n], samples[first + k, IMAGINARY, n]
-            work[k, 0, 0], work[k, 1, 0], work[k, 2, 0] = on_axes(real, imaginary, amplitude, phase, noise, levels)
+            x, y, root = on_axes(real, imaginary, amplitude, phase, noise, levels)
+            work[k, 0, 0], work[k, 1, 0], work[k, 2, 0] = x, y, root
+            blurred += blur(root, levels) * samples[first + k, PRESENT, n]
+        tried = levels if lane_sum(blurred) else 2
         for k in range(end - first):
             root, present, place = work[k, 2, 0], samples[first + k, PRESENT, n], n * len(values) + first + k
-            amplitude, phase, noise = scores_at(work[k, 0, 0], work[k, 1, 0], root, levels, odds, place)
+            amplitude, phase, noise = scores_at(work[k, 0, 0], work[k, 1, 0], root, levels, tried, odds, place)
             work[k, AMPLITUDE, 0], work[k, PHASE, 0] = amplitude * present, phase * present
             work[k, NOISE, 0] = noise * present
             by_step[k, 2, 0] += root * root * present

@@ -88,7 +88,8 @@ def smooth_series(value: Array, variance: Array, about_zero: bool, model: Array)
         best = n if bank[_COST, n] < bank[_COST, best] else best
     model[SMOOTH], model[WHITE], model[LENGTH] = bank[SMOOTH, best], bank[WHITE, best], bank[LENGTH, best]
     decay, first, second = bank[_DECAY, best], float32(0), float32(0)
-    for place in range(count - 1, -1, -1):  # Bryson and Frazier's backward pass
-        residual = steps[place, 0, best] - steps[place, 1, best] * first - steps[place, 2, best] * second
-        value[place] -= noise[place] * scale * residual
-        first, second = decay * (first + residual), decay * (first + residual + second)
+    for place in range(count - 1, -1, -1):  # Bryson and Frazier's backward pass, with few operations in each turn
+        weighted, to_level, to_trend = steps[place, 0, best], steps[place, 1, best], steps[place, 2, best]
+        value[place] -= noise[place] * scale * (weighted - to_level * first - to_trend * second)
+        both, lost = decay * weighted + (decay - decay * to_level) * first, decay * to_trend
+        first, second = both - lost * second, both + (decay - lost) * second
