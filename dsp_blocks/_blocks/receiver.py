@@ -61,7 +61,7 @@ class Receiver(Block):
         self._samples = aligned_zeros((self._length, *shape))
         self._power = aligned_zeros((self._length, *shape), np.float32)
         self._count = np.arange(1, self._length + 1, dtype=np.float32).reshape(-1, 1, 1)
-        self._energy = np.zeros(len(self._scale), np.float32)
+        self._energy = aligned_zeros(self._scale.shape, np.float32)
         self._pilot = aligned_zeros(shape)
         self._no_truth = self._samples[:0]
         self._waiting: list[Chunk] = []

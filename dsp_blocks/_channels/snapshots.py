@@ -12,18 +12,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp_blocks._core import Array
-from dsp_blocks._numerics import fill_normal, kernel, next_normals, product, start_run, threefry
+from dsp_blocks._numerics import fill_normal, kernel, next_normals, own_part, product, shared, start_run, threefry
 
 _LEFT_OUT = 1e-7  # of an antenna's power, at most
 
 
-@kernel
-def scale_users(channel: Array, variances: Array) -> None:
-    for block in range(channel.shape[0]):
+@shared
+def scale_users(part: int, parts: int, channel: Array, variances: Array) -> None:
+    for block in own_part(channel.shape[0], part, parts):
         for user in range(channel.shape[1]):
-            parts, deviation = channel[block, user].view(np.float32), np.sqrt(variances[block, user])
-            for n in range(len(parts)):
-                parts[n] *= deviation
+            values, deviation = channel[block, user].view(np.float32), np.sqrt(variances[block, user])
+            for n in range(len(values)):
+                values[n] *= deviation
 
 
 @kernel
@@ -41,10 +41,10 @@ def distinct_rows(key: int, rows: int, out: Array) -> None:
             filled += new
 
 
-@kernel
-def _correlate(channel: Array, neighbours: Array, fresh: float) -> None:
+@shared
+def _correlate(part: int, parts: int, channel: Array, neighbours: Array, fresh: float) -> None:
     """Make white entries a first-order autoregression along the array."""
-    for block in range(channel.shape[0]):
+    for block in own_part(channel.shape[0], part, parts):
         for antenna in range(1, channel.shape[2]):
             for user in range(channel.shape[1]):
                 carried = neighbours[user] * channel[block, user, antenna - 1]

@@ -11,7 +11,7 @@ from numpy import float32, uint32
 from numpy.typing import ArrayLike
 
 from dsp_blocks._core import BITS_PER_SYMBOL, Array, InputError, as_array, choose
-from dsp_blocks._numerics import inline, kernel, own_part, shared
+from dsp_blocks._numerics import inline, kernel, own_lanes, shared
 
 _RUN = 256  # symbols worked on side by side
 
@@ -39,11 +39,10 @@ def constellation(modulation: str) -> Array:
 
 @shared
 def fill_symbols(part: int, parts: int, labels: Array, points: Array, out: Array) -> None:
-    table, own = points.view(np.uint64), own_part(labels.shape[1], part, parts)
-    mask, first, last = np.uint8(len(table) - 1), own.start * labels.shape[2], own.stop * labels.shape[2]
-    sources, targets = labels.reshape(len(labels), -1), out.reshape(len(labels), -1).view(np.uint64)
-    for row in range(len(labels)):
-        source, target = sources[row, first:last], targets[row, first:last]
+    table, own = points.view(np.uint64), own_lanes(labels.shape[1] * labels.shape[2], part, parts)
+    mask = np.uint8(len(table) - 1)
+    for step in range(len(labels)):
+        source, target = labels[step].reshape(-1)[own], out[step].reshape(-1)[own].view(np.uint64)
         for n in range(len(source)):
             target[n] = table[source[n] & mask]
 
@@ -59,11 +58,13 @@ def nearest_label(real: float32, imaginary: float32, bits: int) -> uint32:
     return uint32(label >> uint32(8 - bits))
 
 
-@kernel
-def fill_labels(symbols: Array, bits: int, scale: float, out: Array) -> None:
-    parts, labels = symbols.reshape(-1).view(np.float32), out.reshape(-1)
-    for n in range(len(labels)):
-        labels[n] = nearest_label(float32(scale) * parts[2 * n], float32(scale) * parts[2 * n + 1], bits)
+@shared
+def fill_labels(part: int, parts: int, symbols: Array, bits: int, scale: float, out: Array) -> None:
+    own = own_lanes(out.shape[1] * out.shape[2], part, parts)
+    for step in range(len(out)):
+        values, labels = symbols[step].reshape(-1)[own].view(np.float32), out[step].reshape(-1)[own]
+        for n in range(len(labels)):
+            labels[n] = nearest_label(float32(scale) * values[2 * n], float32(scale) * values[2 * n + 1], bits)
 
 
 def map_symbols(labels: ArrayLike, modulation: str) -> Array:

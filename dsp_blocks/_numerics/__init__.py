@@ -2,7 +2,7 @@
 
 from dsp_blocks._numerics.blockwise import BlockwiseSum
 from dsp_blocks._numerics.compiling import inline, kernel
-from dsp_blocks._numerics.cores import cores_in_use, own_part, shared, using_cores
+from dsp_blocks._numerics.cores import cores_in_use, own_lanes, own_part, shared, using_cores
 from dsp_blocks._numerics.fast_math import decay, log, sin_cos
 from dsp_blocks._numerics.fft import Fft
 from dsp_blocks._numerics.lanes import (

@@ -32,6 +32,13 @@ def own_part(count: int, part: int, parts: int) -> range:
     return range(count * part // parts, count * (part + 1) // parts)
 
 
+@inline
+def own_lanes(count: int, part: int, parts: int) -> slice:
+    """Likewise for a loop that vectorises. Cuts fall between vectors, since a loop's scalar end may round otherwise."""
+    runs = own_part((count + 63) // 64, part, parts)
+    return slice(min(64 * runs.start, count), min(64 * runs.stop, count))
+
+
 def shared(function: Callable[..., None]) -> Callable[..., None]:
     """Compile ``function(part, parts, *arguments)``, to be called as ``function(*arguments)``.
 
@@ -114,6 +121,18 @@ def _run_parts(task: int, address: int, parts: int) -> int:
     return failures
 
 
+def _borrowed(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    """Arrays without their reference counts, which every view would change, and for which the cores would contend."""
+    if isinstance(kind, types.BaseTuple):
+        items = zip(kind, cgutils.unpack_tuple(builder, value, len(kind)), strict=True)
+        return context.make_tuple(builder, kind, [_borrowed(context, builder, *item) for item in items])
+    if isinstance(kind, types.Array):
+        array = context.make_array(kind)(context, builder, value)
+        array.meminfo = array.meminfo.type(None)
+        return array._getvalue()
+    return value
+
+
 def _task_maker(one: Any) -> Any:
     """An intrinsic that puts a tuple of arguments on the stack, and gives a task for ``one`` and their address."""
 
@@ -129,6 +148,7 @@ def _task_maker(one: Any) -> Any:
             task = ir.Function(builder.module, _TASK, builder.module.get_unique_name("task"))
             task.linkage, inner = "internal", ir.IRBuilder(task.append_basic_block())
             given = cgutils.unpack_tuple(inner, inner.load(inner.inttoptr(task.args[0], kept.type)))
+            given = [_borrowed(context, inner, *each) for each in zip(arguments, given, strict=True)]
             status, _ = context.call_internal_no_propagate(
                 inner, compiled.fndesc, compiled.signature, [*task.args[1:], *given]
             )

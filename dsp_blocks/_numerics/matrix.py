@@ -36,18 +36,18 @@ _PLUS_MINUS = ir.Constant(_VECTOR, [1.0, -1.0] * LANES)
 class Vectors:
     """The few vector operations that the tiles need."""
 
-    def __init__(self, builder: ir.IRBuilder) -> None:
-        self.builder = builder
-        signature = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-        self._multiply_add = cgutils.get_or_insert_function(builder.module, signature, f"llvm.fmuladd.v{_WIDTH}f32")
+    def __init__(self, builder: ir.IRBuilder, lanes: int = LANES) -> None:
+        self.builder, self._width, self._vector = builder, 2 * lanes, ir.VectorType(_FLOAT, 2 * lanes)
+        signature, name = ir.FunctionType(self._vector, [self._vector] * 3), f"llvm.fmuladd.v{self._width}f32"
+        self._multiply_add = cgutils.get_or_insert_function(builder.module, signature, name)
 
     def step(self, address: Any, stride: Any, count: Any) -> Any:
         """``address + stride * count``, of Python or LLVM integers."""
         stride, count = (_INT64(value) if isinstance(value, int) else value for value in (stride, count))
         return self.builder.add(address, self.builder.mul(stride, count))
 
-    def load(self, address: Any, kind: Any = _VECTOR) -> Any:
-        return self.builder.load(self.builder.inttoptr(address, kind.as_pointer()), align=4)
+    def load(self, address: Any, kind: Any = None) -> Any:
+        return self.builder.load(self.builder.inttoptr(address, (kind or self._vector).as_pointer()), align=4)
 
     def store(self, value: Any, address: Any) -> None:
         self.builder.store(value, self.builder.inttoptr(address, value.type.as_pointer()), align=4)
@@ -56,28 +56,28 @@ class Vectors:
         return self.builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT32, len(indices)), indices))
 
     def splat(self, scalar: Any) -> Any:
-        vector = self.builder.insert_element(ir.VectorType(scalar.type, _WIDTH)(None), scalar, _INT32(0))
-        return self.pick(vector, vector, [0] * _WIDTH)
+        vector = self.builder.insert_element(ir.VectorType(scalar.type, self._width)(None), scalar, _INT32(0))
+        return self.pick(vector, vector, [0] * self._width)
 
     def swap_parts(self, vector: Any) -> Any:
-        return self.pick(vector, vector, [index ^ 1 for index in range(_WIDTH)])
+        return self.pick(vector, vector, [index ^ 1 for index in range(self._width)])
 
     def multiply_add(self, left: Any, right: Any, total: Any) -> Any:
         return self.builder.call(self._multiply_add, [left, right, total])
 
     def accumulator(self) -> Any:
-        return cgutils.alloca_once_value(self.builder, _ZERO)
+        return cgutils.alloca_once_value(self.builder, self._vector([0.0] * self._width))
 
     def accumulate(self, accumulator: Any, left: Any, right: Any) -> None:
         self.builder.store(self.multiply_add(left, right, self.builder.load(accumulator)), accumulator)
 
 
-def _tile(emit: Callable[..., None]) -> Any:
+def _tile(emit: Callable[..., None], lanes: int = LANES) -> Any:
     """An intrinsic of seven integers whose body ``emit`` writes."""
 
     def typing(context: Any, a: Any, b: Any, c: Any, d: Any, e: Any, f: Any, g: Any) -> Any:
         def generate(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> Any:
-            emit(Vectors(builder), *arguments)
+            emit(Vectors(builder, lanes), *arguments)
             return context.get_dummy_value()
 
         return types.void(*[types.int64] * 7), generate
@@ -85,8 +85,8 @@ def _tile(emit: Callable[..., None]) -> Any:
     return intrinsic(typing)
 
 
-def _product_tile(rows: int, vectors: int) -> Any:
-    """``out[r, n] = Σ_d left[r, d] · right[d, n]`` for ``rows`` rows and ``vectors · LANES`` columns.
+def _product_tile(rows: int, vectors: int, lanes: int = LANES) -> Any:
+    """``out[r, n] = Σ_d left[r, d] · right[d, n]`` for ``rows`` rows and ``vectors · lanes`` columns.
 
     Real and imaginary parts of ``left`` each multiply ``right`` into an accumulator of their own, so the loop is
     multiply-adds alone; the two meet once, at the end.
@@ -98,7 +98,7 @@ def _product_tile(rows: int, vectors: int) -> Any:
         sums = [[[v.accumulator() for _ in range(vectors)] for _ in range(2)] for _ in range(rows)]
         with cgutils.for_range(v.builder, depth) as loop:
             right_row, left_column = v.step(right, right_stride, loop.index), v.step(left, 8, loop.index)
-            columns = [v.load(v.step(right_row, 8 * LANES, n)) for n in range(vectors)]
+            columns = [v.load(v.step(right_row, 8 * lanes, n)) for n in range(vectors)]
             for row in range(rows):
                 for part in range(2):
                     factor = v.splat(v.load(v.step(v.step(left_column, left_stride, row), 4, part), _FLOAT))
@@ -107,10 +107,10 @@ def _product_tile(rows: int, vectors: int) -> Any:
         for row in range(rows):
             for n in range(vectors):
                 by_real, by_imaginary = (v.builder.load(sums[row][part][n]) for part in range(2))
-                product = v.multiply_add(v.swap_parts(by_imaginary), _MINUS_PLUS, by_real)
-                v.store(product, v.step(v.step(out, out_stride, row), 8 * LANES, n))
+                product = v.multiply_add(v.swap_parts(by_imaginary), by_real.type([-1.0, 1.0] * lanes), by_real)
+                v.store(product, v.step(v.step(out, out_stride, row), 8 * lanes, n))
 
-    return _tile(emit)
+    return _tile(emit, lanes)
 
 
 def _inner_tile(rows: int) -> Any:
@@ -197,6 +197,7 @@ dot = _tile(_emit_dot)
 
 # Twelve accumulators and their operands fill the sixteen registers of SSE and AVX2.
 product_2x3, product_1x3, product_6x1, product_1x1 = (_product_tile(*size) for size in ((2, 3), (1, 3), (6, 1), (1, 1)))
+product_6_half, product_1_half = (_product_tile(rows, 1, LANES // 2) for rows in (6, 1))
 inner_5, inner_4, inner_2, inner_1 = (_inner_tile(rows) for rows in (5, 4, 2, 1))
 
 
@@ -250,14 +251,20 @@ def _product(
             for at in range(0, tiled, 3 * vector):
                 product_1x3(factors, left_stride, right + at, right_stride, depth, target + at, out_stride)
         for start in range(tiled, width, vector):
-            at = min(start, width - vector)  # the last vector lies flush with the end, overlapping the one before
-            if bottom - top == 6:
-                factors, target = left + top * left_stride, out + top * out_stride
-                product_6x1(factors, left_stride, right + at, right_stride, depth, target + at, out_stride)
-            else:
-                for row in range(top, bottom):
-                    factors, target = left + row * left_stride, out + row * out_stride
-                    product_1x1(factors, left_stride, right + at, right_stride, depth, target + at, out_stride)
+            half = 2 * (width - start) <= vector
+            at = min(start, width - (vector >> half))  # the last lies flush with the end, overlapping the one before
+            for row in range(top, bottom):
+                prefetch(out + (row + 6) * out_stride + at + (vector >> half) - 1)
+            for row in range(top, bottom, 6 if bottom - top == 6 else 1):
+                factors, target = left + row * left_stride, out + row * out_stride + at
+                if bottom - top < 6 and half:
+                    product_1_half(factors, left_stride, right + at, right_stride, depth, target, out_stride)
+                elif bottom - top < 6:
+                    product_1x1(factors, left_stride, right + at, right_stride, depth, target, out_stride)
+                elif half:
+                    product_6_half(factors, left_stride, right + at, right_stride, depth, target, out_stride)
+                else:
+                    product_6x1(factors, left_stride, right + at, right_stride, depth, target, out_stride)
 
 
 @pasted
@@ -278,6 +285,7 @@ def _inner(
         vector, other = left + row * left_stride, 0
         ahead = vector + 2 * left_stride
         prefetch(out + (row + 2) * out_stride)
+        prefetch(ahead + 8 * length - 1)
         while other < others:
             matrix, target = right + other * right_stride, out + row * out_stride + 8 * other
             if length < LANES:

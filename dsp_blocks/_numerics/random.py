@@ -18,6 +18,7 @@ from numpy import float32, int32, uint32
 
 from dsp_blocks._core import Array
 from dsp_blocks._numerics.compiling import inline, kernel
+from dsp_blocks._numerics.cores import own_lanes, own_part, shared
 from dsp_blocks._numerics.fast_math import log, sin_cos
 
 _SIDE_BY_SIDE = 256
@@ -73,13 +74,15 @@ def box_muller(for_radius: uint32, for_angle: uint32) -> tuple[float32, float32]
 _BATCH = 512
 
 
-@kernel
-def _normals(key: int, first_row: int, scale: float, add: bool, out: Array) -> None:
-    parts = out.reshape(out.shape[0], -1).view(np.float32)
-    words = np.empty((2, _BATCH), np.uint32)
-    for row in range(parts.shape[0]):
-        for start in range(0, parts.shape[1] // 2, _BATCH):
-            target = parts[row, 2 * start : 2 * (start + _BATCH)]
+@shared
+def _normals(part: int, parts: int, key: int, first_row: int, scale: float, add: bool, out: Array) -> None:
+    entries, words = out.reshape(out.shape[0], -1), np.empty((2, _BATCH), np.uint32)
+    rows, own = range(len(entries)), own_lanes(entries.shape[1], part, parts)  # noise goes by subband, as its stream
+    if not add and len(entries) >= 8 * parts:
+        rows, own = own_part(len(entries), part, parts), slice(0, entries.shape[1])
+    for row in rows:
+        for start in range(own.start, own.stop, _BATCH):
+            target = entries[row, start : min(start + _BATCH, own.stop)].view(np.float32)
             count = len(target) // 2
             for n in range(count):
                 words[0, n], words[1, n] = threefry(key, first_row + row, start + n)
@@ -104,17 +107,19 @@ def add_normal(out: Array, key: int, first_row: int = 0, scale: float = 1.0) -> 
     return out
 
 
-@kernel
-def fill_bits(out: Array, key: int, first_row: int, bits: int) -> None:
+@shared
+def fill_bits(part: int, parts: int, out: Array, key: int, first_row: int, bits: int) -> None:
     """Fill uint8 ``out``, ``(rows, subbands, ports)``, with ``bits`` fair bits in each entry."""
     entries = out.reshape(out.shape[0], -1)
-    words = np.empty(2 * ((entries.shape[1] + 7) // 8), np.uint32)
+    own = own_lanes(entries.shape[1], part, parts)
+    words = np.empty(2 * ((own.stop - own.start + 7) // 8), np.uint32)
     octets = words.view(np.uint8)
     for row in range(entries.shape[0]):
+        target = entries[row, own]
         for n in range(len(words) // 2):
-            words[2 * n], words[2 * n + 1] = threefry(key, first_row + row, n)
-        for n in range(entries.shape[1]):
-            entries[row, n] = octets[n] & np.uint8((1 << bits) - 1)
+            words[2 * n], words[2 * n + 1] = threefry(key, first_row + row, own.start // 8 + n)
+        for n in range(len(target)):
+            target[n] = octets[n] & np.uint8((1 << bits) - 1)
 
 
 def keyed_generator(seed: int, purpose: str, index: int = 0) -> np.random.Generator:

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from dsp_blocks._algorithms import Fading, power_shares
-from dsp_blocks._core import Array, Block, Chunk, Input, Output, Slot, Span
+from dsp_blocks._core import Array, Block, Chunk, Input, Output, Slot, Span, aligned_zeros
 from dsp_blocks._modulation import level_scale
 from dsp_blocks._ofdm import phasors
 from dsp_blocks._parts import layout_of
@@ -53,8 +53,8 @@ class ErrorProbe(Block):
         if self._bits:
             self.decided = Input(*self._shape, dtype=np.uint8)
         self._length, self._seen, self._frames = scenario.frame.lengths[slot], 0, 0
-        self._energies = np.zeros((2, 2 * np.prod(self._shape)), np.float32)
-        self._errors = np.zeros((2, np.prod(self._shape)), np.uint32)
+        self._energies = aligned_zeros((2, 2 * np.prod(self._shape)), np.float32)
+        self._errors = aligned_zeros((2, np.prod(self._shape)), np.uint32)
         self._total_energies, self._total_errors = (
             np.zeros(self._energies.shape),
             np.zeros(self._errors.shape, np.int64),

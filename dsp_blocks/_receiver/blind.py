@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from dsp_blocks._core import Array, broadcast, checked
 from dsp_blocks._gains import SlowConstants, posterior
-from dsp_blocks._numerics import kernel, log
+from dsp_blocks._numerics import kernel, log, own_part, shared
 
 _POINTS = 256  # of a table, evenly spaced in log(ξ − origin), so that they crowd where ξ nears the noise floor
 _PER_OCTAVE = 8  # tables for each doubling of the count: the nearest is within 4.4% of it
@@ -18,16 +18,18 @@ _LANES = 256
 _GAIN, _TOTAL, _QUANTITIES = 0, 5, 6
 
 
-@kernel
-def fill_blind(power: Array, table: Array, gain: Array) -> None:
-    powers, parts = power.reshape(-1), gain.reshape(-1).view(np.float32)
+@shared
+def fill_blind(part: int, parts: int, power: Array, table: Array, gain: Array) -> None:
     floor, scale, fallback = table[0], table[1], table[2]
-    for start in range(0, len(powers), len(floor)):
-        source, target = powers[start : start + len(floor)], parts[2 * start :]
-        for n in range(len(source)):
-            excess = source[n] - floor[n]
-            root, otherwise = np.sqrt(abs(excess) * scale[n]), fallback[n]
-            target[2 * n], target[2 * n + 1] = root if excess > 0 else otherwise, float32(0)
+    runs = own_part(-(-power[0].size // len(floor)), part, parts)
+    for step in range(len(power)):
+        powers, gains = power[step].reshape(-1), gain[step].reshape(-1).view(np.float32)
+        for run in runs:
+            source, target = powers[run * len(floor) : (run + 1) * len(floor)], gains[2 * run * len(floor) :]
+            for n in range(len(source)):
+                excess = source[n] - floor[n]
+                root, otherwise = np.sqrt(abs(excess) * scale[n]), fallback[n]
+                target[2 * n], target[2 * n + 1] = root if excess > 0 else otherwise, float32(0)
 
 
 def blind_estimate(samples: ArrayLike, floor: ArrayLike, power: ArrayLike = 1.0, fallback: ArrayLike = 0.0) -> Array:
@@ -65,32 +67,48 @@ def blind_noise(constants: SlowConstants, fourth: float, power: Array, count: Ar
 
 
 @kernel
-def _look_up(power: Array, count: Array, shelf: Array, tables: Array, axes: Array, quantity: int, out: Array) -> int:
-    """Interpolate one quantity into ``out``, all ``(steps, ...)``. Returns a table that is not built yet, or −1.
-
-    ``shelf`` says where in ``tables`` and ``axes`` each count's table is. Its axes are, for a run of lanes: the origin,
-    the first logarithm, the points per unit of it, and the start of the user's row.
-    """
-    places, parts = np.empty(axes.shape[2], np.uint32), np.empty(axes.shape[2], np.float32)
-    for step in range(len(power)):
+def _find_tables(count: Array, shelf: Array, out: Array) -> int:
+    """Where on the ``shelf`` each step's table is. Returns one that is not built yet, or −1."""
+    for step in range(len(out)):
         wanted = int(min(_PER_OCTAVE * math.log2(max(count[step, 0, 0], 1.0)) + 0.5, _ENDLESS))
-        table = shelf[wanted]
-        if table < 0:
+        out[step] = shelf[wanted]
+        if out[step] < 0:
             return wanted
+    return -1
+
+
+@shared
+def _look_up(
+    part: int, parts: int, power: Array, found: Array, tables: Array, axes: Array, quantity: int, out: Array
+) -> None:
+    """Interpolate one quantity into ``out``, all ``(steps, ...)``, from the table that was ``found`` for each step.
+
+    Its axes are, for a run of lanes: the origin, the first logarithm, the points per unit of it, and the start of the
+    user's row. ``out`` is float32, with the imaginary parts if it stands for complex numbers.
+    """
+    lanes, width = axes.shape[2], out.size // max(power.size, 1)
+    places, shares = np.empty(lanes, np.uint32), np.empty(lanes, np.float32)
+    for step in range(len(power)):
+        table = found[step]
         origin, first, density, rows = axes[table, 0], axes[table, 1], axes[table, 2], axes[table, 3]
         values = tables[table, quantity].reshape(-1)
         powers, results = power[step].reshape(-1), out[step].reshape(-1)
-        for start in range(0, len(powers), len(places)):
-            source, target = powers[start : start + len(places)], results[start:]
+        for run in own_part(-(-len(powers) // lanes), part, parts):
+            source, target = powers[run * lanes : (run + 1) * lanes], results[width * run * lanes :]
             for n in range(len(source)):
                 place = (log(max(source[n] - origin[n], float32(1e-30))) - first[n]) * density[n]
                 place = min(place, float32(_POINTS - 1.001)) if place > 0 else float32(0)
                 whole = np.floor(place)
-                places[n], parts[n] = uint32(np.int32(whole + rows[n])), place - whole
+                places[n], shares[n] = uint32(np.int32(whole + rows[n])), place - whole
             for n in range(len(source)):
                 below = values[places[n]]
-                target[n] = below + parts[n] * (values[places[n] + uint32(1)] - below)
-    return -1
+                shares[n] = below + shares[n] * (values[places[n] + uint32(1)] - below)
+            if width == 1:
+                for n in range(len(source)):
+                    target[n] = shares[n]
+            else:
+                for n in range(len(source)):
+                    target[2 * n], target[2 * n + 1] = shares[n], float32(0)
 
 
 class PosteriorTables:
@@ -101,15 +119,13 @@ class PosteriorTables:
         self._shelf = np.full(_ENDLESS + 1, -1)  # a table is built when its count first comes
         self._tables = np.empty((0, _QUANTITIES, users, _POINTS), np.float32)
         self._axes = np.empty((0, 4, users * max(1, _LANES // users)), np.float32)
-        self._real = np.empty(0, np.float32)
 
     def gain(self, power: Array, count: Array, gain: Array) -> None:
         """Write ``E{α}``."""
-        if self._real.size < gain.size:
-            self._real = np.empty(gain.size, np.float32)
-        real = self._real[: gain.size].reshape(gain.shape)
-        self._read(power, count, _GAIN, real)
-        gain[:] = real
+        out = gain if gain.dtype == np.complex64 and gain.flags.c_contiguous else np.empty(gain.shape, np.complex64)
+        self._read(power, count, _GAIN, out.view(np.float32))
+        if out is not gain:
+            gain[:] = out.real
 
     def noise(self, power: Array, count: Array, noise: Array) -> None:
         """Write the power of all errors."""
@@ -123,8 +139,10 @@ class PosteriorTables:
         return out
 
     def _read(self, power: Array, count: Array, quantity: int, out: Array) -> None:
-        while (missing := _look_up(power, count, self._shelf, self._tables, self._axes, quantity, out)) >= 0:
+        found = np.empty(len(power), np.int64)
+        while (missing := _find_tables(count, self._shelf, found)) >= 0:
             self._build(missing)
+        _look_up(power, found, self._tables, self._axes, quantity, out)
 
     def _build(self, table: int) -> None:
         count = math.inf if table == _ENDLESS else 2 ** (table / _PER_OCTAVE)

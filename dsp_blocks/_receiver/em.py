@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from dsp_blocks._core import Array, aligned_zeros, checked
 from dsp_blocks._modulation import bits_of, kurtosis, level_scale
-from dsp_blocks._numerics import decay, inline, kernel
+from dsp_blocks._numerics import decay, inline, kernel, own_part, shared
 
 TILE = 64  # lanes worked on together; ``state`` is (tiles, ROWS, TILE)
 
@@ -138,12 +138,21 @@ def _report(state: Array, scale: Array, gain: Array, noise: Array) -> None:
         noise[n] = error * root * root if sound else float32(1e30)
 
 
-@kernel
+@shared
 def _advance(
-    samples: Array, passes: int, levels: int, fourth: float, scale: Array, states: Array, gain: Array, noise: Array
+    part: int,
+    parts: int,
+    samples: Array,
+    passes: int,
+    levels: int,
+    fourth: float,
+    scale: Array,
+    states: Array,
+    gain: Array,
+    noise: Array,
 ) -> None:
     first = len(samples) - len(gain)
-    for tile in range(len(states)):
+    for tile in own_part(len(states), part, parts):
         state, low, high = states[tile], tile * TILE, (tile + 1) * TILE
         for step in range(len(gain)):
             count, afresh = first + step + 1, step == 0 and passes > 0

@@ -4,32 +4,36 @@ import numpy as np
 from numpy import float32
 
 from dsp_blocks._core import Array
-from dsp_blocks._numerics import kernel
+from dsp_blocks._numerics import kernel, own_lanes, shared
 
 
-@kernel
-def listen(received: Array, offset: int, energy: Array, samples: Array, power: Array) -> None:
+@shared
+def listen(part: int, parts: int, received: Array, offset: int, energy: Array, samples: Array, power: Array) -> None:
     """Keep the samples from ``offset`` on, and their running mean power; ``energy`` carries the sum between calls."""
+    own = own_lanes(len(energy), part, parts)
+    sums = energy[own]
     for step in range(len(received)):
-        parts = received[step].reshape(-1).view(np.float32)
-        kept, mean = samples[offset + step].reshape(-1).view(np.float32), power[offset + step].reshape(-1)
+        y = received[step].reshape(-1)[own].view(np.float32)
+        kept, mean = samples[offset + step].reshape(-1)[own].view(np.float32), power[offset + step].reshape(-1)[own]
         weight = float32(1 / (offset + step + 1))
-        for n in range(len(parts)):
-            kept[n] = parts[n]
-        for n in range(len(energy)):
-            energy[n] += parts[2 * n] * parts[2 * n] + parts[2 * n + 1] * parts[2 * n + 1]
-            mean[n] = energy[n] * weight
+        for n in range(len(y)):
+            kept[n] = y[n]
+        for n in range(len(sums)):
+            sums[n] += y[2 * n] * y[2 * n] + y[2 * n + 1] * y[2 * n + 1]
+            mean[n] = sums[n] * weight
 
 
-@kernel
-def equalise(received: Array, gain: Array, scale: Array, out: Array) -> None:
+@shared
+def equalise(part: int, parts: int, received: Array, gain: Array, scale: Array, out: Array) -> None:
     """``out = scale · received / gain``, and zero where the gain is."""
+    own = own_lanes(len(scale), part, parts)
+    scales = scale[own]
     for step in range(len(received)):
-        y, g = received[step].reshape(-1).view(np.float32), gain[step].reshape(-1).view(np.float32)
-        target = out[step].reshape(-1).view(np.float32)
-        for n in range(len(scale)):
+        y, g = received[step].reshape(-1)[own].view(np.float32), gain[step].reshape(-1)[own].view(np.float32)
+        target = out[step].reshape(-1)[own].view(np.float32)
+        for n in range(len(scales)):
             a, b, c, d = y[2 * n], y[2 * n + 1], g[2 * n], g[2 * n + 1]
-            factor = scale[n] / (c * c + d * d + float32(1e-30))
+            factor = scales[n] / (c * c + d * d + float32(1e-30))
             target[2 * n], target[2 * n + 1] = (a * c + b * d) * factor, (b * c - a * d) * factor
 
 

@@ -7,16 +7,16 @@ from numpy import float32, uint32
 
 from dsp_blocks._core import Array
 from dsp_blocks._modulation import nearest_label
-from dsp_blocks._numerics import inline, kernel, own_part, shared
+from dsp_blocks._numerics import inline, kernel, own_lanes, own_part, shared
 
 DROPPED_BITS = 18  # of a float32, which leaves 32 bins to the octave
 _ABSENT = 1e12  # a combiner expects more noise than this of a user whose pilots it did not hear
 _RUN = 64  # subbands and ports that are compared side by side
 
 
-@kernel
-def own_gains(channel: Array, weights: Array, scale: Array, out: Array) -> None:
-    for subband in range(channel.shape[0]):
+@shared
+def own_gains(part: int, parts: int, channel: Array, weights: Array, scale: Array, out: Array) -> None:
+    for subband in own_part(channel.shape[0], part, parts):
         for user in range(channel.shape[1]):
             h, w = channel[subband, user].view(np.float32), weights[subband, user].view(np.float32)
             real, imaginary = float32(0), float32(0)
@@ -26,12 +26,13 @@ def own_gains(channel: Array, weights: Array, scale: Array, out: Array) -> None:
             out[subband, user] = complex(real * scale[user], imaginary * scale[user])
 
 
-@kernel
-def add_error_energies(sent: Array, equalised: Array, sums: Array) -> None:
+@shared
+def add_error_energies(part: int, parts: int, sent: Array, equalised: Array, sums: Array) -> None:
     """Add ``|ŝ − s|²`` to ``sums[0]`` and ``|s|²`` to ``sums[1]``, real and imaginary parts apart."""
-    error, energy = sums[0], sums[1]
+    own = own_lanes(sums.shape[1], part, parts)
+    error, energy = sums[0, own], sums[1, own]
     for step in range(len(sent)):
-        wanted, got = sent[step].reshape(-1).view(np.float32), equalised[step].reshape(-1).view(np.float32)
+        wanted, got = sent[step].reshape(-1).view(np.float32)[own], equalised[step].reshape(-1).view(np.float32)[own]
         for n in range(len(error)):
             error[n] += (got[n] - wanted[n]) * (got[n] - wanted[n])
             energy[n] += wanted[n] * wanted[n]
@@ -44,12 +45,13 @@ def _count_ones(octet: uint32) -> uint32:
     return uint32(uint32(nibbles + uint32(nibbles >> uint32(4))) & uint32(0x0F))
 
 
-@kernel
-def count_errors(sent: Array, decided: Array, bits: int, scale: float, counts: Array) -> None:
+@shared
+def count_errors(part: int, parts: int, sent: Array, decided: Array, bits: int, scale: float, counts: Array) -> None:
     """Add wrong symbols to ``counts[0]`` and wrong bits to ``counts[1]``."""
-    symbols, wrong_bits = counts[0], counts[1]
+    own = own_lanes(counts.shape[1], part, parts)
+    symbols, wrong_bits = counts[0, own], counts[1, own]
     for step in range(len(sent)):
-        wanted, labels = sent[step].reshape(-1).view(np.float32), decided[step].reshape(-1)
+        wanted, labels = sent[step].reshape(-1)[own].view(np.float32), decided[step].reshape(-1)[own]
         for n in range(len(labels)):
             label = nearest_label(float32(scale) * wanted[2 * n], float32(scale) * wanted[2 * n + 1], bits)
             difference = uint32(label ^ uint32(labels[n]))

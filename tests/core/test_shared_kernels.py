@@ -3,11 +3,13 @@
 import numpy as np
 import pytest
 
+from dsp_blocks import Scenario
 from dsp_blocks._mimo import LargeScale, combine, despread, maximum_ratio, scale_estimates, zero_forcing
 from dsp_blocks._modulation import constellation, demap_symbols, fill_symbols, soft_demap
-from dsp_blocks._numerics import to_antennas, to_users, using_cores
+from dsp_blocks._numerics import add_normal, fill_bits, fill_normal, to_antennas, to_users, using_cores
 from dsp_blocks._ofdm import align_delays
 from dsp_blocks._receiver import compare_with_sent
+from flowgraphs import run
 from tests.core.jig import normal
 
 
@@ -54,3 +56,22 @@ def test_the_uplink_is_the_same_on_two_cores(subbands):
     for got, wanted in zip(two, uplink(subbands), strict=True):
         assert wanted.all()
         np.testing.assert_array_equal(got, wanted)
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1), (3, 5, 27), (1, 77, 19), (19, 3, 7)])
+def test_draws_are_the_same_on_two_cores(shape):
+    def draws():
+        fill_bits(bits := np.full(shape, 99, np.uint8), 5, 3, 6)
+        return bits, add_normal(fill_normal(np.full(shape, np.nan, np.complex64), 7, 2), 11, 4, 0.5)
+
+    with using_cores(2):
+        two = draws()
+    for got, wanted in zip(two, draws(), strict=True):
+        assert (got == wanted).all()
+
+
+@pytest.mark.parametrize("changes", [{"modulation": "16qam", "correlation": 0.5}, {"decide": "slot", "subbands": 3}])
+def test_a_link_scores_the_same_on_two_cores(changes):
+    scenario = Scenario(**{"antennas": 19, "users": 7, "subbands": 53, "chunk": 13, "frames": 2} | changes)
+    one, two = (run(scenario.replace(placement="inline", base_station_workers=cores)) for cores in (1, 2))
+    assert one["estimators"] == two["estimators"]
