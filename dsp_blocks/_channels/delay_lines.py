@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from dsp_blocks._channels.snapshots import Line
 from dsp_blocks._channels.spreading import SINUSOIDS, jakes_shifts
 from dsp_blocks._core import Array, InputError
-from dsp_blocks._numerics import inline, kernel, keyed_generator, product, random_key, sin_cos
+from dsp_blocks._numerics import inline, kernel, keyed_generator, own_part, product, random_key, shared, sin_cos
 
 _SPECULAR_SHIFT = 0.7  # of the greatest, as the standard has it
 RAYS = 20  # in a cluster
@@ -75,10 +75,10 @@ def phasor(turns: float) -> np.complex64:
     return np.complex64(complex(sine * sine - cosine * cosine, np.float32(-2) * sine * cosine))
 
 
-@kernel
-def _sum_rays(cycles: Array, shifts: Array, signatures: Array, out: Array) -> None:
+@shared
+def _sum_rays(part: int, parts: int, cycles: Array, shifts: Array, signatures: Array, out: Array) -> None:
     turned = np.empty((len(cycles), shifts.shape[2]), np.complex64)
-    for cluster in range(shifts.shape[0]):
+    for cluster in own_part(shifts.shape[0], part, parts):
         for user in range(shifts.shape[1]):
             for time in range(len(cycles)):
                 for ray in range(shifts.shape[2]):

@@ -11,7 +11,7 @@ from numpy import float32, uint32
 from numpy.typing import ArrayLike
 
 from dsp_blocks._core import BITS_PER_SYMBOL, Array, InputError, as_array, choose
-from dsp_blocks._numerics import inline, kernel, own_lanes, shared
+from dsp_blocks._numerics import inline, own_lanes, own_part, shared
 
 _RUN = 256  # symbols worked on side by side
 

@@ -1,5 +1,6 @@
 """The runtime: wiring is checked into a plan, whose groups run on workers under one frame clock."""
 
+from flowgraphs._runtime.blas import one_blas_thread
 from flowgraphs._runtime.clock import WARM_UP_FRAMES
 from flowgraphs._runtime.graph import Flowgraph
 from flowgraphs._runtime.histogram import Histogram

@@ -14,8 +14,7 @@ from dsp_blocks._probes import LinkMeter
 from dsp_blocks._scenario import Scenario, on_radios, with_defaults
 from dsp_blocks._transfer import FileReceiver, FileSender
 from flowgraphs._links import Reception, add_decoder, add_source, feed
-from flowgraphs._runtime import Flowgraph, check_memory
-from flowgraphs._runtime.blas import one_blas_thread
+from flowgraphs._runtime import Flowgraph, check_memory, one_blas_thread
 from flowgraphs._stations.timekeeper import FrameCount, Timekeeper
 from hw._adapters.sigmf.recorder import Recorder
 from hw._adapters.spec import make_radio

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from dsp_blocks._core import RunError
 from dsp_blocks._scenario import Scenario
-from flowgraphs._runtime.blas import one_blas_thread
+from flowgraphs._runtime import one_blas_thread
 from flowgraphs._studies.base import Study
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import float32, int64, uint32
 
 from dsp_blocks._core import Array
-from dsp_blocks._numerics import inline, kernel, sin_cos
+from dsp_blocks._numerics import cores_in_use, inline, own_lanes, own_part, shared, sin_cos
 
 TAPS, _PHASES = 16, 1024  # of the resampler
 DRIFT_BLOCK = 4096  # samples for which a drifting chain holds its phase
@@ -18,36 +18,50 @@ def _rounded(part: float32, levels: float32) -> float32:
     return float32(np.rint((part if part > float32(-1) else float32(-1)) * levels)) * (float32(1) / levels)
 
 
-@kernel
-def quantise(parts: Array, top: float, out: Array) -> bool:
+def quantise(values: Array, top: float, out: Array) -> bool:
     """Flat parts, clipped and rounded to steps of ``1 / top``. Tells whether any was beyond ±1, or no number."""
-    words, largest = parts.view(np.uint32), uint32(0)
-    for n in range(len(out)):
+    _quantise(values, top, out, beyond := np.empty(cores_in_use(), bool))
+    return 1 in beyond.tobytes()
+
+
+@shared
+def _quantise(part: int, parts: int, values: Array, top: float, out: Array, beyond: Array) -> None:
+    own = own_lanes(len(out), part, parts)
+    source, target = values[own], out[own]
+    words, largest = source.view(np.uint32), uint32(0)
+    for n in range(len(target)):
         largest = max(largest, uint32(words[n] & uint32(0x7FFFFFFF)))
-        out[n] = _rounded(parts[n], float32(top))
-    return bool(largest > 0x3F800000)
+        target[n] = _rounded(source[n], float32(top))
+    beyond[part] = largest > 0x3F800000
 
 
-@kernel
-def digitise(parts: Array, noise: Array, scale: float, top: float) -> None:
-    """In place, ``scale · (parts + noise)``, which is then quantised unless ``top`` is 0."""
+@shared
+def digitise(part: int, parts: int, values: Array, noise: Array, scale: float, top: float) -> None:
+    """In place, ``scale · (values + noise)``, which is then quantised unless ``top`` is 0."""
+    own = own_lanes(len(values), part, parts)
+    values, noise = values[own], noise[own]
     if top:
-        for n in range(len(parts)):
-            parts[n] = _rounded((parts[n] + noise[n]) * float32(scale), float32(top))
+        for n in range(len(values)):
+            values[n] = _rounded((values[n] + noise[n]) * float32(scale), float32(top))
     else:
-        for n in range(len(parts)):
-            parts[n] = (parts[n] + noise[n]) * float32(scale)
+        for n in range(len(values)):
+            values[n] = (values[n] + noise[n]) * float32(scale)
 
 
-@kernel
-def oscillate(samples: Array, time: int, frequency: float, knot: float, first_knot: int, walk: Array) -> None:
+@shared
+def oscillate(
+    part: int, parts: int, samples: Array, time: int, frequency: float, knot: float, first_knot: int, walk: Array
+) -> None:
     """Turn samples in place by ``frequency`` cycles a sample, and by ``walk``, in cycles every ``knot`` samples."""
     count, channels = samples.shape
-    parts, turns = samples.reshape(-1).view(np.float32), np.empty((2, 1024), np.float32)
-    start = 0
-    while start < count:
+    values, turns = samples.reshape(-1).view(np.float32), np.empty((2, 1024), np.float32)
+    start, own = 0, own_part(count, part, parts)
+    while start < own.stop:
         index = int64(np.floor((time + start) / knot))
         length: int = min(max(int(np.ceil((index + 1) * knot)) - time - start, 1), count - start, 1024)
+        if start < own.start:  # a run is turned whole, by the part in which it begins
+            start += length
+            continue
         before, after = walk[index - first_knot], walk[index - first_knot + 1]
         phase = frequency * (time + start) + before + (after - before) * ((time + start) / knot - index)
         word = uint32(int64((phase - np.floor(phase)) * 2.0**32))
@@ -55,7 +69,7 @@ def oscillate(samples: Array, time: int, frequency: float, knot: float, first_kn
         for n in range(length):
             sine, cosine = sin_cos(uint32(uint32(word + uint32(uint32(n) * step)) & uint32(0xFFFFFFFE)))  # of half
             turns[0, n], turns[1, n] = cosine * cosine - sine * sine, float32(2) * sine * cosine
-        run = parts[2 * start * channels : 2 * (start + length) * channels]
+        run = values[2 * start * channels : 2 * (start + length) * channels]
         if channels == 1:
             for n in range(length):
                 real, imaginary = run[2 * n], run[2 * n + 1]
@@ -70,13 +84,15 @@ def oscillate(samples: Array, time: int, frequency: float, knot: float, first_kn
         start += length
 
 
-@kernel
-def distort(samples: Array, place: int, image: Array, offset: Array, compression: float, drift: Array) -> None:
+@shared
+def distort(
+    part: int, parts: int, samples: Array, place: int, image: Array, offset: Array, compression: float, drift: Array
+) -> None:
     """In place, ``y = x + image · x* + offset``, and then ``drift · y / √(1 + compression · |y|²)``.
 
     Each channel has its own. ``drift`` has a row for each block, and the first sample is number ``place`` of the first.
     """
-    for n in range(samples.shape[0]):
+    for n in own_part(len(samples), part, parts):
         row, turn = samples[n], drift[(place + n) // DRIFT_BLOCK]
         for m in range(len(row)):
             y = row[m] + image[m] * np.conj(row[m]) + offset[m]
@@ -99,12 +115,12 @@ def _sinc_table() -> Array:
     return (np.sinc(distance) * window).astype(np.float32)
 
 
-@kernel
-def _interpolate(parts: Array, first: float, step: float, table: Array, out: Array) -> None:
-    for n in range(len(out) // 2):
+@shared
+def _interpolate(part: int, parts: int, values: Array, first: float, step: float, table: Array, out: Array) -> None:
+    for n in own_part(len(out) // 2, part, parts):
         place = first + n * step
         whole = int64(place)
-        taps, near = table[int64((place - whole) * _PHASES + 0.5)], parts[2 * whole : 2 * (whole + TAPS)]
+        taps, near = table[int64((place - whole) * _PHASES + 0.5)], values[2 * whole : 2 * (whole + TAPS)]
         real = imaginary = float32(0)
         for k in range(TAPS):
             real += taps[k] * near[2 * k]

@@ -10,6 +10,8 @@ from dsp_blocks._numerics import add_normal, fill_bits, fill_normal, to_antennas
 from dsp_blocks._ofdm import align_delays
 from dsp_blocks._receiver import compare_with_sent
 from flowgraphs import run
+from hw._emulation.hardware import Hardware
+from hw._radio import RadioCounters
 from tests.core.jig import normal
 
 
@@ -75,3 +77,20 @@ def test_a_link_scores_the_same_on_two_cores(changes):
     scenario = Scenario(**{"antennas": 19, "users": 7, "subbands": 53, "chunk": 13, "frames": 2} | changes)
     one, two = (run(scenario.replace(placement="inline", base_station_workers=cores)) for cores in (1, 2))
     assert one["estimators"] == two["estimators"]
+
+
+@pytest.mark.parametrize("name", ["array", "user"])
+def test_an_emulated_radio_is_the_same_on_two_cores(name):
+    def passed():
+        hardware = Hardware(Scenario(impairments="typical"), name, 1 if name == "user" else 5, 1.0, name == "user")
+        samples, counters = np.float32(0.1) * normal(0, 3001, hardware.channels), RadioCounters()
+        samples[-1, 0] = 2
+        sent, _ = hardware.transmit(samples, 77, counters)
+        assert counters.clipped == 1
+        hardware.receive(heard := np.empty_like(samples[99:]), 77, lambda out, _: not np.copyto(out, sent[: len(out)]))
+        return sent, heard
+
+    with using_cores(2):
+        two = passed()
+    for got, wanted in zip(two, passed(), strict=True):
+        assert wanted.any() and (got == wanted).all()
