@@ -7,13 +7,14 @@ compilation, for one core too, and could not be given tuples of arrays.
 import contextlib
 import contextvars
 import functools
+import hashlib
 import os
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, cast
 
 import numba
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -57,7 +58,15 @@ def shared(function: Callable[..., None]) -> Callable[..., None]:
                 raise MemoryError("a kernel could not get its work area")
 
         launch.__name__ = launch.__qualname__ = f"{function.__module__}.{function.__name__}".replace(".", "_")
-        return kernel(launch, function.__module__)
+        launcher: Any = kernel(launch, function.__module__)
+        compile_launch = launcher.compile
+
+        def compile_both(signature: Any) -> Any:
+            _publish(one, signature[1])  # a launch that comes from the disk needs it too
+            return compile_launch(signature)
+
+        launcher.compile = compile_both
+        return cast(Callable[..., None], launcher)
 
     @functools.wraps(function)
     def call(*arguments: Any) -> None:
@@ -124,7 +133,7 @@ def _run_parts(task: int, address: int, parts: int) -> int:
 def _borrowed(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     """Arrays without their reference counts, which every view would change, and for which the cores would contend."""
     if isinstance(kind, types.BaseTuple):
-        items = zip(kind, cgutils.unpack_tuple(builder, value, len(kind)), strict=True)
+        items = zip(cast(Any, kind), cgutils.unpack_tuple(builder, value, len(kind)), strict=True)
         return context.make_tuple(builder, kind, [_borrowed(context, builder, *item) for item in items])
     if isinstance(kind, types.Array):
         array = context.make_array(kind)(context, builder, value)
@@ -133,24 +142,35 @@ def _borrowed(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     return value
 
 
+def _publish(one: Any, arguments: Any) -> tuple[str, Any]:
+    """Give the machine code of ``one`` for these types a name to be called by, which is the same in every process.
+
+    A copy linked into its caller would be optimised once more, and would then round otherwise than on one core.
+    """
+    one.compile(wanted := (types.int64, types.int64, *arguments))
+    compiled, name = one.overloads[wanted], f"{one.__module__}.{one.__qualname__}{wanted}"
+    name = f"shared_{hashlib.sha256(name.encode()).hexdigest()[:16]}"
+    binding.add_symbol(name, compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+    return name, compiled.signature
+
+
 def _task_maker(one: Any) -> Any:
     """An intrinsic that puts a tuple of arguments on the stack, and gives a task for ``one`` and their address."""
 
     @intrinsic
     def task_of(typing: Any, arguments: Any) -> Any:
-        wanted = (types.int64, types.int64, *arguments)
-        one.compile(wanted)
-        compiled = one.overloads[wanted]
+        name, own = _publish(one, arguments)
 
         def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            context.add_linking_libs([compiled.library])
+            kind = context.call_conv.get_function_type(own.return_type, own.args)
+            callee = cgutils.get_or_insert_function(builder.module, kind, name)
             kept = cgutils.alloca_once_value(builder, values[0])
             task = ir.Function(builder.module, _TASK, builder.module.get_unique_name("task"))
             task.linkage, inner = "internal", ir.IRBuilder(task.append_basic_block())
             given = cgutils.unpack_tuple(inner, inner.load(inner.inttoptr(task.args[0], kept.type)))
             given = [_borrowed(context, inner, *each) for each in zip(arguments, given, strict=True)]
-            status, _ = context.call_internal_no_propagate(
-                inner, compiled.fndesc, compiled.signature, [*task.args[1:], *given]
+            status, _ = context.call_conv.call_function(
+                inner, callee, own.return_type, own.args, [*task.args[1:], *given]
             )
             inner.ret(inner.zext(status.is_error, _WORD))
             addresses = [builder.ptrtoint(each, _WORD) for each in (task, kept)]

@@ -3,6 +3,7 @@
 On OFDM it is told, once a frame, the gain α_kk of each data symbol and the power of all else in it.
 """
 
+import math
 from typing import Any, Protocol
 
 import numpy as np
@@ -53,8 +54,8 @@ class ErrorProbe(Block):
         if self._bits:
             self.decided = Input(*self._shape, dtype=np.uint8)
         self._length, self._seen, self._frames = scenario.frame.lengths[slot], 0, 0
-        self._energies = aligned_zeros((2, 2 * np.prod(self._shape)), np.float32)
-        self._errors = aligned_zeros((2, np.prod(self._shape)), np.uint32)
+        self._energies = aligned_zeros((2, 2 * math.prod(self._shape)), np.float32)
+        self._errors = aligned_zeros((2, math.prod(self._shape)), np.uint32)
         self._total_energies, self._total_errors = (
             np.zeros(self._energies.shape),
             np.zeros(self._errors.shape, np.int64),
