@@ -60,9 +60,9 @@ class ChannelEstimator(Block):
 
     def _learn(self, learner: LargeScale, received: Array, observed: Array, uplink: Chunk) -> None:
         despread(self._despreader, received, observed)
-        estimation, present, mean = self._sites.estimations[0], learner.learn(observed), learner.mean
-        estimation.large_scale = np.where(mean > 0, mean, mean.max()).clip(1e-10, 1e10)
-        if np.abs(self._statistics[0, 0] / estimation.large_scale - 1).max() > _STALE:
+        estimation, present = self._sites.estimations[0], learner.learn(observed)
+        estimation.large_scale = learner.usable.copy()
+        if learner.has_left(self._statistics[0, 0], _STALE):
             self._statistics = np.array([estimation.statistics()])
         self.statistics.send(self._statistics, uplink)
         if (factor := estimation.shrinkage()) is None:
@@ -110,8 +110,9 @@ class Precoder(Block):
         self.input = Input(scenario.subbands, scenario.users)
         self.weights = Input(scenario.subbands, scenario.users, antennas, per_frame=True)
         self.output = Output(scenario.subbands, antennas)
+        self._width = scenario.subband_width if scenario.ofdm else 0
 
     def work(self, symbols: Chunk, weights: Chunk) -> None:
         out = self.output.scratch(symbols.count)
-        to_antennas(symbols.samples, weights.samples[0], out)
+        to_antennas(symbols.samples, weights.samples[0], out, self._width)
         self.output.send(out, symbols)

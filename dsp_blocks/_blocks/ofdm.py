@@ -90,19 +90,25 @@ class OfdmDemodulator(Block):
         self.factors = Input(layout.subcarriers, ports, per_frame=True)
         self.output = Output(scenario.subbands, ports)
         self._fft, self._width, self._lengths = layout.analyser(stream=True), layout.width, layout.lengths
-        self._chunk = scenario.chunk
+        self._chunk, self._base, self._sent = scenario.chunk, 0, 0
+        self._held: Array | None = None  # the symbols from ``_base`` on, while any is still to be sent
 
     def work(self, samples: Chunk, factors: Chunk) -> None:
         length, ports = self._lengths[samples.slot], self.output.shape[1]
-        if samples.offset == 0:
-            self._slot, self._sent = self.output.buffer(length), 0
         first, end = samples.offset * self._width, min((samples.offset + samples.count) * self._width, length)
-        self._fft(
-            samples.samples.reshape(-1, ports), self._slot[first:end].reshape(-1, ports), None, factors.samples[0]
-        )
+        if first == 0:
+            self._held, self._sent = None, 0
+        if self._held is None:
+            self._base = min(self._sent, first)
+            self._held = self.output.scratch((length if end % self._chunk else end) - self._base)
+        held, base = self._held, self._base
+        target = held[first - base : end - base].reshape(-1, ports)
+        self._fft(samples.samples.reshape(-1, ports), target, None, factors.samples[0])
         while self._sent < (stop := min(self._sent + self._chunk, length)) <= end:
             span, self._sent = Span(samples.frame, samples.slot, self._sent, 0, samples.stamp_ns), stop
-            self.output.send(self._slot[span.offset : stop], span)
+            self.output.send(held[span.offset - base : stop - base], span)
+        if self._sent >= end:
+            self._held = None
 
 
 class PhaseRemover(Block):

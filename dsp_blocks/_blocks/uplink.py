@@ -40,6 +40,7 @@ class Combiner(Block):
         self.output = Output(scenario.subbands, scenario.users)
         self.noise = Output(scenario.subbands, scenario.users, dtype=np.float32)
         self._beams = Beams(scenario, kind=class_of(scenario.combiner))
+        self._width = scenario.subband_width if scenario.ofdm else 0
 
     def work(self, uplink: Chunk, estimate: Chunk, statistics: Chunk | None = None) -> None:
         if uplink.slot != Slot.UPLINK_DATA:
@@ -49,7 +50,7 @@ class Combiner(Block):
                 self._beams.rules[0].statistics = EstimateStatistics(*statistics.samples[0])
             self._vectors, self._variance = self._beams.combine(estimate.samples[0])
         out, noise = self.output.buffer(uplink.count), self.noise.buffer(uplink.count)
-        to_users(uplink.samples, self._vectors, out)
+        to_users(uplink.samples, self._vectors, out, self._width)
         noise[:] = self._variance
         self.output.send(out, uplink)
         self.noise.send(noise, uplink)

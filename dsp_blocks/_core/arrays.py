@@ -1,5 +1,6 @@
 """Arrays as kernels take them: aligned, and checked first, since kernels check no bounds."""
 
+import math
 import numbers
 from typing import Any
 
@@ -83,7 +84,7 @@ def read_only(array: Array) -> Array:
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any = np.complex64) -> Array:
     """A zeroed array that starts on a cache line."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = int(math.prod(shape)) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + size].view(dtype).reshape(shape)

@@ -58,23 +58,53 @@ def scale_estimates(part: int, parts: int, values: Array, factors: Array) -> Non
 
 
 class LargeScale:
-    """Each user's β: the mean, over the frames in which its pilots stood out, of their power less the noise."""
+    """Each user's β: the mean, over the frames in which its pilots stood out, of their power less the noise.
+
+    In the ``usable`` values, a user who was never heard has the strongest one's.
+    """
 
     def __init__(self, users: int, noise_variance: float) -> None:
-        self.mean, self._noise = np.zeros(users), noise_variance
+        self.mean, self.usable = np.zeros((2, users))
         self.heard, self._counts = np.zeros((2, users), np.int64)  # frames in all, and in the mean
+        self._noise = float(noise_variance)
 
     def learn(self, observed: Array) -> Array:
         """Take in a frame, and say which users are present in it."""
-        energies, entries = np.empty(observed.shape[1::-1]), observed[:, 0].size
+        energies, present = np.empty(observed.shape[1::-1]), np.empty(len(self.mean), bool)
         _fill_energies(observed.view(np.float32), energies)
-        excess = energies.sum(axis=1) / entries - self._noise
-        present = excess > _SIGNIFICANT * self._noise / math.sqrt(entries)
-        self._counts[excess > _RESTART * self.mean] = 0  # what came before was not this user
-        self.heard += present
-        self._counts += present
-        self.mean += present * (excess - self.mean) / np.minimum(np.maximum(self._counts, 1), _MEMORY)
+        _average(energies, observed.shape[2], self._noise, self.mean, self.usable, self.heard, self._counts, present)
         return present
+
+    def has_left(self, earlier: Array, change: float) -> bool:
+        """Whether any of the ``earlier`` values is off by more than this relative ``change``."""
+        return any(abs(old / new - 1) > change for old, new in zip(earlier.tolist(), self.usable.tolist(), strict=True))
+
+
+@kernel
+def _average(
+    energies: Array,
+    antennas: int,
+    noise: float,
+    mean: Array,
+    usable: Array,
+    heard: Array,
+    counts: Array,
+    present: Array,
+) -> None:
+    entries, strongest = energies.shape[1] * antennas, 0.0
+    for user in range(len(mean)):
+        excess = -noise
+        for energy in energies[user]:
+            excess += energy / entries
+        present[user] = excess > _SIGNIFICANT * noise / math.sqrt(entries)
+        if excess > _RESTART * mean[user]:  # what came before was not this user
+            counts[user] = 0
+        if present[user]:
+            heard[user], counts[user] = heard[user] + 1, counts[user] + 1
+            mean[user] += (excess - mean[user]) / min(counts[user], _MEMORY)
+        strongest = max(strongest, mean[user])
+    for user in range(len(mean)):
+        usable[user] = min(max(mean[user] if mean[user] > 0 else strongest, 1e-10), 1e10)
 
 
 @kernel

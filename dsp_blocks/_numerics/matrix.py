@@ -305,15 +305,36 @@ def _inner(
                 other += 1
 
 
-@shared
-def to_antennas(part: int, parts: int, stream: Array, matrices: Array, out: Array) -> None:
-    """``out[t, s, m] = Σ_k stream[t, s, k] · matrices[s, k, m]``: precoding, and the uplink channel."""
-    for subband in own_part(stream.shape[1], part, parts):
-        product(stream[:, subband], matrices[subband], out[:, subband])
+def to_antennas(stream: Array, matrices: Array, out: Array, width: int = 0) -> None:
+    """``out[t, s, m] = Σ_k stream[t, s, k] · matrices[s, k, m]``: precoding, and the uplink channel.
+
+    Next to an FFT, give the ``width`` of its OFDM symbols, so that each core keeps those that it transforms.
+    """
+    _to_antennas(stream, matrices, out, width)
 
 
-@shared
-def to_users(part: int, parts: int, stream: Array, matrices: Array, out: Array) -> None:
+def to_users(stream: Array, matrices: Array, out: Array, width: int = 0) -> None:
     """``out[t, s, k] = Σ_m stream[t, s, m] · matrices[s, k, m]``: the downlink channel, and uplink combining."""
-    for subband in own_part(stream.shape[1], part, parts):
-        inner_products(stream[:, subband], matrices[subband], False, out[:, subband])
+    _to_users(stream, matrices, out, width)
+
+
+@inline
+def _own_places(stream: Array, width: int, part: int, parts: int) -> tuple[slice, range]:
+    """Its symbols and subbands: whole OFDM symbols if they go round evenly, or else whole subbands."""
+    if width and len(stream) % (width * parts) == 0:
+        return slice(len(stream) // parts * part, len(stream) // parts * (part + 1)), range(stream.shape[1])
+    return slice(0, len(stream)), own_part(stream.shape[1], part, parts)
+
+
+@shared
+def _to_antennas(part: int, parts: int, stream: Array, matrices: Array, out: Array, width: int) -> None:
+    symbols, subbands = _own_places(stream, width, part, parts)
+    for subband in subbands:
+        product(stream[symbols, subband], matrices[subband], out[symbols, subband])
+
+
+@shared
+def _to_users(part: int, parts: int, stream: Array, matrices: Array, out: Array, width: int) -> None:
+    symbols, subbands = _own_places(stream, width, part, parts)
+    for subband in subbands:
+        inner_products(stream[symbols, subband], matrices[subband], False, out[symbols, subband])

@@ -9,7 +9,7 @@ import numpy as np
 
 from dsp_blocks._coding import CRC16, LdpcCode, crc, without_crc
 from dsp_blocks._core import Array, aligned_zeros
-from dsp_blocks._numerics import Fft, kernel
+from dsp_blocks._numerics import Fft, kernel, own_part, shared
 from dsp_blocks._ofdm.layout import SYNC_SYMBOLS, Layout
 from dsp_blocks._ofdm.timing import Arrival, DelayMeter
 
@@ -149,6 +149,15 @@ def _correlation_powers(samples: Array, patterns: Array) -> Array:
     return sums.real**2 + sums.imag**2
 
 
+@shared
+def _steer(part: int, parts: int, factors: Array, spread: Array, out: Array) -> None:
+    """``out = factors · spread``, with real and imaginary parts in turn."""
+    for row in own_part(len(out), part, parts):
+        for n in range(len(spread) // 2):
+            a, b, c, d = factors[row, 2 * n], factors[row, 2 * n + 1], spread[2 * n], spread[2 * n + 1]
+            out[row, 2 * n], out[row, 2 * n + 1] = a * c - b * d, a * d + b * c
+
+
 class BeaconBeam:
     """A beacon of some ``power`` from all antennas, with new phases each frame so that no user stays in a null."""
 
@@ -161,7 +170,8 @@ class BeaconBeam:
 
     def modulate(self, message: Message, frame: int, factors: Array, out: Array) -> None:
         """Fill ``out``, ``(rows, symbol, antennas)``. ``factors`` are the array's to transmit."""
+        factors = np.ascontiguousarray(np.broadcast_to(factors, self._beam.shape), np.complex64)
         spread = self._layout.sequence(f"beam {frame}", factors.shape[1]) * self._amplitude
-        np.multiply(factors, spread, self._beam)
+        _steer(factors.view(np.float32), spread.view(np.float32), self._beam.view(np.float32))
         for symbols, samples in zip(self._beacon.grid(message).take(self._order, 1), out, strict=True):
             self._fft(self._beam, samples, symbols)

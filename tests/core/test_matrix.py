@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from hypothesis import example, given, settings, strategies as st
 
+from dsp_blocks._mimo import despread
 from dsp_blocks._numerics.matrix import inner_products, to_antennas, to_users
 from tests.core.jig import normal
 
@@ -48,7 +49,7 @@ def test_conjugate_inner_products_match_numpy(size):
 
 
 def test_a_kernel_goes_to_a_worker_by_name_so_that_it_keeps_its_cache():
-    assert len(pickle.dumps(to_users)) < 100
+    assert len(pickle.dumps(despread)) < 100
 
 
 @pytest.mark.slow

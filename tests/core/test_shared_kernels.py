@@ -42,6 +42,20 @@ def test_a_base_station_is_the_same_on_two_cores(subbands):
         np.testing.assert_array_equal(got, wanted)
 
 
+@pytest.mark.parametrize("symbols, width", [(12, 3), (9, 3), (7, 3), (2, 1)])
+def test_products_are_the_same_when_cores_take_whole_ofdm_symbols(symbols, width):
+    def products(width):
+        sent, heard = (np.full((symbols, 5, ports), np.nan, np.complex64) for ports in (19, 4))
+        to_antennas(normal(0, symbols, 5, 4), matrices := normal(1, 5, 4, 19), sent, width)
+        to_users(sent, matrices, heard, width)
+        return sent, heard
+
+    with using_cores(2):
+        two = products(width)
+    for got, wanted in zip(two, products(0), strict=True):
+        assert (got == wanted).all()
+
+
 def uplink(subbands, symbols=7, users=5, antennas=19):
     beams, estimate = normal(0, subbands, users, antennas), normal(1, subbands, users, antennas)
     vectors, variance = combine(beams, estimate, np.full(users, 0.1), 0.3, 2.0)

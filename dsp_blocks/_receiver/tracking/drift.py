@@ -14,13 +14,27 @@ from numpy import float32
 
 from dsp_blocks._core import Array, aligned_zeros
 from dsp_blocks._modulation import bits_of, constellation
-from dsp_blocks._numerics import FLOATS, every_lane, exp2, in_lanes, kernel, lane_sum, ln, log, own_part, padded, shared
+from dsp_blocks._numerics import (
+    FLOATS,
+    at_least,
+    every_lane,
+    exp2,
+    in_lanes,
+    kernel,
+    lane_sum,
+    ln,
+    log,
+    own_part,
+    padded,
+    shared,
+)
 from dsp_blocks._receiver.tracking.likelihood import (
     AMPLITUDE,
     COUPLING,
     LOG_SNRS,
     NOISE,
     PHASE,
+    blur,
     information,
     phasor,
     scores_at,
@@ -127,9 +141,11 @@ def _score(planes: Array, form: _Form, fields: Array, scores: Array, squares: Ar
     no_priors = in_lanes(np.empty((0, levels, 2, FLOATS), float32))
     for n in range(values.shape[2]):
         tilt = turn_tilt = square = every_lane(0)
+        in_band = at_least(1 - in_lanes(form.across)[n], 0)
         for row in range(rows):
             inverse = scale * exp2(values[AMPLITUDE, row, n] * (-1 / _LOG_2))
             root = exp2((values[AMPLITUDE, row, n] - 0.5 * values[NOISE, row, n]) * (1 / _LOG_2))
+            tried = levels if lane_sum(blur(root, levels) * in_band) else 2
             sizes = turns = excesses = every_lane(0)
             for at in range(row * width, min((row + 1) * width, len(samples))):
                 place = form.places[at - row * width]
@@ -137,7 +153,7 @@ def _score(planes: Array, form: _Form, fields: Array, scores: Array, squares: Ar
                 factor = inverse - inverse * place * values[AMPLITUDE, rows, n]
                 x, y = samples[at, 0, n] * factor, samples[at, 1, n] * factor
                 size, turn, excess = scores_at(
-                    x * cosine + y * sine, y * cosine - x * sine, root, levels, levels, no_priors, 0
+                    x * cosine + y * sine, y * cosine - x * sine, root, levels, tried, no_priors, 0
                 )
                 sizes, turns, excesses = sizes + size, turns + turn, excesses + excess
                 tilt, turn_tilt, square = tilt + place * size, turn_tilt + place * turn, square + turn * turn
