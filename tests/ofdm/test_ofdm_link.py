@@ -31,8 +31,10 @@ def test_ideal_radios_match_bare_symbols_and_typical_ones_cost_under_two_decibel
     bare, ideal, typical = (
         run(LINK.replace(uplink=True, **changes)) for changes in ({}, flat, {"impairments": "typical", "frames": 5})
     )
-    for name in ("em", "uplink"):
-        assert evm_db(ideal, name) == pytest.approx(evm_db(bare, name), abs=0.5)
+    # An uplink symbol's error is its noise and, with K pilots, K terms that sum to as much again. The phase tracker,
+    # which bare symbols lack, takes out the term of the user's own gain.
+    for name, tracked in (("em", 0), ("uplink", 10 * math.log10(1 - 1 / (2 * LINK.users)))):
+        assert evm_db(ideal, name) == pytest.approx(evm_db(bare, name) + tracked, abs=0.5)
         assert evm_db(typical, name) < evm_db(ideal, name) + 2
     assert typical["estimators"]["em"]["nmse"] is None
     # The packet and its CRCs fill half of the 25 OFDM symbols of data; the beacon takes 3 more, and silence 1.
