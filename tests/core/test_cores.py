@@ -63,3 +63,15 @@ def test_blas_keeps_to_one_thread_until_the_last_station_has_ended():
             pytest.skip("this NumPy's BLAS has no threads to limit")
         first.run(lambda _: seen or (second.run(), seen.append(threads())))
         assert (seen, threads()) == ([{1}], {2})
+
+
+def test_every_blas_is_limited_though_none_was_loaded_when_the_runtime_was():
+    script = """
+from flowgraphs._runtime import one_blas_thread
+from threadpoolctl import threadpool_info
+with one_blas_thread():
+    import numpy, scipy.linalg
+    print({1} | {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"})
+"""
+    settings = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    assert subprocess.run([sys.executable, "-c", script], env=settings, capture_output=True).stdout.strip() == b"{1}"
