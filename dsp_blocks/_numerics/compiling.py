@@ -8,6 +8,7 @@ import functools
 import hashlib
 import os
 import pickle
+import re
 import secrets
 import sys
 from collections.abc import Callable
@@ -82,12 +83,13 @@ class _Cache(NullCache):
 
 @functools.cache
 def _digest(module_name: str) -> str:
-    """Hash a module with those whose compiled code it imports."""
+    """Hash a module with those whose compiled code it imports, and with the siblings whose constants it may hold."""
     module = sys.modules[module_name]
     compiled = [value for value in vars(module).values() if type(value).__module__.startswith("numba.core")]
     homes = {getattr(value, "__module__", "") for value in compiled}
-    callees = sorted(home for home in homes - {module_name} if home.startswith(("dsp_blocks.", "hw.")))
     source = module_name.encode() + Path(module.__file__ or "").read_bytes()
+    homes.update(re.findall(rf"^from ({module.__package__}\.\w+) import", source.decode(), re.MULTILINE))
+    callees = sorted(home for home in homes - {module_name} if home.startswith(("dsp_blocks.", "hw.")))
     return hashlib.sha256(source + "".join(map(_digest, callees)).encode()).hexdigest()[:16]
 
 

@@ -5,13 +5,16 @@ import pickle
 import platform
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import example, given, settings, strategies as st
 
 from dsp_blocks._mimo import despread
+from dsp_blocks._numerics import compiling
 from dsp_blocks._numerics.matrix import inner_products, to_antennas, to_users
+from dsp_blocks._receiver.tracking import moments
 from tests.core.jig import normal
 
 sizes = st.tuples(st.integers(1, 15), st.integers(1, 4), st.integers(1, 23), st.integers(1, 67))
@@ -50,6 +53,14 @@ def test_conjugate_inner_products_match_numpy(size):
 
 def test_a_kernel_goes_to_a_worker_by_name_so_that_it_keeps_its_cache():
     assert len(pickle.dumps(despread)) < 100
+
+
+@pytest.mark.parametrize("edited, stale", [("model.py", True), ("lanes.py", True), ("drift.py", False)])
+def test_a_kernel_compiles_again_when_its_constants_or_callees_change(edited, stale, monkeypatch):
+    before, read = compiling._digest(moments.__name__), Path.read_bytes
+    monkeypatch.setattr(Path, "read_bytes", lambda path: read(path) + b"#" * (path.name == edited))
+    monkeypatch.setattr(compiling, "_digest", compiling._digest.__wrapped__)
+    assert (compiling._digest(moments.__name__) != before) == stale
 
 
 @pytest.mark.slow
