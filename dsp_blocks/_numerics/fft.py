@@ -10,7 +10,6 @@ from dsp_blocks._numerics.compiling import inline
 from dsp_blocks._numerics.cores import cores_in_use, own_part, shared
 from dsp_blocks._numerics.fft_passes import (
     AHEAD,
-    BACK,
     FACTOR_OFFSETS,
     FACTOR_STEP,
     FACTOR_STRIDE,
@@ -22,7 +21,6 @@ from dsp_blocks._numerics.fft_passes import (
     STREAMS,
     STRIDE,
     TABLE,
-    TAIL,
     first_pass,
     inner_pass,
     last_pass,
@@ -65,9 +63,8 @@ class Fft:
             raise ValueError(f"the rows, steps or prefix do not fit a transform of {size} points")
         self._tables = np.pad(self._tables, ((0, 0), (0, AHEAD)), "edge")
         self._shape = np.array([*steps, *self._spans, prefix], np.int64)
-        self._work = np.zeros(
-            (0, 2 * SIDE_LENGTH + (size + 1) * LANES + 16 + 2 * STREAMS), np.int64
-        )  # a row for each core
+        words = 2 * SIDE_LENGTH + (size + 1) * LANES + 16 + 3 * STREAMS
+        self._work = np.zeros((0, words), np.int64)  # a row for each core
         self._fitting: tuple[object, ...] = ()
 
     def __call__(self, source: Array, target: Array, before: Array | None = None, after: Array | None = None) -> None:
@@ -126,17 +123,30 @@ def _plan(size: int) -> tuple[Array, Array, Array]:
 
 
 @inline
+def _fetch(ahead: Array, stream: int, start: int, stride: int, count: int) -> None:
+    ahead[3 * stream], ahead[3 * stream + 1], ahead[3 * stream + 2] = start, stride, count
+
+
+@inline
 def _fetch_rows(batch: int, port: int, shape: Array, size: int, work: Array, ahead: Array) -> None:
     """Point the streams at a vector's last port: where it straddles two cache lines, the first has been fetched."""
     for side in range(2):
-        at = side * SIDE_LENGTH
-        first = batch * shape[side] + max(shape[2 + side] - size, 0)
-        ahead[2 * side], ahead[2 * side + 1] = (
-            work[at + SAMPLES] + first * work[at + STRIDE] + 8 * (port + LANES - 1),
-            work[at + STRIDE],
-        )
+        at, span, last = side * SIDE_LENGTH, shape[2 + side], 8 * (port + LANES - 1)
+        first = batch * shape[side] + max(span - size, 0)
+        _fetch(ahead, side, work[at + SAMPLES] + first * work[at + STRIDE] + last, work[at + STRIDE], span)
         if work[at + FACTORS] and work[at + FACTOR_STEP]:
-            ahead[4], ahead[5] = work[at + FACTORS] + 8 * (port + LANES - 1), work[at + FACTOR_STRIDE]
+            _fetch(ahead, 2, work[at + FACTORS] + last, work[at + FACTOR_STRIDE], span)
+
+
+@inline
+def _copy_prefix(target: Array, start: int, length: int, prefix: int, low: int, high: int) -> None:
+    """Of the batch from row ``start``, if it is whole, for the ports from ``low`` to ``high``."""
+    ports, samples = target.shape[1], target.reshape(-1).view(np.int64)
+    runs, run = (1, prefix * ports) if high - low == ports else (prefix, high - low)
+    for row in range(start, start + runs * (start + length <= len(target))):
+        head, tail = samples[row * ports + low :], samples[(row + length - prefix) * ports + low :]
+        for n in range(run):
+            head[n] = tail[n]
 
 
 @shared
@@ -148,7 +158,7 @@ def _transform(
     size, ports, work = tables.shape[1] - AHEAD, target.shape[1], works[part]
     sides = np.int64(work.ctypes.data)
     prefetch(np.int64(source.ctypes.data))
-    area = (sides + 16 * SIDE_LENGTH + 16 * STREAMS + 63) & -64
+    area = (sides + 16 * SIDE_LENGTH + 24 * STREAMS + 63) & -64
     lengths, batches = (len(source), len(target)), (len(target) + shape[1] - 1) // shape[1]
     for side in range(2):
         at, samples, factors = side * SIDE_LENGTH, target if side else source, after if side else before
@@ -156,31 +166,26 @@ def _transform(
         work[at + TABLE] = np.int64(tables.ctypes.data) + tables.strides[0] * side
         work[at + FACTORS] = np.int64(factors.ctypes.data) if len(factors) else 0
         work[at + FACTOR_STRIDE], work[at + FACTOR_STEP] = 8 * factors.shape[1], 8 * (factors.shape[1] > 1)
-    work[SIDE_LENGTH + BACK] = 8 * ports * (shape[1] - shape[4])
 
     few, vectors = ports < LANES, (ports + LANES - 1) // LANES
-    own = own_part(batches * (ports if few else vectors), part, parts)
-    item = own.start
+    in_batch, lanes = (ports, 1) if few else (vectors, LANES)  # items, and the ports of each
+    own = own_part(batches * in_batch, part, parts)
+    item = copied = own.start
     while item < own.stop:
-        batch, port = (
-            (item // ports, item % ports) if few else (item // vectors, min(item % vectors * LANES, ports - LANES))
-        )
+        batch, port = item // in_batch, min(item % in_batch * lanes, ports - lanes)
         item += not few
-        ahead = work[(area - sides) // 8 - 2 * STREAMS :]
+        ahead = work[(area - sides) // 8 - 3 * STREAMS :]
         for stream in range(STREAMS):
-            ahead[2 * stream], ahead[2 * stream + 1] = area, 0
+            _fetch(ahead, stream, area, 0, 0)
         if size * ports > _MOST_PREFETCHED and not few:  # fetch the next vector's rows
-            _fetch_rows(item // vectors, min(item % vectors * LANES, ports - LANES), shape, size, work, ahead)
+            if item < own.stop:
+                _fetch_rows(item // vectors, min(item % vectors * LANES, ports - LANES), shape, size, work, ahead)
         elif not few and batch + 1 < batches:  # fetch this vector's share of the next batch
             for side in range(2):
-                ahead[2 * side] = work[side * SIDE_LENGTH + SAMPLES] + 8 * (
-                    (batch + 1) * shape[side] * ports + port * size
-                )
-                ahead[2 * side + 1] = 8 * LANES
-        whole = (batch + 1) * shape[1] <= len(target)
-        work[SIDE_LENGTH + TAIL] = shape[1] - shape[4] if whole and shape[4] else 2**62
+                start = work[side * SIDE_LENGTH + SAMPLES] + 8 * ((batch + 1) * shape[side] * ports + port * size)
+                _fetch(ahead, side, start, 8 * LANES, (shape[2 + side] * ports - port * size) // LANES)
         for lane in range(LANES if few else 1):
-            fits = not few or (item < own.stop and whole == ((batch + 1) * shape[1] <= len(target)))
+            fits = not few or item < own.stop
             for side in range(2):
                 rows = max(0, min(lengths[side] - batch * shape[side], shape[2 + side]))
                 if lane == 0:
@@ -202,3 +207,10 @@ def _transform(
             twiddle += 16 * done * (radices[number] - 1)
             done *= radices[number]
         last_pass(radices[-1], int(few), area, size, sides + 8 * SIDE_LENGTH, twiddle)
+
+        ready = item if item == own.stop else item - item % in_batch
+        while shape[4] and copied < ready:
+            batch, first = copied // in_batch, copied % in_batch
+            end = min(in_batch, ready - batch * in_batch)
+            _copy_prefix(target, batch * shape[1], shape[1], shape[4], first * lanes, min(end * lanes, ports))
+            copied += end - first

@@ -23,10 +23,9 @@ _FLOAT, _INT32, _INT64 = ir.FloatType(), ir.IntType(32), ir.IntType(64)
 _VECTOR, _PAIRS = ir.VectorType(_FLOAT, _WIDTH), ir.VectorType(_INT64, LANES)
 
 # The integers that describe one side of a transform. The last ones are each lane's byte offset, in samples and factors.
-SAMPLES, STRIDE, ROWS, TABLE, FACTORS, FACTOR_STRIDE, FACTOR_STEP = range(7)
-TAIL, BACK, OFFSETS = range(7, 10)  # rows from TAIL on are also written so many bytes BACK, as the prefix
+SAMPLES, STRIDE, ROWS, TABLE, FACTORS, FACTOR_STRIDE, FACTOR_STEP, OFFSETS = range(8)
 FACTOR_OFFSETS, SIDE_LENGTH = OFFSETS + LANES, OFFSETS + 2 * LANES
-STREAMS = 3  # of addresses that the inner passes prefetch: a start and a stride each, before the work area
+STREAMS = 3  # of addresses that the inner passes prefetch: a start, a stride and a count each, before the work area
 
 
 def _constant(real: float, imaginary: float) -> Any:
@@ -100,13 +99,8 @@ class _Side:
         return self._load(self._v.step(self._fields[SAMPLES], self._fields[STRIDE], row), OFFSETS)
 
     def store(self, value: Any, row: Any) -> None:
-        builder, start = self._v.builder, self._v.step(self._fields[SAMPLES], self._fields[STRIDE], row)
-        self._store(value, start)
-        with builder.if_then(builder.icmp_signed(">=", row, self._fields[TAIL]), likely=False):
-            self._store(value, builder.sub(start, self._fields[BACK]))
-
-    def _store(self, value: Any, start: Any) -> None:
         v, builder = self._v, self._v.builder
+        start = v.step(self._fields[SAMPLES], self._fields[STRIDE], row)
         if not self._scattered:
             return v.store(value, builder.add(start, self._fields[OFFSETS]))
         for lane in range(LANES):
@@ -166,17 +160,24 @@ def _butterfly(v: _Butterflies, radix: int, start: Any, done: Any, twiddles: Any
 
 
 def _inner(v: _Butterflies, radix: int, _: bool, work: Any, size: Any, done: Any, twiddles: Any) -> None:
-    """This pass leaves memory idle, so it prefetches a vector a point from each of the ``STREAMS``."""
+    """This pass leaves memory idle, so it prefetches a vector a point from each of the ``STREAMS``.
+
+    A stream stops at its count: beyond an array may lie unmapped pages, and each try at one walks the page tables.
+    """
     builder = v.builder
-    streams = [[v.load(v.step(work, 8, -2 * n - each), _INT64) for each in (2, 1)] for n in range(STREAMS)]
+    streams = [[v.load(v.step(work, 8, -3 * n - each), _INT64) for each in (3, 2, 1)] for n in range(STREAMS)]
     joined = builder.mul(done, _INT64(radix))
     with cgutils.for_range(builder, builder.udiv(size, joined)) as outer:
         start = v.step(work, _BYTES, builder.mul(joined, outer.index))
         with cgutils.for_range(builder, done) as loop:
             passed = builder.mul(v.step(loop.index, done, outer.index), _INT64(radix))
+            ahead = [
+                (builder.select(builder.icmp_signed("<", passed, count), v.step(first, stride, passed), work), stride)
+                for first, stride, count in streams
+            ]
             for leg, value in enumerate(_butterfly(v, radix, start, done, twiddles, loop.index)):
-                for stream, stride in streams:
-                    emit_prefetch(builder, v.step(stream, stride, builder.add(passed, _INT64(leg))), 2)
+                for address, stride in ahead:
+                    emit_prefetch(builder, v.step(address, stride, leg), 2)
                 v.store(value, v.step(start, _BYTES, v.step(loop.index, done, leg)))
 
 
