@@ -2,6 +2,7 @@
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -123,7 +124,7 @@ def _plan(size: int) -> tuple[Array, Array, Array]:
 
 
 @inline
-def _fetch(ahead: Array, stream: int, start: int, stride: int, count: int) -> None:
+def _fetch(ahead: Array, stream: int, start: Any, stride: int, count: int) -> None:
     ahead[3 * stream], ahead[3 * stream + 1], ahead[3 * stream + 2] = start, stride, count
 
 
