@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.released import HERE, Script, released_tree
+from benchmarks.second_core import CONTROL, show_control
 from benchmarks.timing import Trial, Turns, show
 from dsp_blocks import Scenario, Slot
 from dsp_blocks._parts import layout_of
@@ -58,9 +59,10 @@ def base_station(
     print(f"{label}, {new.busy()}\n  packets decoded: {new.decoded}; by the release: {old.decoded}")
     if any(share is not None and share < 0.75 for share in new.decoded.values()):
         raise SystemExit("the link does not decode")
-    turns = Turns({"release": old.trial("array"), 1: new.checked(), 2: new.checked(**TWO_CORES)}, rounds)
+    turns = Turns({"release": old.trial("array"), 1: new.checked(), 2: new.checked(**TWO_CORES)} | CONTROL, rounds)
     show(f"one core: {new.rate(turns.seconds[1])}, over the release", turns.speed(1, "release"), target=targets[0])
     show(f"two cores: {new.rate(turns.seconds[2])}, over one", turns.speed(2, 1), target=targets[1])
+    show_control(turns)
     return old, new
 
 

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks import graphs
 from benchmarks.numpy_link import NumpyLink
 from benchmarks.released import HERE, Script, released_tree
+from benchmarks.second_core import CONTROL, show_control
 from benchmarks.timing import Trial, Turns, median_times, per_block, show
 from dsp_blocks import Scenario
 
@@ -38,6 +39,13 @@ def against_the_release() -> None:
     for graph in ("base_station", "whole_link"):
         turns = Turns({script: partial(script, graph, {"subbands": 100}) for script in (old, new)})
         show(f"{graph.replace('_', ' ').capitalize()}, one core, over the release", turns.speed(new, old), target=1)
+
+
+def second_core() -> None:
+    for graph in (graphs.base_station, graphs.whole_link):
+        turns = Turns({cores: graph(sized(300, base_station_workers=cores)) for cores in (1, 2)} | CONTROL)
+        show(f"{graph.__name__.replace('_', ' ').capitalize()}, two cores over one", turns.speed(2, 1), target=1.6)
+        show_control(turns)
 
 
 def main() -> None:
@@ -78,13 +86,12 @@ def main() -> None:
     show("Base station, one core, over Sionna", speed_up("base station", "Sionna base station"), target=3)
     show("Base station, one core, of the sgemm limit", speed_up("base station", "limit"), target=0.7)
     show("In chunks of 14 symbols, of that speed", speed_up("base station, 14", "base station"), target=0.75)
-    show("Base station, two cores over one", speed_up("base station, two cores", "base station"), target=1.6)
-    show("  bandwidth held", SCENARIO.coherence_symbols / times["base station, two cores"], "MHz")
+    show("Bandwidth of two cores, flat out", SCENARIO.coherence_symbols / times["base station, two cores"], "MHz")
     show("Whole link, one core, over NumPy", speed_up("link", "NumPy link"), target=2.5)
     show("Whole link, one core, over PyTorch", speed_up("link", "PyTorch link"), target=2.5)
     show("Whole link, one core, over Sionna", speed_up("link", "Sionna link"), target=2.5)
-    show("Whole link, two cores over one", speed_up("link, two cores", "link"), target=1.6)
     show("Whole link in threads, over one core", speed_up("link in threads", "link"))
+    second_core()
     against_the_release()
 
 
