@@ -19,4 +19,4 @@ CONTROL = {f"control {cores}": partial(_product, cores) for cores in (1, 2)}
 
 
 def show_control(turns: Turns) -> None:
-    show("  the most to expect: one kernel in the same turns", turns.speed("control 2", "control 1"))
+    show("  control: one kernel in the cache, in the same turns", turns.speed("control 2", "control 1"))
