@@ -33,7 +33,7 @@ from dsp_blocks._parts import downlink_ports
 
 # Scenarios that differ only in these have the same gains; so too in the second lot, unless an own class reads them.
 _IMMATERIAL = {"estimator", "decide", *under("Stream")}
-_UNREAD = {"coherence_symbols", "downlink_symbols", "guard_symbols", "modulation", "doppler", "prefix"}
+_UNREAD = {"coherence_symbols", "downlink_symbols", "guard_symbols", "modulation", "doppler", "prefix", "dmrs"}
 _UNREAD |= set(under("Coding and uplink data"))
 
 _MOST_BLOCKS = 500  # of a batch: more would leave the cache, and fewer would show the cost of each call

@@ -11,7 +11,7 @@ from numpy import float32
 from dsp_blocks._core import Array, Block, Chunk, Input, Output, Slot, Source, Span
 from dsp_blocks._modulation import bits_of, constellation, fill_labels, fill_ratios, fill_symbols, level_scale
 from dsp_blocks._numerics import fill_bits, fill_normal, pcg_words, random_key
-from dsp_blocks._parts import second_try_of, slot_code_of
+from dsp_blocks._parts import holes_of, second_try_of, slot_code_of
 from dsp_blocks._receiver import SecondTry
 from dsp_blocks._scenario import Scenario
 
@@ -46,16 +46,18 @@ class GaussianSource(Source):
 
 
 class Mapper(Block):
-    """Labels in, symbols out, ``(subbands, users)``."""
+    """Labels in, symbols out, ``(subbands, users)``. The downlink has zeros where a DM-RS will lie among its data."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.input = Input(scenario.subbands, scenario.users, dtype=np.uint8)
         self.output = Output(scenario.subbands, scenario.users)
-        self._points = constellation(scenario.modulation)
+        self._points, self._holes = constellation(scenario.modulation), holes_of(scenario)
 
     def work(self, labels: Chunk) -> None:
         out = self.output.buffer(labels.count)
         fill_symbols(labels.samples, self._points, out)
+        if self._holes is not None and labels.slot == Slot.DOWNLINK_DATA:
+            out[self._holes[labels.offset :][: labels.count]] = 0
         self.output.send(out, labels)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from dsp_blocks._core import Array, Block, Chunk, Input, Output, Slot, Source, Span, aligned_zeros
 from dsp_blocks._mimo import orthogonal_pilots
-from dsp_blocks._parts import comb_of, downlink_ports, uplink_pilots
+from dsp_blocks._parts import comb_of, data_mask, downlink_ports, uplink_pilots
 from dsp_blocks._scenario import Scenario
 
 
@@ -92,10 +92,12 @@ class CombInserter(Block):
         comb, self._chunk = comb_of(scenario), scenario.chunk
         self._run = np.zeros((scenario.downlink_symbols, *self.input.shape), np.complex64)
         self._run[comb.is_pilot] = comb.symbols()
-        self._places, self._sent = np.r_[np.flatnonzero(~comb.is_pilot), len(self._run)], 0
+        self._places, self._sent = np.r_[np.flatnonzero(comb.has_data), len(self._run)], 0
+        self._is_data = data_mask(scenario)[..., None]
 
     def work(self, data: Chunk) -> None:
-        self._run[self._places[data.offset :][: data.count]] = data.samples
+        steps = slice(data.offset, data.offset + data.count)
+        self._run[self._places[steps]] = np.where(self._is_data[steps], data.samples, self._run[self._places[steps]])
         ready = self._places[data.offset + data.count]
         while (count := min(self._chunk, len(self._run) - self._sent)) and self._sent + count <= ready:
             out = self.output.buffer(count)
@@ -108,7 +110,7 @@ class CombInserter(Block):
 
 
 class CombRemover(Block):
-    """Undoes ``CombInserter`` for some ``users`` (all). ``output`` gives the data alone.
+    """Undoes ``CombInserter`` for some ``users`` (all). ``output`` gives the data, with zeros for any pilots.
 
     ``with_pilots`` also gives each pilot symbol, whole, before any data that follow it. Data wait for the pilots that
     they are equalised with: the first symbol of them, or with ``decide="slot"`` all.
@@ -117,9 +119,9 @@ class CombRemover(Block):
     def __init__(self, scenario: Scenario, users: range | None = None) -> None:
         shape = (scenario.subbands, len(users or range(scenario.users)))
         self.input, self.output, self.with_pilots = Input(*shape), Output(*shape), Output(*shape)
-        is_pilot, width = comb_of(scenario).is_pilot, scenario.subband_width
+        comb, width, self._holes = comb_of(scenario), scenario.subband_width, ~data_mask(scenario)
         self._run = np.zeros((scenario.downlink_symbols, *shape), np.complex64)
-        pilots, data = np.flatnonzero(is_pilot), np.flatnonzero(~is_pilot)
+        pilots, data = np.flatnonzero(comb.is_pilot), np.flatnonzero(comb.has_data)
         parts = [(Slot.DOWNLINK_PILOTS, first, pilots[first:][:width]) for first in range(0, len(pilots), width)]
         chunks = scenario.frame.chunks(Slot.DOWNLINK_DATA, scenario.chunk)
         parts += [(Slot.DOWNLINK_DATA, first, data[first:][:count]) for first, count in chunks]
@@ -134,6 +136,8 @@ class CombRemover(Block):
             slot, first, places = self._left.popleft()
             out = self._run.take(places, axis=0, out=self.output.buffer(len(places)), mode="clip")
             span = Span(heard.frame, slot, first, len(places), heard.stamp_ns)
+            if slot == Slot.DOWNLINK_DATA:
+                out[self._holes[first:][: len(places)]] = 0
             self.with_pilots.send(out, span)
             if slot == Slot.DOWNLINK_DATA:
                 self.output.send(out, span)

@@ -8,7 +8,7 @@ from dsp_blocks._algorithms import Estimator, Observation, make_estimator, power
 from dsp_blocks._core import Array, Block, Chunk, Input, Output, Slot, aligned_zeros
 from dsp_blocks._gains import SlowConstants
 from dsp_blocks._parameters import ESTIMATORS, PARAMETERS
-from dsp_blocks._parts import comb_of, downlink_pilots
+from dsp_blocks._parts import comb_of, downlink_pilots, holes_of
 from dsp_blocks._receiver import equalise, equalise_noise, listen
 from dsp_blocks._scenario import Scenario, estimator_class
 
@@ -55,6 +55,10 @@ class Receiver(Block):
         self._comb = comb_of(scenario) if kind.needs_pilots and scenario.ofdm else None
         self._users, self._follows = users, kind.follows_phase or (kind.needs_truth and scenario.ofdm)
         self._row = scenario.row_length if self._running else self._length  # the symbols it follows at a time
+        self._steps_a_sample = None  # so far, in each subband: holes must not count in the mean power
+        if (holes := holes_of(scenario)) is not None:
+            steps = np.arange(1, self._length + 1)[:, None]
+            self._steps_a_sample = (steps / np.maximum(np.cumsum(~holes, axis=0), 1)).astype(np.float32)[..., None]
 
     def start(self) -> None:
         shape = self.input.shape
@@ -76,6 +80,8 @@ class Receiver(Block):
             self._take_pilots(downlink)
             return
         listen(downlink.samples, first, self._energy, self._samples, self._power)
+        if self._steps_a_sample is not None:
+            self._power[first:end] *= self._steps_a_sample[first:end]
         if self._follows:
             self._follow(downlink, true_gain, true_noise)
             return

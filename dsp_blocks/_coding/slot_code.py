@@ -80,23 +80,24 @@ class SlotCode:
     """One transport block for each of some ``users``, scrambled, and spread over a slot's symbols and subbands.
 
     Nothing depends on the frame's number or on the seed, so any frame can be decoded alone. User k is scrambled with
-    c_init = (k + 1) · 2¹⁵.
+    c_init = (k + 1) · 2¹⁵. A packet's symbols lie at the ``places`` of the flattened slot; other labels mean nothing.
     """
 
     def __init__(
-        self, symbols: int, subbands: int, users: range, modulation: str, rate: float, iterations: int
+        self, symbols: int, subbands: int, users: range, modulation: str, rate: float, iterations: int, places: Array
     ) -> None:
         self.users, self.shape, self.bits = users, (symbols, subbands, len(users)), bits_of(modulation)
-        count = symbols * subbands
+        count = len(places)
         self.transport = TransportCode.filling(count * self.bits, self.bits, rate)
         if not self.transport.decodable:
             raise _undecodable(count * self.bits, self.bits, rate)
         self.payload_bytes = self.transport.payload_bytes
         self._iterations = iterations
-        self._places = spread_places(count)
+        self._places, self._back = places, np.zeros(symbols * subbands, np.uint32)
+        self._back[places] = np.arange(count)
         self._scrambling = [gold_sequence(count * self.bits, (user + 1) << 15) for user in self.users]
         packed = np.packbits(np.reshape(self._scrambling, (-1, count, self.bits)), axis=2)
-        self._masks, self._back = packed[..., 0] >> (8 - self.bits), np.argsort(self._places).astype(np.uint32)
+        self._masks = packed[..., 0] >> (8 - self.bits)
         self._ports, self._coded = np.arange(len(users)), np.zeros((len(users), count), np.uint8)
         self._areas = np.empty(0), np.empty(0)  # a decoder for each core, made where it runs
 

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 BITS_PER_SYMBOL = {"qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8, "gaussian": 0}
+# The code-division groups of each type of NR's DM-RS (TS 38.211, 7.4.1.1.2): the pair of subcarriers that a group's
+# two ports share. The groups fill a period, which repeats across the band.
+DMRS_GROUPS = {"type1": ((0, 2), (1, 3)), "type2": ((0, 1), (2, 3), (4, 5))}
 LOWEST_RATE, HIGHEST_RATE = 0.02, 0.93  # 5G NR's tables run from 30/1024 to 948/1024
 
 

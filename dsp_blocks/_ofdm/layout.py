@@ -1,15 +1,16 @@
 """Where a frame's symbols lie in time and frequency.
 
-Downlink pilots are laid out as 5G's demodulation reference signals are. They fill the OFDM symbols of
+Downlink pilots are laid out as 5G's demodulation reference signals are. They lie in the OFDM symbols of
 ``scenario.pilot_rows``, and pass the precoder like data. On the air, pilots and data are one run of
 ``downlink_symbols`` in the slot ``DOWNLINK_DATA``, so that the modem need not tell them apart.
 """
 
 import math
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from dsp_blocks._core import Array, Frame, Slot, fft_size
+from dsp_blocks._core import DMRS_GROUPS, Array, Frame, Slot, fft_size
 from dsp_blocks._ofdm.grid import ResourceGrid
 
 SYNC_SYMBOLS = 2
@@ -90,35 +91,88 @@ class Layout(ResourceGrid):
         return (self.beacon // self.symbol - self.rows[Slot.GUARD]) * self.subcarriers
 
 
-class PilotComb:
-    """Of P ``ports``, port p has the subcarriers p, p + P, … to itself, at P times the power of its users' data.
+class PilotPattern(NamedTuple):
+    """Where each port lies in a pilot symbol. It has some ``offsets`` in every ``period`` of the ``subcarriers``, with
+    the signs of its ``covers``, at ``boost`` times the power of its users' data."""
 
-    So the ports stay orthogonal on any channel, and a pilot symbol has the power of any other. Users who share a
-    ``port`` get different sequences, which makes them noise to each other.
+    subcarriers: int
+    period: int
+    offsets: Array  # (ports, elements)
+    covers: Array  # likewise. Those of ports with the same offsets are orthogonal
+    boost: int
+
+    @classmethod
+    def of(cls, dmrs: str, ports: int, subcarriers: int) -> Self:
+        """In the comb, port p of P has the subcarriers p, p + P, … to itself, so that it is orthogonal on any channel.
+
+        In a DM-RS, ports 2g and 2g + 1 share group g. The boost is the count of groups (TS 38.214, table 4.1-1).
+        """
+        port = np.arange(ports)
+        if dmrs not in DMRS_GROUPS:
+            return cls(subcarriers, ports, port[:, None], np.ones((ports, 1), np.float32), ports)
+        groups, covers = np.array(DMRS_GROUPS[dmrs]), np.array([[1, 1], [1, -1]], np.float32)
+        return cls(subcarriers, groups.size, groups[port // 2], covers[port % 2], math.ceil(ports / 2))
+
+    @property
+    def taken(self) -> Array:
+        """Whether each subcarrier is a pilot's. The others carry data."""
+        return np.isin(np.arange(self.subcarriers) % self.period, self.offsets)
+
+    @property
+    def variance(self) -> float:
+        """What ``despread`` leaves of noise of unit power."""
+        return 1 / (self.boost * self.covers.shape[1])
+
+    def elements(self, port: int) -> Array:
+        """A port's subcarriers in each period that the band's edge has not cut short, ``(periods, elements)``."""
+        offsets = self.offsets[port]
+        return np.arange(0, self.subcarriers - offsets[-1], self.period)[:, None] + offsets
+
+    def despread(self, tones: Array, port: int) -> Array:
+        """A port's gain in each of those periods, from ``tones`` whose last axis is the subcarriers."""
+        return (tones[..., self.elements(port)] * self.covers[port]).mean(axis=-1) / math.sqrt(self.boost)
+
+
+class PilotComb:
+    """A ``pattern`` in some ``rows`` of the downlink, for users who each have a ``port``.
+
+    Users who share a port get different sequences, which makes them noise to each other. Of the steps of the run,
+    ``is_pilot`` marks those in the pilot symbols, and ``has_data`` those of the data slot.
     """
 
-    def __init__(self, layout: Layout, rows: tuple[int, ...], ports: int, port: Array) -> None:
-        self.ports, self.port = ports, port
-        self._width, self._subbands = layout.width, layout.subcarriers // layout.width
+    def __init__(self, layout: Layout, rows: tuple[int, ...], pattern: PilotPattern, port: Array) -> None:
+        self.rows, self.pattern, self.port = np.array(rows, int), pattern, port
+        self.width, self._subbands = layout.width, layout.subcarriers // layout.width
         self._sequence = np.tril(port[:, None] == port, -1).sum(axis=1)  # of each user
         names = [f"downlink pilots {n}" if n else "downlink pilots" for n in range(self._sequence.max() + 1)]
         known = [layout.sequence(name, len(rows) * layout.subcarriers) for name in names]
-        self._known = np.stack(known, axis=-1).reshape(len(rows), layout.subcarriers, -1)
-        self.is_pilot = np.isin(np.arange(layout.lengths[Slot.DOWNLINK_DATA]) // self._width, rows)  # of the run
+        self._known = np.stack(known, axis=-1).reshape(len(rows), layout.subcarriers, len(names))
+        for first, *others in (pattern.elements(each).T for each in range(len(pattern.offsets))):
+            for other in others:  # all sequences turn alike under a cover, which so parts the ports whoever uses them
+                turn = self._known[:, other, :1] / self._known[:, first, :1]
+                self._known[:, other, 1:] = self._known[:, first, 1:] * turn
+        self.is_pilot = np.isin(np.arange(layout.lengths[Slot.DOWNLINK_DATA]) // self.width, rows)
+        self.has_data = ~(self.is_pilot & pattern.taken.all())
 
     def symbols(self) -> Array:
-        """All the pilots, ``(count, subbands, users)``."""
-        owners = np.arange(self._known.shape[1])[:, None] % self.ports == self.port
-        grid = (self._known[..., self._sequence] * owners).reshape(len(self._known), self._subbands, self._width, -1)
-        return grid.swapaxes(1, 2).reshape(-1, self._subbands, len(self.port)) * np.float32(math.sqrt(self.ports))
+        """The pilot symbols, with zeros for any data: ``(count, subbands, users)``."""
+        pattern, users = self.pattern, len(self.port)
+        signs = np.zeros((pattern.period, users), np.float32)
+        signs[pattern.offsets[self.port], np.arange(users)[:, None]] = pattern.covers[self.port]
+        grid = self._known[..., self._sequence] * signs[np.arange(pattern.subcarriers) % pattern.period]
+        grid = grid.reshape(len(self._known), self._subbands, self.width, users)
+        return grid.swapaxes(1, 2).reshape(-1, self._subbands, users) * np.float32(math.sqrt(pattern.boost))
 
     def tones(self, pilots: Array, offset: int, users: range) -> Array:
-        """The pilot symbol that some users got at an ``offset``, less its known values: ``(subcarriers, users)``."""
-        row = pilots.swapaxes(0, 1).reshape(self._subbands * self._width, -1)
-        return row * self._known[offset // self._width][:, self._sequence[users]].conj()
+        """The pilot symbol that some users got at an ``offset``, less their sequences: ``(subcarriers, users)``."""
+        row = pilots.swapaxes(0, 1).reshape(self._subbands * self.width, -1)
+        return row * self._known[offset // self.width][:, self._sequence[users]].conj()
 
     def nearest(self, tones: Array, users: range) -> Array:
-        """Each user's own tone that is nearest to the middle of each subband, ``(subbands, users)``."""
-        middles, own = self._width * np.arange(self._subbands)[:, None] + (self._width - 1) / 2, self.port[users]
-        steps = np.clip(np.rint((middles - own) / self.ports), 0, (len(tones) - 1 - own) // self.ports)
-        return np.take_along_axis(tones, own + self.ports * steps.astype(int), axis=0)
+        """Each user's pilot nearest to the middle of each subband, despread to unit noise: ``(subbands, users)``."""
+        pattern, middles = self.pattern, self.width * np.arange(self._subbands)[:, None] + (self.width - 1) / 2
+        offsets, covers = pattern.offsets[self.port[users]], pattern.covers[self.port[users]]
+        last = (len(tones) - 1 - offsets[:, -1]) // pattern.period
+        periods = np.clip(np.rint((middles - offsets.mean(axis=1)) / pattern.period), 0, last).astype(int)
+        own = tones[pattern.period * periods[..., None] + offsets, np.arange(len(users))[:, None]]
+        return (own * covers).sum(axis=-1) / math.sqrt(covers.shape[1])

@@ -3,7 +3,7 @@
 import dataclasses
 from dataclasses import dataclass
 
-from dsp_blocks._core import AUTO, BITS_PER_SYMBOL, HIGHEST_RATE, Parameter, Seam, parameter
+from dsp_blocks._core import AUTO, BITS_PER_SYMBOL, DMRS_GROUPS, HIGHEST_RATE, Parameter, Seam, parameter
 
 ONE_CELL = "one-cell"
 
@@ -156,6 +156,12 @@ class Declared:
         low=0,
         high=20_000,
         many=True,
+    )
+    dmrs: str = parameter(
+        "comb",
+        str,
+        "Those pilots' pattern: a comb that fills their symbols, or 5G NR's DM-RS, with data in its unused groups.",
+        choices=("comb", *DMRS_GROUPS),
     )
     prefix: int = parameter(AUTO, int, "Cyclic prefix in samples (an eighth of the FFT, or 16).", low=12, high=4096)
     beacon_every: int = parameter(

@@ -1,12 +1,13 @@
 """A link's parameters as the algorithms and the parts read them, and the numbers and headings that follow."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
-from dsp_blocks._core import BITS_PER_SYMBOL, Frame, Own, fft_size, is_built_in
+from dsp_blocks._core import BITS_PER_SYMBOL, DMRS_GROUPS, Frame, Own, fft_size, is_built_in
 from dsp_blocks._deployment import Deployment
 from dsp_blocks._files import MeasuredChannels, read_channels
 from dsp_blocks._parameters.declared import CHANNELS, ONE_CELL, Declared
@@ -186,10 +187,14 @@ class Parameters(Declared, ABC):
 
     @cached_property
     def frame(self) -> Frame:
-        """The slots of a frame. Downlink pilots take ``pilot_ports`` symbols, or on OFDM the ``pilot_rows``."""
-        pilots = (
-            len(self.pilot_rows) * self.subband_width if self.ofdm else self.pilot_ports * self._has_downlink_pilots
-        )
+        """The slots of a frame. Downlink pilots take ``pilot_ports`` symbols, or on OFDM the ``pilot_rows``.
+
+        Where ``dmrs`` leaves room for data in those, they are part of the data slot, and the pilots' slot is empty.
+        """
+        pilots = self.pilot_ports * self._has_downlink_pilots
+        if self.ofdm:
+            spare_groups = len(DMRS_GROUPS.get(self.dmrs, ())) - math.ceil(self.pilot_ports / 2)
+            pilots = 0 if spare_groups > 0 else len(self.pilot_rows) * self.subband_width
         uplink_data = self.coherence_symbols - self.pilot_symbols - self.guard_symbols - self.downlink_symbols
         return Frame((self.pilot_symbols, uplink_data, self.guard_symbols, pilots, self.downlink_symbols - pilots))
 

@@ -2,8 +2,11 @@
 
 from dsp_blocks._parts.parts import (
     comb_of,
+    data_mask,
+    data_places,
     downlink_pilots,
     downlink_ports,
+    holes_of,
     layout_of,
     second_try_of,
     slot_code_of,

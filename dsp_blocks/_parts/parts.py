@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from dsp_blocks._coding import SlotCode
+from dsp_blocks._coding import SlotCode, spread_places
 from dsp_blocks._core import Array, InputError, Slot
 from dsp_blocks._deployment import quietest_pilots
 from dsp_blocks._mimo import orthogonal_pilots
-from dsp_blocks._ofdm import Layout, PilotComb
+from dsp_blocks._ofdm import Layout, PilotComb, PilotPattern
 from dsp_blocks._parameters import Parameters
 from dsp_blocks._receiver import SecondTry, SlotForm
 
@@ -17,7 +17,8 @@ _MOST_BITS = 1 << 26  # coded, in one slot, over all users
 
 def slot_form(scenario: Parameters) -> SlotForm:
     """What a fit is told of a scenario's downlink."""
-    return SlotForm(scenario.modulation, scenario.row_length, scenario.ofdm, scenario.pilot_rows)
+    gaps = scenario.pilot_rows if scenario.frame.lengths[Slot.DOWNLINK_PILOTS] else ()
+    return SlotForm(scenario.modulation, scenario.row_length, scenario.ofdm, gaps)
 
 
 def uplink_pilots(scenario: Parameters) -> Array:
@@ -46,9 +47,37 @@ def layout_of(scenario: Parameters) -> Layout:
     return Layout(*grid, scenario.frame, scenario.beacon_every, *levels)
 
 
+def _pattern_of(scenario: Parameters) -> PilotPattern:
+    return PilotPattern.of(scenario.dmrs, scenario.pilot_ports, scenario.subbands * scenario.subband_width)
+
+
 def comb_of(scenario: Parameters) -> PilotComb:
     """The downlink pilots on OFDM."""
-    return PilotComb(layout_of(scenario), scenario.pilot_rows, scenario.pilot_ports, downlink_ports(scenario))
+    return PilotComb(layout_of(scenario), scenario.pilot_rows, _pattern_of(scenario), downlink_ports(scenario))
+
+
+def data_mask(scenario: Parameters, slot: Slot = Slot.DOWNLINK_DATA) -> Array:
+    """Which elements of a data slot carry data, bool ``(steps, subbands)``.
+
+    All do, unless pilots share OFDM symbols with data. The pilots' elements are then holes in the slot, at which the
+    symbols sent, the samples received and the equalised symbols are all zeros.
+    """
+    mask, width = np.ones((scenario.frame.lengths[slot], scenario.subbands), bool), scenario.subband_width
+    if slot == Slot.DOWNLINK_DATA and not scenario.frame.lengths[Slot.DOWNLINK_PILOTS]:
+        for row in scenario.pilot_rows:
+            mask[row * width :][:width] = ~_pattern_of(scenario).taken.reshape(-1, width).T
+    return mask
+
+
+def holes_of(scenario: Parameters, slot: Slot = Slot.DOWNLINK_DATA) -> Array | None:
+    """The opposite of ``data_mask``, or None if the slot has no holes."""
+    return None if not scenario.pilot_rows or (mask := data_mask(scenario, slot)).all() else ~mask
+
+
+def data_places(scenario: Parameters, slot: Slot = Slot.DOWNLINK_DATA) -> Array:
+    """Where each of a packet's symbols lies in the flattened slot."""
+    elements = np.flatnonzero(data_mask(scenario, slot)).astype(np.uint32)
+    return elements[spread_places(len(elements))]
 
 
 def slot_code_of(scenario: Parameters, slot: Slot = Slot.DOWNLINK_DATA, users: range | None = None) -> SlotCode:
@@ -61,14 +90,14 @@ def slot_code_of(scenario: Parameters, slot: Slot = Slot.DOWNLINK_DATA, users: r
             f"subbands: a slot would hold {bits} coded bits, and the limit is {_MOST_BITS}; "
             "lower subbands, users or the slot's length"
         )
-    users = users or range(scenario.users)
-    return SlotCode(*shape, users, scenario.modulation, scenario.code_rate, scenario.decoder_iterations)
+    users, places = users or range(scenario.users), data_places(scenario, slot)
+    return SlotCode(*shape, users, scenario.modulation, scenario.code_rate, scenario.decoder_iterations, places)
 
 
 def second_try_of(scenario: Parameters) -> SecondTry:
     """The second try at a downlink packet."""
     symbols = scenario.frame.lengths[Slot.DOWNLINK_DATA] * scenario.subbands
-    return SecondTry(slot_form(scenario), symbols, scenario.decoder_iterations)
+    return SecondTry(slot_form(scenario), data_places(scenario), symbols, scenario.decoder_iterations)
 
 
 def symbols_spent(scenario: Parameters, slot: Slot) -> float:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from dsp_blocks._core import Block, Chunk, Input, Slot
+from dsp_blocks._core import Array, Block, Chunk, Input, Slot
 from dsp_blocks._modulation import constellation
-from dsp_blocks._parts import slot_code_of
+from dsp_blocks._parts import holes_of, slot_code_of
 from dsp_blocks._receiver import compare_with_sent, tally_slot
 from dsp_blocks._scenario import Scenario
 
@@ -39,20 +39,31 @@ class LinkMeter(Block):
             np.zeros(code.shape, np.uint8),
         )
         self._sums, self._totals = np.zeros((6, math.prod(code.shape[1:]))), np.zeros((len(code.users), 6))
-        self._seen = 0
+        self._holes, self._seen = holes_of(scenario, slot), 0.0
 
     def work(self, symbols: Chunk, noise: Chunk, packets: Chunk, valid: Chunk, turns: Chunk) -> None:
         if symbols.offset == 0 or not self._seen:
             self._code.encode_all(packets.samples[0], self._labels, valid.samples[0].nonzero()[0].copy())
-            self._sums[:], self._seen = 0, 0
+            self._sums[:], self._seen = 0, 0.0
         labels = self._labels[symbols.offset : (end := symbols.offset + symbols.count)]
-        compare_with_sent(symbols.samples, noise.samples, labels, self._points, turns.samples[0], self._sums)
-        self._seen += symbols.count
+        if self._holes is None:
+            compare_with_sent(symbols.samples, noise.samples, labels, self._points, turns.samples[0], self._sums)
+            self._seen += symbols.count
+        else:
+            self._compare_around(self._holes[symbols.offset : end, :, None], symbols, noise, labels, turns.samples[0])
         if end == len(self._labels):
             tally_slot(self._sums, self._seen, valid.samples[0], self._totals)
 
+    def _compare_around(self, holes: Array, symbols: Chunk, noise: Chunk, labels: Array, turns: Array) -> None:
+        """The holes are given no error and no noise, and their energy is taken out again."""
+        sent = self._points[turns & 3, labels] * holes
+        heard, variances = np.where(holes, sent, symbols.samples), np.where(holes, 0, noise.samples)
+        compare_with_sent(heard, variances, labels, self._points, turns, self._sums)
+        self._sums[1] -= np.square(np.abs(sent)).sum(axis=0).ravel()
+        self._seen += symbols.count - np.count_nonzero(holes) / holes.shape[1]
+
     def end_frame(self, frame: int) -> None:
-        self._seen = 0
+        self._seen = 0.0
 
     def report(self) -> dict[str, Any]:
         """For each of the ``users``: the three figures (None without a packet), ``packets`` and ``crc_failures``."""

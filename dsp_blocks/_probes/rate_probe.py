@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from dsp_blocks._coding import TransportCode, spread_places, working_code
+from dsp_blocks._coding import TransportCode, working_code
 from dsp_blocks._core import Array, Block, Chunk, Input, Slot
 from dsp_blocks._modulation import constellation, soft_demap
+from dsp_blocks._parts import data_mask, data_places
 from dsp_blocks._receiver import SecondTry, quarter_turns
 from dsp_blocks._scenario import Scenario
 
@@ -18,7 +19,7 @@ _kept_code = functools.lru_cache(maxsize=256)(working_code)
 def code_at(scenario: Scenario, rate: float) -> TransportCode | None:
     """The code that fills a user's downlink slot at this rate, if there is one that works."""
     bits = scenario.bits_per_symbol
-    return _kept_code(scenario.frame.lengths[Slot.DOWNLINK_DATA] * scenario.subbands * bits, bits, rate)
+    return _kept_code(int(np.count_nonzero(data_mask(scenario))) * bits, bits, rate)
 
 
 def count_borne(bears: Callable[[int], bool], count: int, guess: int | None = None) -> int:
@@ -58,7 +59,7 @@ class RateProbe(Block):
         self._scenario, self._rates, self._first_frame = scenario, rates, first_frame
         self._any_turn, self._second_try, self._guided = any_turn, second_try, guided
         self._length = scenario.frame.lengths[Slot.DOWNLINK_DATA]
-        self._places, self._points = spread_places(self._length * shape[0]), constellation(scenario.modulation)
+        self._places, self._points = data_places(scenario), constellation(scenario.modulation)
         self._signs = 1 - 2 * ((np.arange(2**bits)[:, None] >> np.arange(bits)[::-1]) & 1).astype(np.float32)
         self._chunks: list[tuple[Chunk, ...]] = []
         self._borne: list[list[int]] = []

@@ -12,7 +12,7 @@ from dsp_blocks._algorithms import Fading, power_shares
 from dsp_blocks._core import Array, Block, Chunk, Input, Output, Slot, Span, aligned_zeros
 from dsp_blocks._modulation import level_scale
 from dsp_blocks._ofdm import phasors
-from dsp_blocks._parts import layout_of
+from dsp_blocks._parts import comb_of, data_mask, layout_of
 from dsp_blocks._receiver import DROPPED_BITS, add_error_energies, count_errors, own_gains, strongest_turn, tally_blocks
 from dsp_blocks._scenario import Scenario
 
@@ -54,6 +54,7 @@ class ErrorProbe(Block):
         if self._bits:
             self.decided = Input(*self._shape, dtype=np.uint8)
         self._length, self._seen, self._frames = scenario.frame.lengths[slot], 0, 0
+        self._symbols = np.count_nonzero(data_mask(scenario, slot))  # a hole adds to none of the sums
         self._energies = aligned_zeros((2, 2 * math.prod(self._shape)), np.float32)
         self._errors = aligned_zeros((2, math.prod(self._shape)), np.uint32)
         self._total_energies, self._total_errors = (
@@ -81,7 +82,7 @@ class ErrorProbe(Block):
         symbol_errors, bit_errors = self._total_errors.reshape(2, *self._shape).sum(axis=1)
         return {
             "frames": self._frames,
-            "symbols": np.full(self._shape[1], self._frames * self._length * self._shape[0]),
+            "symbols": np.full(self._shape[1], self._frames * self._symbols),
             "energy": energy,
             "error_energy": error_energy,
             "symbol_errors": symbol_errors,
@@ -158,13 +159,15 @@ class TrackingErrorProbe(Block):
             self.removed_phase = Input(*shape)
         self._turns = 1j ** np.arange(4 if quarter_turns else 1)[:, None]
         self._slot = np.zeros((scenario.frame.lengths[Slot.DOWNLINK_DATA], *shape), complex)
+        self._is_data = data_mask(scenario)[..., None]
         self._sums: list[Array] = []
 
     def work(self, gain: Chunk, true_gain: Chunk, removed_phase: Chunk | None = None) -> None:
         end = gain.offset + gain.count
         self._slot[gain.offset : end] = gain.samples * (np.sign(removed_phase.samples) if removed_phase else 1)
         if end == len(self._slot):
-            truth = np.broadcast_to(true_gain.samples, self._slot.shape)
+            truth = true_gain.samples * self._is_data
+            self._slot *= self._is_data
             turn = self._turns[(self._turns * (self._slot * truth.conj()).sum(axis=(0, 1))).real.argmax(axis=0), 0]
             self._sums.append(np.square(np.abs([turn * self._slot - truth, truth])).sum(axis=(1, 2)))
 
@@ -185,7 +188,7 @@ class _Truth(Block):
         self.output = Output(scenario.subbands, scenario.users, per_frame=True)
         self.noise = Output(scenario.subbands, scenario.users, dtype=np.float32, per_frame=True)
         self._scale = ((scenario.downlink_power * power_shares(scenario)) ** -0.5).astype(np.float32)
-        self._is_data = ~np.isin(np.arange(scenario.downlink_symbols) // scenario.subband_width, scenario.pilot_rows)
+        self._is_data = comb_of(scenario).has_data if scenario.pilot_rows else np.ones(scenario.downlink_symbols, bool)
 
     def _send(self, gains: Array, floor: Array | float, at: Span) -> None:
         leaks = np.einsum("tskj,kj->tsk", np.square(np.abs(gains)), 1 - np.eye(len(self._scale), dtype=np.float32))
@@ -229,6 +232,7 @@ class RadioTruth(_Truth):
         super().__init__(scenario)
         self._emulator, self._width = emulator, scenario.subband_width
         self._frequencies = layout_of(scenario).frequencies.reshape(-1, self._width).T
+        self._filled = float(data_mask(scenario).mean())
 
     def start(self) -> None:
         rows = -(-np.count_nonzero(self._is_data) // self._width)
@@ -247,7 +251,7 @@ class RadioTruth(_Truth):
         gains, (heard, symbols) = np.concatenate(rows), self._kept
         expected = np.einsum("tskj,tsj->tsk", gains, symbols)
         radios = np.stack([self._radios(heard[..., user], expected[..., user]) for user in range(users)], axis=-1)
-        floor = np.square(np.abs(heard - radios * expected))[:end].mean(axis=(0, 1)) + 1e-12
+        floor = np.square(np.abs(heard - radios * expected))[:end].mean(axis=(0, 1)) / self._filled + 1e-12
         self._send((gains * radios[..., None])[:end], floor, Span(received.frame, received.slot, 0, 1, sent.stamp_ns))
 
     def _radios(self, heard: Array, expected: Array) -> Array:

@@ -3,7 +3,7 @@
 from dsp_blocks._receiver.blind import PosteriorTables, blind_noise, fill_blind
 from dsp_blocks._receiver.em import UNAIDED_PASSES, Belief, Fit, first_guess
 from dsp_blocks._receiver.equaliser import derotate, equalise, equalise_noise, listen
-from dsp_blocks._receiver.interpolation import PilotInterpolator
+from dsp_blocks._receiver.interpolation import Measurements, PilotInterpolator
 from dsp_blocks._receiver.scores import (
     DROPPED_BITS,
     add_error_energies,

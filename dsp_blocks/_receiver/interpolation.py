@@ -1,14 +1,12 @@
 """Linear MMSE interpolation between OFDM's downlink pilots, over frequency and then time."""
 
-import functools
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy import float32
 
 from dsp_blocks._core import Array
-from dsp_blocks._ofdm import phasors
+from dsp_blocks._ofdm import PilotComb, phasors
 from dsp_blocks._receiver.tracking.acquisition import strongest_turn
 from dsp_blocks._receiver.tracking.smoother import smooth_series
 
@@ -62,15 +60,24 @@ def _smoothed(values: Array, variance: float) -> Array:
     return out
 
 
-@functools.lru_cache(maxsize=256)
-def _nearest(user: int, users: int, subcarriers: int, width: int) -> Array:
-    """For each subcarrier, ``(2, subcarriers)``: twice the user's nearest tone within its subband, whose beam it
-    shares, or else the tones on either side."""
-    places, tones = np.arange(subcarriers), np.arange(user, subcarriers, users)
-    after = np.minimum(np.searchsorted(tones, places), len(tones) - 1)
+def _nearest(elements: Array, subcarriers: int, width: int) -> Array:
+    """For each subcarrier, ``(2, subcarriers)``: twice the nearest of a port's pilots that has any of its ``elements``
+    in the subband, and so shares its beam, or else the pilots on either side."""
+    places, middles = np.arange(subcarriers), elements.mean(axis=1)
+    after = np.minimum(np.searchsorted(middles, places), len(middles) - 1)
     sides = np.array([np.maximum(after - 1, 0), after])
-    distance = np.where(tones[sides] // width == places // width, np.abs(tones[sides] - places), subcarriers)
+    within = (elements[sides] // width == places[:, None] // width).any(axis=-1)
+    distance = np.where(within, np.abs(middles[sides] - places), subcarriers)
     return np.where(distance.min(axis=0) < subcarriers, sides[distance.argmin(axis=0), places], sides)
+
+
+class Measurements(NamedTuple):
+    """A user's own despread pilots. Each is its gain, in the units of the received data samples, plus noise."""
+
+    rows: Array  # (symbols,): their OFDM symbols, from the downlink's first
+    subcarriers: Array  # (count,): the middle of each one's elements
+    values: Array  # (symbols, count)
+    variance: float  # of the noise, and of any other users of the port
 
 
 class PilotInterpolator:
@@ -81,21 +88,33 @@ class PilotInterpolator:
     their interference in each subband.
     """
 
-    def __init__(self, positions: Array, ports: int, width: int, own: Array, leak: Array) -> None:
-        self._positions, self._ports, self._width = positions, ports, width
+    def __init__(self, comb: PilotComb, own: Array, leak: Array) -> None:
+        self._positions, self._pattern, self._width = positions, pattern, width = comb.rows, comb.pattern, comb.width
         self._in_time = [_InTime.regressed(own, leak, positions[:count]) for count in range(1, len(positions) + 1)]
+        ports = range(len(pattern.offsets))
+        self._nearest = [_nearest(pattern.elements(port), pattern.subcarriers, width) for port in ports]
+
+    def measurements(self, tones: Array, port: int, shared: float) -> Measurements:
+        """What the pilots say before any smoothing, with their delay and phase left in. See ``__call__``."""
+        pattern, (flat, slope) = self._pattern, self._without_delay(tones, port)
+        middles = pattern.elements(port).mean(axis=1)
+        values = pattern.despread(flat, port) * phasors(slope * middles)
+        return Measurements(self._positions[: len(tones)], middles, values, pattern.variance + shared)
+
+    def _without_delay(self, tones: Array, port: int) -> tuple[Array, float]:
+        """The tones less their turn from one subcarrier to the next, which would spoil a cover code; and that turn."""
+        slope = strongest_turn(self._pattern.despread(tones, port)) / self._pattern.period
+        return tones * phasors(slope * np.arange(tones.shape[1])).conj(), slope
 
     def __call__(self, tones: Array, port: int, shared: float) -> tuple[Array, Array]:
         """Gain and noise ``(OFDM symbols, subcarriers)``, from the ``tones`` of the pilot symbols so far.
 
         They hold noise of unit power, and those of the user's ``port`` the power that it ``shared`` with others.
         """
-        ports, width, in_time = self._ports, self._width, self._in_time[len(tones) - 1]
-        variance = 1 / ports + shared
-        subcarriers = np.arange(tones.shape[1])
-        own = tones[:, port::ports] / math.sqrt(ports)
-        turn = phasors(strongest_turn(own) / ports * subcarriers)
-        own = own * turn[port::ports].conj()
+        pattern, width, in_time = self._pattern, self._width, self._in_time[len(tones) - 1]
+        ports, variance = len(pattern.offsets), pattern.variance + shared
+        tones, slope = self._without_delay(tones, port)
+        own, turn = pattern.despread(tones, port), phasors(slope * np.arange(tones.shape[1]))
         phase = phasors(_common_phase(own, self._positions[: len(tones)], len(in_time.gain)))[:, None]
         own = in_time.components.T @ (own * phase[self._positions[: len(tones)]].conj())
         smooth = np.array(
@@ -103,14 +122,18 @@ class PilotInterpolator:
         )
         error = np.clip(variance - np.square(np.abs(own - smooth)).mean(axis=1), 0, None)
         power = np.square(np.abs(smooth)).mean() + 1e-12
-        nearest = _nearest(port, ports, len(subcarriers), width)
-        gain = in_time.gain @ smooth[:, nearest].mean(axis=1) * phase * turn
+        gain = in_time.gain @ smooth[:, self._nearest[port]].mean(axis=1) * phase * turn
 
         leak = np.zeros(tones.shape)  # the other ports' mean
         for other in set(range(ports)) - {port}:
-            excess = (np.square(np.abs(tones[:, other::ports])) - 1) / ports / (ports - 1)
-            leak += excess[:, _nearest(other, ports, len(subcarriers), width)].mean(axis=1)
-        scatter = (2 * max(leak.mean(), 0) * ports + 1) / ports**2 / max(ports - 1, 1)
+            excess = (np.square(np.abs(pattern.despread(tones, other))) - pattern.variance) / (ports - 1)
+            leak += excess[:, self._nearest[other]].mean(axis=1)
+        scatter = (2 * max(leak.mean(), 0) + pattern.variance) * pattern.variance / max(ports - 1, 1)
         leak = np.repeat([_smoothed(row[::width], scatter) for row in leak], width, axis=1)
         leak = np.maximum(in_time.leak @ _regressors(leak / power), 0) * power * (ports - 1)
-        return gain, 1 + shared + leak + (power * in_time.error + np.square(in_time.gain) @ error)[:, None]
+        noise = 1 + shared + leak + (power * in_time.error + np.square(in_time.gain) @ error)[:, None]
+        if pattern.offsets.shape[1] > 1:  # a DM-RS's pairs may skip subbands, however few the ports
+            # Their gain is less sure by half of what a pilot differs from its neighbours, which lie further apart.
+            bends = np.square(np.abs(np.diff(smooth, 2) / 2)).mean(axis=1)
+            noise += np.outer(np.square(in_time.gain) @ bends / 2, np.not_equal(*self._nearest[port]))
+        return gain, noise

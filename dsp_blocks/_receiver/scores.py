@@ -115,7 +115,7 @@ def compare_with_sent(
 
 
 @kernel
-def tally_slot(sums: Array, count: int, valid: Array, totals: Array) -> None:
+def tally_slot(sums: Array, count: float, valid: Array, totals: Array) -> None:
     """Add a slot of ``count`` symbols to the ``totals`` of each port that is there: a slot, and its mean noise; and if
     it is ``valid``, a packet, ``Σ|z − s|²``, ``Σ|s|²``, and the mean over subbands of ``Σ|e|² / ((n − 1) |c|²)``."""
     ports = len(valid)

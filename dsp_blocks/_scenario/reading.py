@@ -142,7 +142,7 @@ _BEAMS = reads(
 )
 _DATA = reads(
     "modulation code_rate uplink chunk placement",
-    when(_OFDM, when(_PILOTS, "pilot_positions")),
+    when(_OFDM, when(_PILOTS, "pilot_positions dmrs")),
     when(_PILOTS, "downlink_pilots"),
     when(_PILOTS._replace(otherwise="here, where it asks for no downlink pilots"), "estimator"),
 )

@@ -6,7 +6,18 @@ They cover the small-scale fading, the frame, the receivers, the stream, the cod
 import os
 from collections.abc import Mapping
 
-from dsp_blocks._core import AUTO, HIGHEST_RATE, LOWEST_RATE, InputError, Own, Slot, choose, even_angles, fft_size
+from dsp_blocks._core import (
+    AUTO,
+    DMRS_GROUPS,
+    HIGHEST_RATE,
+    LOWEST_RATE,
+    InputError,
+    Own,
+    Slot,
+    choose,
+    even_angles,
+    fft_size,
+)
 from dsp_blocks._parameters import CHANNELS, HARSH, PARAMETERS, TYPICAL, Declared, Parameters, measured_channels
 from dsp_blocks._scenario.names import channel_class, class_of
 
@@ -254,3 +265,9 @@ def check_comb(scenario: Parameters) -> None:
         )
     if scenario.pilot_rows and scenario.pilot_ports > scenario.subbands * scenario.subband_width:
         raise InputError("users: each needs a subcarrier for its pilots; raise subbands, or drop the estimator pilot")
+    groups = DMRS_GROUPS.get(scenario.dmrs)
+    if scenario.pilot_rows and groups and scenario.pilot_ports > (most := 2 * len(groups)):
+        raise InputError(
+            f"dmrs: a symbol of {scenario.dmrs} holds {most} ports, not {scenario.pilot_ports}; "
+            f"let the users share them with downlink_pilots {most}, or choose comb"
+        )

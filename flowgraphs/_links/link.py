@@ -65,7 +65,7 @@ def add_base_station(graph: Flowgraph, uplink: Output, symbols: Output) -> BaseS
     if not graph._apart and (scenario.sites == 1 or scenario.placement == "inline"):
         graph.share(BASE_STATION)  # within its kernels, which beats threads of Python
         workers = 1
-    if scenario.frame.lengths[Slot.DOWNLINK_PILOTS]:
+    if scenario.pilot_rows or scenario.frame.lengths[Slot.DOWNLINK_PILOTS]:
         inserter = CombInserter(scenario) if scenario.pilot_rows else PilotInserter(scenario)
         symbols = feed(graph, inserter, input=symbols).output
     by_sites = scenario.sites > 1  # or else by subbands, unless learning or the transforms need all of them

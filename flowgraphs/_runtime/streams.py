@@ -76,6 +76,7 @@ class Arrivals:
         rows = max(frame.symbols, _PER_FRAME_BYTES // max(1, self.port.symbol_bytes))
         lengths = list(frame.lengths)
         lengths[Slot.DOWNLINK_DATA] += lengths[Slot.DOWNLINK_PILOTS]  # on OFDM the pilots travel among the data
+        lengths[Slot.DOWNLINK_PILOTS] = lengths[Slot.DOWNLINK_PILOTS] or lengths[Slot.DOWNLINK_DATA]  # or in its slot
         self.limits = [rows + length if self.port.per_frame else length for length in lengths]
 
     def begin(self, frame: int) -> None:

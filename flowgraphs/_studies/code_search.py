@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr, stdtr
 
 from dsp_blocks._core import BITS_PER_SYMBOL, HIGHEST_RATE, LOWEST_RATE, Array, Slot
-from dsp_blocks._parts import symbols_spent
+from dsp_blocks._parts import data_mask, symbols_spent
 from dsp_blocks._probes import code_at
 from dsp_blocks._scenario import Scenario
 from flowgraphs._studies.slot_scores import packets_delivered, rates_borne
@@ -105,7 +105,7 @@ class _Trial:
         if not (groups and frames):
             return
         scenario, quick = self._scenario.replace(modulation=modulation), self._search.quick
-        symbols = scenario.frame.lengths[Slot.DOWNLINK_DATA] * scenario.subbands
+        symbols = int(np.count_nonzero(data_mask(scenario)))
         if quick:
             sizes = {rate: rate * scenario.bits_per_symbol * symbols for rate in self._rates}
         else:

@@ -14,8 +14,8 @@ from dsp_blocks._core import Array, Slot
 from dsp_blocks._gains import SlowConstants
 from dsp_blocks._numerics import add_normal, random_key
 from dsp_blocks._parameters import Parameters
-from dsp_blocks._parts import downlink_ports, uplink_pilots
-from dsp_blocks._receiver import PilotInterpolator
+from dsp_blocks._parts import comb_of, downlink_ports, uplink_pilots
+from dsp_blocks._receiver import Measurements, PilotInterpolator
 
 _DRAWN_SLOTS, _DRAWN_SUBBANDS = 256, 16  # over all users, and in each
 _FIRST_DROP = 2**40  # past those of any frame
@@ -57,24 +57,24 @@ class InterpolatedPilot(Estimator):
 
     def __init__(self, scenario: Parameters, constants: SlowConstants) -> None:
         super().__init__(scenario, constants)
-        self._positions, width = np.array(scenario.pilot_rows), scenario.subband_width
-        unread = {"modulation": "qpsk", "code_rate": 0.5, "frames": 1, "estimator": "mean"}
-        self._interpolate = PilotInterpolator(
-            self._positions,
-            scenario.pilot_ports,
-            width,
-            *_drawn_slots(scenario.replace(**unread), scenario.channel_stamp),
-        )
+        comb = comb_of(scenario)
+        unread = {"modulation": "qpsk", "code_rate": 0.5, "frames": 1, "estimator": "mean", "dmrs": "comb"}
+        self._interpolate = PilotInterpolator(comb, *_drawn_slots(scenario.replace(**unread), scenario.channel_stamp))
         self._port, self._shared = downlink_ports(scenario), np.zeros(scenario.users)
         if scenario.pilot_ports < scenario.users:
             told = slow_constants(scenario)
             offset, slope, rest = told.contamination.T
             self._shared = offset**2 + slope**2 * told.gain_variance + rest
-        steps = np.arange(scenario.downlink_symbols)
-        self._rows, self._places = np.divmod(steps[~np.isin(steps // width, self._positions)], width)
-        self._known = np.full(len(self._rows), len(self._positions))  # the pilot symbols that each step may use
+        self._rows, self._places = np.divmod(np.flatnonzero(comb.has_data), comb.width)
+        self._known = np.full(len(self._rows), len(comb.rows))  # the pilot symbols that each step may use
         if scenario.decide == "running":
-            self._known = np.maximum(np.searchsorted(self._positions, self._rows), 1)
+            self._known = np.maximum(np.searchsorted(comb.rows, self._rows, "right"), 1)
+
+    def measurements(self, seen: Observation, index: int) -> Measurements:
+        """The pilots so far of ``seen.users[index]``, as plain measurements of its gain."""
+        assert seen.tones is not None
+        user, tones = seen.users[index], np.nan_to_num(seen.tones[..., index])
+        return self._interpolate.measurements(tones, self._port[user], self._shared[user])
 
     def estimate(self, seen: Observation, gain: Array) -> None:
         assert seen.tones is not None

@@ -13,7 +13,7 @@ from dsp_blocks._core import Array, Slot
 from dsp_blocks._gains import SlowConstants
 from dsp_blocks._modulation import kurtosis
 from dsp_blocks._parameters import Parameters
-from dsp_blocks._parts import slot_form
+from dsp_blocks._parts import holes_of, slot_form
 from dsp_blocks._receiver import (
     UNAIDED_PASSES,
     Belief,
@@ -73,6 +73,7 @@ class Track(Estimator):
     def __init__(self, scenario: Parameters, constants: SlowConstants) -> None:
         super().__init__(scenario, constants)
         self._form, self._scale = slot_form(scenario), np.asarray(constants.power, float) ** -0.5
+        self._holes = holes_of(scenario)
         self._fit: SlotFit | None = None
         self._shape: tuple[int, ...] = ()
         self._noise: Array = np.empty(0, np.float32)
@@ -84,13 +85,16 @@ class Track(Estimator):
     def estimate(self, seen: Observation, gain: Array) -> None:
         if self._noise.shape != gain.shape:
             self._noise = np.empty(gain.shape, np.float32)
+        samples = seen.samples
+        if self._holes is not None:
+            samples = np.where(self._holes[: len(samples), :, None], np.nan, samples)
         if self.scenario.decide == "running":
-            self._follow(seen.samples, gain)
+            self._follow(samples, gain)
             return
-        if self._fit and seen.samples.shape == self._shape:
-            self._fit.fit(seen.samples)
+        if self._fit and samples.shape == self._shape:
+            self._fit.fit(samples)
         else:
-            self._fit, self._shape = fit_slot(seen.samples, self._form), seen.samples.shape
+            self._fit, self._shape = fit_slot(samples, self._form), samples.shape
         self._fit.write(self._scale, gain, self._noise)
 
     def _follow(self, samples: Array, gain: Array) -> None:

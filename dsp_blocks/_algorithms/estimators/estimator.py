@@ -63,12 +63,13 @@ class Estimator(Algorithm):
                 f"estimator: {cls.name} needs a constellation, and gaussian symbols have none; "
                 f"drop {cls.name} or use a QAM"
             )
-        if cls.needs_pilots and not scenario.frame.lengths[Slot.DOWNLINK_PILOTS]:
+        pilots = len(scenario.pilot_rows) * scenario.subband_width or scenario.frame.lengths[Slot.DOWNLINK_PILOTS]
+        if cls.needs_pilots and not pilots:
             raise InputError(
                 f"estimator: {cls.name} needs pilots, and the frame has no downlink pilots; "
                 "list pilot in the scenario's estimators"
             )
-        if cls.needs_pilots and scenario.frame.lengths[Slot.DOWNLINK_DATA] < 1:
+        if cls.needs_pilots and pilots >= scenario.downlink_symbols:
             raise InputError(
                 f"downlink_symbols: the downlink pilots leave no data in {scenario.downlink_symbols} symbols; "
                 f"lengthen the slot or drop the estimator {cls.name}"

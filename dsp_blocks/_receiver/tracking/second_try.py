@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsp_blocks._coding import TransportCode, spread_places
+from dsp_blocks._coding import TransportCode
 from dsp_blocks._core import Array
 from dsp_blocks._modulation import soft_demap
 from dsp_blocks._receiver.tracking.fit import SlotFit, SlotForm, quarter_turns
@@ -22,15 +22,18 @@ class SecondTry:
     """Goes back and forth between ``track``'s fit and the decoder.
 
     The decoder starts afresh each time, and demapping takes no priors, so what it learned acts only through the fit.
+    A packet's symbols lie at the ``places`` among a slot's ``symbols``.
     """
 
-    def __init__(self, form: SlotForm, symbols: int, iterations: int) -> None:
-        self._form, self._iterations, self._places = form, iterations, spread_places(symbols)
-        self._back = np.argsort(self._places)
+    def __init__(self, form: SlotForm, places: Array, symbols: int, iterations: int) -> None:
+        self._form, self._iterations, self._places = form, iterations, places
+        self._back = np.full(symbols, len(places))  # a hole gets the place after the last
+        self._back[places] = np.arange(len(places))
 
     def fit(self, equalised: Array, gain: Array) -> SlotFit:
         """The fit that a second try starts from, to the samples behind one user's whole slot of ``track``'s output."""
-        fit = SlotFit(equalised * gain, self._form)
+        is_data = self._back.reshape(gain.shape) < len(self._places)
+        fit = SlotFit(np.where(is_data, equalised * gain, np.nan), self._form)
         return fit.turned(quarter_turns(fit.result()[0], gain) * self._form.any_phase)
 
     def decode(self, fit: SlotFit, code: TransportCode, signs: Array, turns: range) -> tuple[bytes | None, int]:
@@ -48,7 +51,7 @@ class SecondTry:
         for _ in range(_MOST_REFITS):
             rest = zip(code.blocks[1:], np.split(llrs, ends)[1:], strict=True)
             told = np.concatenate([extrinsic, *(block.extrinsic(part, iterations) for block, part in rest)])
-            fit.inform((told * signs).reshape(len(self._back), -1).take(self._back, axis=0))
+            fit.inform((told * signs).reshape(len(self._places), -1).take(self._back, axis=0, mode="clip"))
             llrs = self._llrs(fit, signs)
             extrinsic = head.extrinsic(llrs[: head.coded_bits], iterations)
             before, (agreement, _) = agreement, _agreement(llrs[: head.coded_bits], extrinsic)
@@ -58,4 +61,4 @@ class SecondTry:
 
     def _llrs(self, fit: SlotFit, signs: Array) -> Array:
         llrs = soft_demap(*fit.equalised(), self._form.modulation)
-        return llrs.reshape(len(self._places), -1).take(self._places, axis=0).ravel() * signs
+        return llrs.reshape(len(self._back), -1).take(self._places, axis=0).ravel() * signs
