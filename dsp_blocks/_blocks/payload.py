@@ -77,17 +77,23 @@ class Demapper(Block):
 
 
 class SoftDemapper(Block):
-    """Equalised symbols and their ``noise`` variance in, ``(subbands, users)``; ratios out, with an axis of bits."""
+    """Equalised symbols and their ``noise`` variance in, ``(subbands, users)``; ratios out, with an axis of bits.
+
+    The downlink's are multiplied by the scenario's ``llr_scale``.
+    """
 
     def __init__(self, scenario: Scenario, users: range | None = None) -> None:
         shape = (scenario.subbands, len(users or range(scenario.users)))
         self.input = Input(*shape)
         self.noise = Input(*shape, dtype=float32)
         self.output = Output(*shape, bits_of(scenario.modulation), dtype=float32)
+        self._scale = scenario.llr_scale
 
     def work(self, symbols: Chunk, noise: Chunk) -> None:
         out = self.output.buffer(symbols.count)
         fill_ratios(symbols.samples, noise.samples, out)
+        if self._scale != 1 and symbols.slot == Slot.DOWNLINK_DATA:
+            out *= self._scale
         self.output.send(out, symbols)
 
 

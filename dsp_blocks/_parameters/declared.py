@@ -242,6 +242,13 @@ class Declared:
         heading="Coding and uplink data",
     )
     decoder_iterations: int = parameter(20, int, "Most iterations of the LDPC decoder.", low=1, high=1000)
+    llr_scale: float = parameter(
+        1.0,
+        float,
+        "Factor on the downlink's log-likelihood ratios; at low rates the decoder does better above 1.",
+        low=0.1,
+        high=10,
+    )
     uplink: bool = parameter(False, bool, "Carry data in the uplink slot.")
     combiner: str = parameter(AUTO, str, "Uplink combiner (as the precoder).", choices=("mr", "zf"))
 

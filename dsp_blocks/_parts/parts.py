@@ -97,7 +97,9 @@ def slot_code_of(scenario: Parameters, slot: Slot = Slot.DOWNLINK_DATA, users: r
 def second_try_of(scenario: Parameters) -> SecondTry:
     """The second try at a downlink packet."""
     symbols = scenario.frame.lengths[Slot.DOWNLINK_DATA] * scenario.subbands
-    return SecondTry(slot_form(scenario), data_places(scenario), symbols, scenario.decoder_iterations)
+    return SecondTry(
+        slot_form(scenario), data_places(scenario), symbols, scenario.decoder_iterations, scenario.llr_scale
+    )
 
 
 def symbols_spent(scenario: Parameters, slot: Slot) -> float:

@@ -87,7 +87,7 @@ class RateProbe(Block):
         turn = quarter_turns(self._points[labels], equalised / (noise + 1e-6)) if self._any_turn else 0
         signs = self._signs.take(labels.take(places), axis=0).ravel()
         symbols = equalised.take(places) * np.complex64(1j**-turn)
-        llrs = soft_demap(symbols, noise.take(places), scenario.modulation).ravel() * signs
+        llrs = soft_demap(symbols, noise.take(places), scenario.modulation).ravel() * scenario.llr_scale * signs
         fit = functools.cache(lambda again: again.fit(equalised, gain))
 
         def bears(index: int) -> bool:

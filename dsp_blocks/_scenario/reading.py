@@ -161,6 +161,7 @@ BASE_STATION = reads(
 USER = reads(
     _DATA,
     _DECODER,
+    when(_CODED, "llr_scale"),
     "estimator decide impairments carrier_offset clock_ppm",
     when(_UPLINK, "seed"),
     when(_any_estimator(lambda kind: kind.uses_constants, _TOLD_NOTHING), _STATISTICS, _BEAMS, "seed"),

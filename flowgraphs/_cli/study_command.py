@@ -81,8 +81,10 @@ def _run(
     given = {key: value for key, value in options.items() if value is not None}
     plan, show = Plan(name, scenario, sweep, given, together), print_json if as_json else _print_table
     unused = plan.tasks[0].study.unused_in(plan.tasks[0].scenario)
-    for message in dict.fromkeys((*scenario.notes, *plan.notes)):
-        if message.split()[0] not in (*unused, "decoder_iterations"):  # a study chooses its own code, or has none
+    # A study may add the estimator pilot, and it chooses its own code, or has none.
+    asked = (message for message in scenario.notes if not message.endswith("without the estimator pilot"))
+    for message in dict.fromkeys((*asked, *plan.notes)):
+        if message.split()[0] not in (*unused, "decoder_iterations", "llr_scale"):
             note(message)
     for key, value in (flags | given).items():
         if key in unused:

@@ -19,6 +19,7 @@ RATES = [steps / 200 for steps in range(round(200 * LOWEST_RATE), round(200 * HI
 _FIRST_TRIAL_FRAME = 2**24  # past any that is measured on: the best of many on the same draws would be too good
 _FEWEST_OWN_FRAMES = 8  # for a user with a code of its own
 _FEWEST_EARLY_FRAMES = 16  # that choose the modulation in a quick search; otherwise a quarter of the trial does
+_RISING_SCALES, _FALLING_SCALES = (1.2, 1.45, 1.75, 2.1), (0.85, 0.7)  # of the ratios, from 1
 _SMOOTHING = 0.4  # the kernel's width, in deviations of the slots' highest rates
 
 
@@ -90,10 +91,11 @@ class _Trial:
     """What each modulation promises to each group of users who share a code. Every user is sent that modulation."""
 
     def __init__(self, scenario: Scenario, search: Search, rates: Sequence[float]) -> None:
-        self._scenario, self._search, self._rates = scenario, search, rates
+        self.scenario, self._search, self._rates = scenario, search, rates
         users = range(scenario.users)
         self.groups = [range(user, user + 1) for user in users] if search.by_user else [users]
         self._borne: dict[tuple[range, str], list[int]] = {}
+        self._most_bits: dict[tuple[range, str], float] = {}  # the mean over those slots, each at its highest rate
         self.promises: dict[range, dict[str, tuple[float, Code]]] = {group: {} for group in self.groups}
 
     def best(self, group: range) -> tuple[float, Code]:
@@ -104,7 +106,7 @@ class _Trial:
         """Stream these frames, and add them to what is known of these groups."""
         if not (groups and frames):
             return
-        scenario, quick = self._scenario.replace(modulation=modulation), self._search.quick
+        scenario, quick = self.scenario.replace(modulation=modulation), self._search.quick
         symbols = int(np.count_nonzero(data_mask(scenario)))
         if quick:
             sizes = {rate: rate * scenario.bits_per_symbol * symbols for rate in self._rates}
@@ -116,22 +118,47 @@ class _Trial:
         for group in groups:
             slots = self._borne.setdefault((group, modulation), [])
             slots += borne[:, group].ravel().tolist()
+            self._most_bits[group, modulation] = float(np.take([0, *sizes.values()], slots).mean())
             bits = self._search.successes(np.array(rates), np.array(slots)) * list(sizes.values())
             working = (n for n in np.argsort(-bits, kind="stable") if _payload_bits(scenario, rates[n]))
             promises = ((bits[n] / (len(slots) * symbols), Code(modulation, rates[n])) for n in working)
             self.promises[group][modulation] = next(promises, (-1.0, Code(modulation, self._rates[-1])))
 
+    def run_chosen(self, chosen: dict[range, str], frames: range) -> None:
+        """``run`` each group with the modulation that is ``chosen`` for it."""
+        for modulation in dict.fromkeys(chosen.values()):
+            self.run(modulation, [group for group in chosen if chosen[group] == modulation], frames)
+
+    def at_best_scale(self, chosen: dict[range, str], frames: range) -> "_Trial":
+        """This trial of some ``frames``, or one like it with the ``llr_scale`` at which their slots bear most.
+
+        The scale climbs while that gains, or else falls. All meet the same slots, so a small gain is not chance.
+        """
+
+        def merit(trial: _Trial) -> float:
+            return sum(trial._most_bits[each] for each in chosen.items())
+
+        best = self
+        for scales in (_RISING_SCALES, _FALLING_SCALES):
+            for scale in scales if best is self else ():
+                trial = _Trial(self.scenario.replace(llr_scale=scale), self._search, self._rates)
+                trial.run_chosen(chosen, frames)
+                if merit(trial) <= merit(best):
+                    break
+                best = trial
+        return best
+
 
 def best_codes(
-    scenario: Scenario, search: Search, modulations: Sequence[str], rates: Sequence[float], frames: range
-) -> list[Code]:
-    """Each user's code that delivers most in these frames.
+    scenario: Scenario, search: Search, modulations: Sequence[str], rates: Sequence[float], frames: range, scales: bool
+) -> tuple[list[Code], float]:
+    """Each user's code that delivers most in these frames, and the ``llr_scale``, which is chosen too if it ``scales``.
 
     From the first that is tried, denser modulations are tried while they gain, or else the sparser ones that could.
     """
     ordered = sorted(set(modulations), key=BITS_PER_SYMBOL.__getitem__)
-    if len(ordered) == len(rates) == 1:
-        return [Code(ordered[0], rates[0])] * scenario.users
+    if len(ordered) == len(rates) == 1 and not scales:
+        return [Code(ordered[0], rates[0])] * scenario.users, scenario.llr_scale
     trial, early, first = _Trial(scenario, search, rates), frames, len(ordered) - 1
     if search.quick:
         early = frames[: max(_FEWEST_EARLY_FRAMES, len(frames) // 4)]
@@ -151,16 +178,24 @@ def best_codes(
         most = BITS_PER_SYMBOL[modulation] * rates[-1]
         trial.run(modulation, [group for group in falling if most >= trial.best(group)[0]], early)
     chosen = {group: trial.best(group)[1].modulation for group in trial.groups}
-    for modulation in ordered if len(rates) > 1 else ():
-        trial.run(modulation, [group for group in chosen if chosen[group] == modulation], frames[len(early) :])
-    return [trial.promises[group][modulation][1] for group, modulation in chosen.items() for _ in group]
+    if scales:
+        trial = trial.at_best_scale(chosen, early)
+    if len(rates) > 1:
+        trial.run_chosen(chosen, frames[len(early) :])
+    codes = [trial.promises[group][modulation][1] for group, modulation in chosen.items() for _ in group]
+    return codes, trial.scenario.llr_scale
 
 
 def best_goodput(
-    scenario: Scenario, modulations: Sequence[str], rates: Sequence[float], trial_packets: int, packets: int
+    scenario: Scenario,
+    modulations: Sequence[str],
+    rates: Sequence[float],
+    trial_packets: int,
+    packets: int,
+    scales: bool,
 ) -> dict[str, Any]:
     """Each user's ``modulation`` and ``code_rate``, its goodput if no packet fails (``ceiling``), and which packets
-    were ``delivered`` in frames that the choice has not seen, ``(frames, users)``.
+    were ``delivered`` in frames that the choice has not seen, ``(frames, users)``; and the ``llr_scale``.
 
     The link sends one code at a time. So users with their own are decoded by the probe, a modulation after another.
     """
@@ -168,9 +203,9 @@ def best_goodput(
     fewest = _FEWEST_OWN_FRAMES if search.by_user else 1
     tried, measured = (max(math.ceil(count / scenario.users), fewest) for count in (trial_packets, packets))
     trial_start, start = (0, tried) if search.trial_first else (_FIRST_TRIAL_FRAME, 0)
-    codes = best_codes(scenario, search, modulations, rates, range(trial_start, trial_start + tried))
+    codes, scale = best_codes(scenario, search, modulations, rates, range(trial_start, trial_start + tried), scales)
     frames = range(start, start + measured)
-    links = {name: scenario.replace(modulation=name) for name in {code.modulation for code in codes}}
+    links = {name: scenario.replace(modulation=name, llr_scale=scale) for name in {code.modulation for code in codes}}
     if search.by_user:
         delivered: Any = 0
         for modulation, link in links.items():
@@ -182,6 +217,7 @@ def best_goodput(
     return {
         "modulation": [code.modulation for code in codes],
         "code_rate": [code.rate for code in codes],
+        "llr_scale": scale,
         "ceiling": [_payload_bits(links[modulation], rate) / spent for modulation, rate in codes],
         "delivered": delivered,
     }

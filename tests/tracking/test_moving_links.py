@@ -73,7 +73,8 @@ def test_a_run_on_the_grid_gives_each_row_exactly(changes):
     stored = Scenario.from_dict(result["scenario"]).replace(frames=12)
     assert stored.medium == "grid" and sum(0 < row["block_error_rate"] < 1 for row in result["rows"]) >= 3
     for row in result["rows"]:
-        name, code = row["estimator"].removeprefix("one-"), {key: row[key] for key in ("modulation", "code_rate")}
+        name = row["estimator"].removeprefix("one-")
+        code = {key: row[key] for key in ("modulation", "code_rate", "llr_scale")}
         alone = stored.replace(estimator=name, **code, pilot_positions=None if name == row["estimator"] else 2)
         own = flowgraphs.run(alone)["estimators"][name]
         assert (own["goodput_bits_per_symbol"], own["block_error_rate"]) == (row["goodput"], row["block_error_rate"])
@@ -86,7 +87,7 @@ def test_behind_radios_and_on_moving_bare_symbols_a_row_is_a_run_less_the_trial_
     scenario = MOVING.replace(estimator="blind", snr_down=6, subbands=9, **changes)
     result = flowgraphs.study("goodput", scenario, modulations="16qam", packets=36, trial_packets=9, workers=1)
     (row,) = result["rows"]
-    coded = Scenario.from_dict(result["scenario"]).replace(code_rate=row["code_rate"])
+    coded = Scenario.from_dict(result["scenario"]).replace(code_rate=row["code_rate"], llr_scale=row.get("llr_scale"))
     trial, whole = (flowgraphs.run(coded.replace(frames=frames))["estimators"]["blind"] for frames in (3, 15))
     failed = round(45 * whole["block_error_rate"] - 9 * trial["block_error_rate"])
     assert 0 < failed / 36 == row["block_error_rate"] < 1
@@ -139,6 +140,7 @@ def test_moving_users_of_a_network_get_with_their_own_codes_what_coded_runs_give
     scenario = NETWORK.replace(estimator="track", **changes)
     result = flowgraphs.study("goodput", scenario, modulations="qpsk,16qam", packets=300, trial_packets=30, workers=1)
     users, stored = result["users"]["track"], Scenario.from_dict(result["scenario"]).replace(frames=100)
+    stored = stored.replace(llr_scale=result["rows"][0].get("llr_scale"))
     assert len(set(users["code_rate"])) == 3 and min(users["goodput"]) > 0
     for user, (modulation, rate, goodput) in enumerate(zip(*users.values(), strict=True)):
         run = flowgraphs.run(stored.replace(modulation=modulation, code_rate=rate))["estimators"]["track"]["users"][

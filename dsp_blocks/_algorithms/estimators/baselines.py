@@ -58,7 +58,14 @@ class InterpolatedPilot(Estimator):
     def __init__(self, scenario: Parameters, constants: SlowConstants) -> None:
         super().__init__(scenario, constants)
         comb = comb_of(scenario)
-        unread = {"modulation": "qpsk", "code_rate": 0.5, "frames": 1, "estimator": "mean", "dmrs": "comb"}
+        unread = {
+            "modulation": "qpsk",
+            "code_rate": 0.5,
+            "frames": 1,
+            "estimator": "mean",
+            "dmrs": "comb",
+            "llr_scale": 1,
+        }
         self._interpolate = PilotInterpolator(comb, *_drawn_slots(scenario.replace(**unread), scenario.channel_stamp))
         self._port, self._shared = downlink_ports(scenario), np.zeros(scenario.users)
         if scenario.pilot_ports < scenario.users:

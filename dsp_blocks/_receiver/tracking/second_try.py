@@ -22,11 +22,11 @@ class SecondTry:
     """Goes back and forth between ``track``'s fit and the decoder.
 
     The decoder starts afresh each time, and demapping takes no priors, so what it learned acts only through the fit.
-    A packet's symbols lie at the ``places`` among a slot's ``symbols``.
+    A packet's symbols lie at the ``places`` among a slot's ``symbols``, and its ratios are multiplied by ``scale``.
     """
 
-    def __init__(self, form: SlotForm, places: Array, symbols: int, iterations: int) -> None:
-        self._form, self._iterations, self._places = form, iterations, places
+    def __init__(self, form: SlotForm, places: Array, symbols: int, iterations: int, scale: float) -> None:
+        self._form, self._iterations, self._places, self._scale = form, iterations, places, scale
         self._back = np.full(symbols, len(places))  # a hole gets the place after the last
         self._back[places] = np.arange(len(places))
 
@@ -60,5 +60,5 @@ class SecondTry:
         return code.decode(llrs, self._iterations), turn
 
     def _llrs(self, fit: SlotFit, signs: Array) -> Array:
-        llrs = soft_demap(*fit.equalised(), self._form.modulation)
+        llrs = soft_demap(*fit.equalised(), self._form.modulation) * self._scale
         return llrs.reshape(len(self._back), -1).take(self._places, axis=0).ravel() * signs

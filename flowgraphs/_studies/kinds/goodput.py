@@ -23,10 +23,10 @@ class Goodput(Study):
     """The best coded downlink goodput with each estimator, beside its capacity bound.
 
     Both are bits a downlink symbol for each user, after any downlink pilots. A trial chooses among --modulations, and
-    the code rate unless --code-rate is given; the goodput is then measured on fresh frames. Users decide after the
-    whole slot, as the bound supposes. On ofdm or a moving channel there is no bound: each estimator is set beside the
-    genie, on the same frames. Without impairments, ofdm is worked out on the grid, with no transforms. In a network
-    each user gets a modulation and a rate of its own.
+    unless they are given the --code-rate and on ofdm the --llr-scale; the goodput is then measured on fresh frames.
+    Users decide after the whole slot, as the bound supposes. On ofdm or a moving channel there is no bound: each
+    estimator is set beside the genie, on the same frames. Without impairments, ofdm is worked out on the grid, with no
+    transforms. In a network each user gets a modulation and a rate of its own.
     """
 
     modulations: tuple[str, ...] = parameter(",".join(_QAMS), str, "Those to choose among.", choices=_QAMS, many=True)
@@ -34,18 +34,23 @@ class Goodput(Study):
     trial_packets: int = parameter(100, int, "Packets that choose the modulation and rate.", low=1, high=10**6)
     draws: int = parameter(20_000, int, "Coherence blocks to draw for the bound.", low=100, high=200_000)
     chooses_rate: bool = True
+    chooses_scale: bool = True  # on OFDM
 
     figures: ClassVar = {"goodput": "Goodput, bit/symbol", "bound": "Bound, bit/symbol", "of_genie": "Of genie's"}
     fixed: ClassVar = {"modulation": "16qam", "decide": "slot"}
-    unused: ClassVar = Study.unused.union(fixed) - {"subbands", "code_rate", "decoder_iterations"}
+    unused: ClassVar = Study.unused.union(fixed) - {"subbands", "code_rate", "decoder_iterations", "llr_scale"}
 
     def unused_in(self, scenario: Scenario) -> frozenset[str]:
-        nothing_to_choose = len(self.modulations) == 1 and not self.chooses_rate
+        nothing_to_choose = len(self.modulations) == 1 and not (self.chooses_rate or self._scales(scenario))
         return self.unused.union(["draws"] * is_streamed(scenario), ["trial_packets"] * nothing_to_choose)
 
     def settled(self, scenario: Scenario) -> Self:
         """A scenario on OFDM has a code rate even if none was asked for."""
-        return dataclasses.replace(self, chooses_rate=not scenario.given.get("code_rate"))
+        rate, scale = (scenario.given.get(name) for name in ("code_rate", "llr_scale"))
+        return dataclasses.replace(self, chooses_rate=not rate, chooses_scale=not scale)
+
+    def _scales(self, scenario: Scenario) -> bool:
+        return self.chooses_scale and scenario.ofdm
 
     def prepare(self, scenario: Scenario) -> Scenario:
         from dsp_blocks._coding import Undecodable
@@ -79,7 +84,8 @@ class Goodput(Study):
         if part == len(rows := contenders(scenario)):
             return self._bounds(scenario)
         rates = RATES if self.chooses_rate else [scenario.code_rate]
-        return best_goodput(rows[part].scenario, self.modulations, rates, self.trial_packets, self.packets)
+        counts = self.trial_packets, self.packets
+        return best_goodput(rows[part].scenario, self.modulations, rates, *counts, scales=self._scales(scenario))
 
     def _bounds(self, scenario: Scenario) -> dict[str, list[float]]:
         """Each bound from all draws, then from each section. An estimator of samples may need a QAM, and has none."""
@@ -105,6 +111,8 @@ class Goodput(Study):
             users[name] = code | {"goodput": _goodputs(run).mean(axis=0)}
             shown = ("by user", None) if scenario.networked else (own[0] for own in code.values())
             row = {"estimator": name} | dict(zip(code, shown, strict=True))
+            if scenario.ofdm:
+                row["llr_scale"] = run["llr_scale"]
             row["block_error_rate"] = np.mean(delivered == 0)
             row |= _goodput(run, scenario.networked, streamed)
             row |= interval("bound", bounds[name][0], bounds[name][1:]) if name in bounds else bracket("bound", None)
