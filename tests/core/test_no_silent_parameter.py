@@ -25,7 +25,7 @@ NETWORK = {"deployment": "cell-free", "sites": 4, "snr_down": None, "beta_db": N
 ON_AIR = {"waveform": "ofdm", "channel": "rayleigh", "snr_down": 25, "snr_up": 10, "coherence_symbols": 80}
 ON_AIR |= {"estimator": None, "frames": 3, "modulation": "256qam"}
 OTHER = {"channel_estimator": "ls", "decoder_iterations": 1, "downlink_pilots": 1, "converter_bits": 8}
-OTHER |= {"guard_symbols": 1, "multipath": 0.9, "correlation": 0.5, "frames": 1}
+OTHER |= {"guard_symbols": 1, "multipath": 0.9, "correlation": 0.5, "frames": 1, "llr_scale": 0.1}
 HOW_IT_RUNS = set(under("Stream")) - {"subbands", "frames"}
 
 
@@ -153,7 +153,7 @@ UNSEEN = {
     "base_station learns": "frequency",
     "base_station told": "frequency channel correlation",
     "user track": OF_A_USER,
-    "user mean": f"{OF_A_USER} channel_estimator channel_statistics",
+    "user mean": f"{OF_A_USER} channel_estimator channel_statistics llr_scale",
     "user pilot": f"{OF_A_USER} channel_estimator channel_statistics",
     "air still": f"{SLOTS} frequency prefix",
     "air moving": SLOTS,
@@ -162,13 +162,16 @@ UNSEEN = {
 
 
 def attempt(outputs, scenario, folder, name):
-    """The other end was recorded once, so a station with another frame cannot find it. No other failure will do."""
+    """The other end was recorded once, so a station with another frame may not find it. It must then find an end
+    that has its own frame."""
     try:
         return numbers(outputs(scenario, folder))
     except RunError:
-        if outputs in (of_base_station, of_user) and name in dict(FRAME):
-            return np.zeros(0)
-        raise
+        if outputs not in (of_base_station, of_user) or name not in dict(FRAME):
+            raise
+    (folder := folder / name).mkdir()
+    record(scenario, folder)
+    return numbers(outputs(scenario, folder))
 
 
 @pytest.fixture
