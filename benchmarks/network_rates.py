@@ -15,8 +15,8 @@ from flowgraphs import save_study, study
 ESTIMATORS = ("mean", "pilot", "blind", "bayes", "genie")
 CELL_FREE = {"deployment": "cell-free", "estimator": ESTIMATORS}
 SETUPS = {
-    "400 × 1": (Scenario(**CELL_FREE, sites=400, antennas=1), ("mr-long-term", "mr", "lp-mmse"), 40, 2000),
-    "100 × 4": (Scenario(**CELL_FREE), ("mr-long-term", "mr", "lp-mmse"), 40, 2000),
+    "400 × 1": (Scenario(**CELL_FREE, sites=400, antennas=1), ("mr", "mr-long-term", "lp-mmse"), 40, 2000),
+    "100 × 4": (Scenario(**CELL_FREE), ("mr", "mr-long-term", "lp-mmse"), 40, 2000),
     "Cellular": (Scenario(deployment="cellular", estimator=ESTIMATORS), ("mr", "rzf", "mmse"), 10, 1000),
 }
 
