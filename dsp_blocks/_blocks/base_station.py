@@ -110,7 +110,7 @@ class Precoder(Block):
         self.input = Input(scenario.subbands, scenario.users)
         self.weights = Input(scenario.subbands, scenario.users, antennas, per_frame=True)
         self.output = Output(scenario.subbands, antennas)
-        self._width = scenario.subband_width if scenario.ofdm else 0
+        self._width = scenario.row_length
 
     def work(self, symbols: Chunk, weights: Chunk) -> None:
         out = self.output.scratch(symbols.count)

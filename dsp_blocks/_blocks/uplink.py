@@ -40,7 +40,7 @@ class Combiner(Block):
         self.output = Output(scenario.subbands, scenario.users)
         self.noise = Output(scenario.subbands, scenario.users, dtype=np.float32)
         self._beams = Beams(scenario, kind=class_of(scenario.combiner))
-        self._width = scenario.subband_width if scenario.ofdm else 0
+        self._width = scenario.row_length
 
     def work(self, uplink: Chunk, estimate: Chunk, statistics: Chunk | None = None) -> None:
         if uplink.slot != Slot.UPLINK_DATA:

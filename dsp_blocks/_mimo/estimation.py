@@ -77,7 +77,7 @@ class LargeScale:
 
     def has_left(self, earlier: Array, change: float) -> bool:
         """Whether any of the ``earlier`` values is off by more than this relative ``change``."""
-        return any(abs(old / new - 1) > change for old, new in zip(earlier.tolist(), self.usable.tolist(), strict=True))
+        return bool((np.abs(earlier / self.usable - 1) > change).any())
 
 
 @kernel

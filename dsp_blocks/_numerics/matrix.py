@@ -305,7 +305,7 @@ def _inner(
                 other += 1
 
 
-def to_antennas(stream: Array, matrices: Array, out: Array, width: int = 0) -> None:
+def to_antennas(stream: Array, matrices: Array, out: Array, width: int = 1) -> None:
     """``out[t, s, m] = Σ_k stream[t, s, k] · matrices[s, k, m]``: precoding, and the uplink channel.
 
     Next to an FFT, give the ``width`` of its OFDM symbols, so that each core keeps those that it transforms.
@@ -313,7 +313,7 @@ def to_antennas(stream: Array, matrices: Array, out: Array, width: int = 0) -> N
     _to_antennas(stream, matrices, out, width)
 
 
-def to_users(stream: Array, matrices: Array, out: Array, width: int = 0) -> None:
+def to_users(stream: Array, matrices: Array, out: Array, width: int = 1) -> None:
     """``out[t, s, k] = Σ_m stream[t, s, m] · matrices[s, k, m]``: the downlink channel, and uplink combining."""
     _to_users(stream, matrices, out, width)
 
@@ -321,7 +321,7 @@ def to_users(stream: Array, matrices: Array, out: Array, width: int = 0) -> None
 @inline
 def _own_places(stream: Array, width: int, part: int, parts: int) -> tuple[slice, range]:
     """Its symbols and subbands: whole OFDM symbols if they go round evenly, or else whole subbands."""
-    if width and len(stream) % (width * parts) == 0:
+    if width > 1 and len(stream) % (width * parts) == 0:
         return slice(len(stream) // parts * part, len(stream) // parts * (part + 1)), range(stream.shape[1])
     return slice(0, len(stream)), own_part(stream.shape[1], part, parts)
 
