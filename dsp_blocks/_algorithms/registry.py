@@ -6,6 +6,7 @@ from dsp_blocks._algorithms.channels.statistical import Cdl, DirectTdl, Keyhole,
 from dsp_blocks._algorithms.estimation import CorrelatedLmmse, Lmmse, Ls
 from dsp_blocks._algorithms.estimators.baselines import Genie, Mean, Pilot
 from dsp_blocks._algorithms.estimators.blind import Bayes, Blind, Em, Track
+from dsp_blocks._algorithms.estimators.pilot_track import PilotTrack
 from dsp_blocks._algorithms.precoding import LpMmse, Mmse, Mr, MrLongTerm, Rzf, Zf
 
 BUILT_IN: dict[str, Any] = {
@@ -14,7 +15,7 @@ BUILT_IN: dict[str, Any] = {
         (Rayleigh, Keyhole, Rician),
         (Lmmse, CorrelatedLmmse, Ls),
         (Mr, Zf, MrLongTerm, Rzf, Mmse, LpMmse),
-        (Mean, Pilot, Blind, Genie, Bayes, Em, Track),
+        (Mean, Pilot, Blind, Genie, Bayes, Em, Track, PilotTrack),
     )
     for kind in kinds
 }

@@ -11,7 +11,7 @@ from numpy import float32
 from dsp_blocks._core import Array, Block, Chunk, Input, Output, Slot, Source, Span
 from dsp_blocks._modulation import bits_of, constellation, fill_labels, fill_ratios, fill_symbols, level_scale
 from dsp_blocks._numerics import fill_bits, fill_normal, pcg_words, random_key
-from dsp_blocks._parts import holes_of, second_try_of, slot_code_of
+from dsp_blocks._parts import holes_of, second_try_of, slot_code_of, tones_shape
 from dsp_blocks._receiver import SecondTry
 from dsp_blocks._scenario import Scenario
 
@@ -209,7 +209,10 @@ class PacketProbe(Block):
 
 
 class TrackingDecoder(PacketDecoder):
-    """A ``PacketDecoder`` that gives a failed packet a second try, with a receiver's ``equalised`` and ``gain``."""
+    """A ``PacketDecoder`` that gives a failed packet a second try, with a receiver's ``equalised`` and ``gain``.
+
+    The ``second_try`` of ``pilot-track`` takes its ``tones`` too.
+    """
 
     def __init__(
         self,
@@ -222,10 +225,19 @@ class TrackingDecoder(PacketDecoder):
         self.equalised = Input(*self.input.shape[:2])
         self.gain = Input(*self.input.shape[:2])
         self._second_try, self._turns = second_try or second_try_of(scenario), range(4 if any_turn else 1)
+        if self._second_try.measure:
+            self.tones = Input(*tones_shape(scenario), len(self._code.users), per_frame=True)
         self._chunks: list[tuple[Array, Array]] = []
+        self._on_the_air = scenario.behind_radios
 
-    def work(self, llrs: Chunk, equalised: Chunk, gain: Chunk) -> None:  # type: ignore[override]
+    def start(self) -> None:
+        super().start()
+        if self._on_the_air:
+            self._second_try.rehearse(self._code.transport)
+
+    def work(self, llrs: Chunk, equalised: Chunk, gain: Chunk, tones: Chunk | None = None) -> None:  # type: ignore[override]
         self._chunks.append((equalised.samples, gain.samples))
+        self._tones = tones.samples[0] if tones else None
         super().work(llrs)
 
     def end_frame(self, frame: int) -> None:
@@ -237,8 +249,9 @@ class TrackingDecoder(PacketDecoder):
         )
         if len(gain) < len(self._llrs):  # chunks were lost
             return None
-        fit = self._second_try.fit(equalised, gain)
-        packet, turn = self._second_try.decode(fit, self._code.transport, self._code.signs(port), self._turns)
+        tones = None if self._tones is None else self._tones[..., port]
+        candidates = self._second_try.candidates(equalised, gain, tones, self._code.users[port])
+        packet, turn = self._second_try.decode(candidates, self._code.transport, self._code.signs(port), self._turns)
         if packet is not None:
             self._last_turns[port] = turn
         return packet

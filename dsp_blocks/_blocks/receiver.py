@@ -8,7 +8,7 @@ from dsp_blocks._algorithms import Estimator, Observation, make_estimator, power
 from dsp_blocks._core import Array, Block, Chunk, Input, Output, Slot, aligned_zeros
 from dsp_blocks._gains import SlowConstants
 from dsp_blocks._parameters import ESTIMATORS, PARAMETERS
-from dsp_blocks._parts import comb_of, downlink_pilots, holes_of
+from dsp_blocks._parts import comb_of, downlink_pilots, holes_of, tones_shape
 from dsp_blocks._receiver import equalise, equalise_noise, listen
 from dsp_blocks._scenario import Scenario, estimator_class
 
@@ -21,6 +21,7 @@ class Receiver(Block):
     of the equalised symbol's error. With ``decide="running"`` a symbol leaves before the next arrives; with ``"slot"``
     all leave after the slot, equalised with its last estimate, or each with its own if the estimator ``follows_phase``.
     Such a one waits for whole OFDM symbols. On OFDM a genie always does, and has ``true_noise`` too.
+    With pilots, ``tones`` gives them once a frame, less their known values, for a ``TrackingDecoder``.
     """
 
     def __init__(
@@ -46,6 +47,8 @@ class Receiver(Block):
         self.output = Output(*shape)
         self.gain = Output(*shape)
         self.noise = Output(*shape, dtype=np.float32)
+        if kind.needs_pilots:
+            self.tones = Output(*tones_shape(scenario), len(users), per_frame=True)
         constants = constants or (slow_constants if kind.uses_constants else power_alone)(scenario)
         self._estimator = make_estimator(kind, scenario, constants.of_users(users))
         self._scale = np.tile(self._estimator.constants.power**-0.5, scenario.subbands).astype(np.float32)
@@ -55,6 +58,9 @@ class Receiver(Block):
         self._comb = comb_of(scenario) if kind.needs_pilots and scenario.ofdm else None
         self._users, self._follows = users, kind.follows_phase or (kind.needs_truth and scenario.ofdm)
         self._row = scenario.row_length if self._running else self._length  # the symbols it follows at a time
+        self._pilot_length = (
+            len(scenario.pilot_rows) * scenario.subband_width or scenario.pilot_ports
+        ) * kind.needs_pilots
         self._steps_a_sample = None  # so far, in each subband: holes must not count in the mean power
         if (holes := holes_of(scenario)) is not None:
             steps = np.arange(1, self._length + 1)[:, None]
@@ -113,6 +119,10 @@ class Receiver(Block):
             self._pilot[:] = self._comb.nearest(np.mean(self._tones, axis=0), self._users)
         else:
             self._pilot += np.einsum("tsk,tk->sk", pilots.samples, self._despreader[pilots.offset :][: pilots.count])
+        if pilots.offset + pilots.count == self._pilot_length and self.tones.listeners:
+            tones = self.tones.buffer(1)
+            tones[0] = self._tones if self._comb else self._pilot
+            self.tones.send(tones, pilots)
 
     def _follow(self, downlink: Chunk, true_gain: Chunk | None, true_noise: Chunk | None) -> None:
         """Estimate for the symbols whose row is now whole, and send the chunks that they complete."""

@@ -13,7 +13,7 @@ CHANNELS = Seam(
 )
 CHANNEL_ESTIMATORS = Seam("ChannelEstimation", ("lmmse", "correlated-lmmse", "ls"), "estimate")
 PRECODERS = Seam("PrecodingRule", ("mr", "zf", "mr-long-term", "rzf", "mmse", "lp-mmse"), "vectors")
-ESTIMATORS = Seam("Estimator", ("mean", "pilot", "blind", "genie", "bayes", "em", "track"), "estimate")
+ESTIMATORS = Seam("Estimator", ("mean", "pilot", "blind", "genie", "bayes", "em", "track", "pilot-track"), "estimate")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,5 +12,6 @@ from dsp_blocks._parts.parts import (
     slot_code_of,
     slot_form,
     symbols_spent,
+    tones_shape,
     uplink_pilots,
 )

@@ -1,6 +1,7 @@
 """Each is all that some mathematics needs to know of a link."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from dsp_blocks._deployment import quietest_pilots
 from dsp_blocks._mimo import orthogonal_pilots
 from dsp_blocks._ofdm import Layout, PilotComb, PilotPattern
 from dsp_blocks._parameters import Parameters
-from dsp_blocks._receiver import SecondTry, SlotForm
+from dsp_blocks._receiver import Measurements, SecondTry, SlotForm
 
 _MOST_BITS = 1 << 26  # coded, in one slot, over all users
 
@@ -94,12 +95,16 @@ def slot_code_of(scenario: Parameters, slot: Slot = Slot.DOWNLINK_DATA, users: r
     return SlotCode(*shape, users, scenario.modulation, scenario.code_rate, scenario.decoder_iterations, places)
 
 
-def second_try_of(scenario: Parameters) -> SecondTry:
-    """The second try at a downlink packet."""
+def second_try_of(scenario: Parameters, measure: Callable[[Array, int], Measurements] | None = None) -> SecondTry:
+    """The second try at a downlink packet, with any ``measure`` of the pilots."""
     symbols = scenario.frame.lengths[Slot.DOWNLINK_DATA] * scenario.subbands
-    return SecondTry(
-        slot_form(scenario), data_places(scenario), symbols, scenario.decoder_iterations, scenario.llr_scale
-    )
+    decoding = scenario.decoder_iterations, scenario.llr_scale
+    return SecondTry(slot_form(scenario), data_places(scenario), symbols, *decoding, measure)
+
+
+def tones_shape(scenario: Parameters) -> tuple[int, int]:
+    """That of a user's downlink pilots in a frame: OFDM symbols and subcarriers, or one row of subbands."""
+    return max(len(scenario.pilot_rows), 1), scenario.subbands * scenario.row_length
 
 
 def symbols_spent(scenario: Parameters, slot: Slot) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from dsp_blocks._coding import TransportCode, working_code
 from dsp_blocks._core import Array, Block, Chunk, Input, Slot
 from dsp_blocks._modulation import constellation, soft_demap
-from dsp_blocks._parts import data_mask, data_places
+from dsp_blocks._parts import data_mask, data_places, tones_shape
 from dsp_blocks._receiver import SecondTry, quarter_turns
 from dsp_blocks._scenario import Scenario
 
@@ -56,6 +56,8 @@ class RateProbe(Block):
         shape, bits = (scenario.subbands, scenario.users), scenario.bits_per_symbol
         self.sent, self.equalised = Input(*shape, dtype=np.uint8), Input(*shape)
         self.noise, self.gain = Input(*shape, dtype=np.float32), Input(*shape)
+        if second_try and second_try.measure:
+            self.tones = Input(*tones_shape(scenario), scenario.users, per_frame=True)
         self._scenario, self._rates, self._first_frame = scenario, rates, first_frame
         self._any_turn, self._second_try, self._guided = any_turn, second_try, guided
         self._length = scenario.frame.lengths[Slot.DOWNLINK_DATA]
@@ -65,8 +67,9 @@ class RateProbe(Block):
         self._borne: list[list[int]] = []
         self._gaps = [0.05]  # between the mutual information and the highest rate
 
-    def work(self, *chunks: Chunk) -> None:
-        self._chunks.append(chunks)
+    def work(self, sent: Chunk, equalised: Chunk, noise: Chunk, gain: Chunk, tones: Chunk | None = None) -> None:
+        self._chunks.append((sent, equalised, noise, gain))
+        self._tones = tones.samples[0] if tones else None
 
     def end_frame(self, frame: int) -> None:
         streams = [np.concatenate([chunk.samples for chunk in own]) for own in zip(*self._chunks, strict=True)]
@@ -74,7 +77,7 @@ class RateProbe(Block):
         if frame >= self._first_frame:
             whole = streams and len(streams[0]) == self._length
             self._borne.append([
-                self._search(rates, *(stream[..., user].copy() for stream in streams)) if whole and rates else 0
+                self._search(user, *(stream[..., user].copy() for stream in streams)) if whole and rates else 0
                 for user, rates in enumerate(self._rates)
             ])  # fmt: skip
 
@@ -82,20 +85,21 @@ class RateProbe(Block):
         """The counts of rates that were ``borne``, ``(frames, users)``, from ``first_frame`` on."""
         return {"borne": np.array(self._borne, int)}
 
-    def _search(self, rates: Sequence[float], labels: Array, equalised: Array, noise: Array, gain: Array) -> int:
-        scenario, places, second_try = self._scenario, self._places, self._second_try
+    def _search(self, user: int, labels: Array, equalised: Array, noise: Array, gain: Array) -> int:
+        scenario, places, second_try, rates = self._scenario, self._places, self._second_try, self._rates[user]
         turn = quarter_turns(self._points[labels], equalised / (noise + 1e-6)) if self._any_turn else 0
         signs = self._signs.take(labels.take(places), axis=0).ravel()
         symbols = equalised.take(places) * np.complex64(1j**-turn)
         llrs = soft_demap(symbols, noise.take(places), scenario.modulation).ravel() * scenario.llr_scale * signs
-        fit = functools.cache(lambda again: again.fit(equalised, gain))
+        tones = None if self._tones is None else self._tones[..., user]
+        candidates = functools.cache(lambda again: again.candidates(equalised, gain, tones, user))
 
         def bears(index: int) -> bool:
             if not (code := code_at(scenario, rates[index])):
                 return not index or bears(index - 1)
             packet = code.decode(llrs, scenario.decoder_iterations)
             if packet is None and second_try:
-                packet, _ = second_try.decode(fit(second_try), code, signs, range(turn, turn + 1))
+                packet, _ = second_try.decode(candidates(second_try), code, signs, range(turn, turn + 1))
             return packet == bytes(code.payload_bytes)
 
         if not self._guided:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import float32
 
 from dsp_blocks._core import Array
-from dsp_blocks._ofdm import PilotComb, phasors
+from dsp_blocks._ofdm import PilotComb, PilotPattern, phasors
 from dsp_blocks._receiver.tracking.acquisition import strongest_turn
 from dsp_blocks._receiver.tracking.smoother import smooth_series
 
@@ -71,13 +71,16 @@ def _nearest(elements: Array, subcarriers: int, width: int) -> Array:
     return np.where(distance.min(axis=0) < subcarriers, sides[distance.argmin(axis=0), places], sides)
 
 
-class Measurements(NamedTuple):
-    """A user's own despread pilots. Each is its gain, in the units of the received data samples, plus noise."""
+def _without_delay(pattern: PilotPattern, tones: Array, port: int) -> tuple[Array, float]:
+    """The tones less their turn from one subcarrier to the next, which would spoil a cover code; and that turn."""
+    slope = strongest_turn(pattern.despread(tones, port)) / pattern.period
+    return tones * phasors(slope * np.arange(tones.shape[1])).conj(), slope
 
-    rows: Array  # (symbols,): their OFDM symbols, from the downlink's first
-    subcarriers: Array  # (count,): the middle of each one's elements
-    values: Array  # (symbols, count)
-    variance: float  # of the noise, and of any other users of the port
+
+def despread(pattern: PilotPattern, tones: Array, port: int) -> tuple[Array, Array]:
+    """The middle subcarrier of each of a port's pilots, and what they say before smoothing: ``(symbols, count)``."""
+    (flat, slope), middles = _without_delay(pattern, tones, port), pattern.elements(port).mean(axis=1)
+    return middles, pattern.despread(flat, port) * phasors(slope * middles)
 
 
 class PilotInterpolator:
@@ -94,18 +97,6 @@ class PilotInterpolator:
         ports = range(len(pattern.offsets))
         self._nearest = [_nearest(pattern.elements(port), pattern.subcarriers, width) for port in ports]
 
-    def measurements(self, tones: Array, port: int, shared: float) -> Measurements:
-        """What the pilots say before any smoothing, with their delay and phase left in. See ``__call__``."""
-        pattern, (flat, slope) = self._pattern, self._without_delay(tones, port)
-        middles = pattern.elements(port).mean(axis=1)
-        values = pattern.despread(flat, port) * phasors(slope * middles)
-        return Measurements(self._positions[: len(tones)], middles, values, pattern.variance + shared)
-
-    def _without_delay(self, tones: Array, port: int) -> tuple[Array, float]:
-        """The tones less their turn from one subcarrier to the next, which would spoil a cover code; and that turn."""
-        slope = strongest_turn(self._pattern.despread(tones, port)) / self._pattern.period
-        return tones * phasors(slope * np.arange(tones.shape[1])).conj(), slope
-
     def __call__(self, tones: Array, port: int, shared: float) -> tuple[Array, Array]:
         """Gain and noise ``(OFDM symbols, subcarriers)``, from the ``tones`` of the pilot symbols so far.
 
@@ -113,7 +104,7 @@ class PilotInterpolator:
         """
         pattern, width, in_time = self._pattern, self._width, self._in_time[len(tones) - 1]
         ports, variance = len(pattern.offsets), pattern.variance + shared
-        tones, slope = self._without_delay(tones, port)
+        tones, slope = _without_delay(pattern, tones, port)
         own, turn = pattern.despread(tones, port), phasors(slope * np.arange(tones.shape[1]))
         phase = phasors(_common_phase(own, self._positions[: len(tones)], len(in_time.gain)))[:, None]
         own = in_time.components.T @ (own * phase[self._positions[: len(tones)]].conj())

@@ -37,6 +37,7 @@ class Reception:
     removed_phase: Output | None = None  # a gain whose phase was taken out of the samples before the receiver
     any_turn: bool = False  # whether the symbols are right only up to a quarter-turn
     second_try: SecondTry | None = None  # for a packet that fails
+    tones: Output | None = None  # the pilots, if that takes them
 
 
 class Truth(NamedTuple):
@@ -74,6 +75,8 @@ def add_decoder(graph: Flowgraph, reception: Reception, *takers: PacketProbe | F
     graph.connect(add_soft_demapper(graph, reception), graph.add(decoder, name=f"PacketDecoder {reception.name}"))
     if again and reception.gain:
         feed(graph, again, equalised=reception.equalised, gain=reception.gain)
+    if again and reception.tones:
+        graph.connect(reception.tones, again.tones)
     for taker in takers:
         graph.connect(decoder, graph.add(taker, name=f"{type(taker).__name__} {reception.name}"))
         graph.connect(decoder.valid, taker.valid)

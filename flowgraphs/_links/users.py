@@ -47,6 +47,8 @@ def _add_bank(graph: Flowgraph, heard: Output, truth: Truth | None, users: range
         finds_own_phase = kind.follows_phase and not kind.needs_truth and not kind.needs_pilots
         reception.any_turn = lost or (scenario.ofdm and finds_own_phase)
         reception.second_try = kind.second_try(scenario)
+        if reception.second_try and reception.second_try.measure:
+            reception.tones = receiver.tones
         if needs_tracking(kind):
             graph.connect(remover, receiver)
             reception.removed_phase = tracker.gain if tracker else None

@@ -20,6 +20,8 @@ COLOURS = {
     "em": "#CC79A7",
     "track": "#AA3377",
     "one-pilot": "#44AA99",
+    "pilot-track": "#999933",
+    "one-pilot-track": "#117733",
     "unf": "#56B4E9",
 }
 _SPARE = ("#882255", "#999933", "#332288", "#44AA99")

@@ -33,6 +33,8 @@ def rates_borne(
     graph.connect(reception.equalised, probe.equalised)
     graph.connect(reception.noise, probe.noise)
     graph.connect(reception.gain, probe.gain)
+    if again and reception.tones:
+        graph.connect(reception.tones, probe.tones)
     return graph.run().report(probe)["borne"]
 
 

@@ -26,8 +26,8 @@ def test_it_multiplies_the_downlinks_ratios_alone(slot, factor):
 
 def test_the_second_try_has_it_too():
     plain, scaled = (second_try_of(WEAK.replace(llr_scale=scale)) for scale in (1, 1.5))
-    fit, signs = plain.fit(normal(0, 56, 32), np.ones((56, 32), "F")), np.ones(56 * 32 * 2, "f")
-    np.testing.assert_allclose(scaled._llrs(fit, signs), 1.5 * plain._llrs(fit, signs), rtol=1e-6)
+    one, other = (each.candidates(normal(0, 56, 32), np.ones((56, 32), "F"))[0].ratios for each in (plain, scaled))
+    np.testing.assert_allclose(other, 1.5 * one, rtol=1e-6)
 
 
 def test_at_a_low_rate_the_genie_is_given_a_scale_above_one_and_gains_on_the_same_frames():

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import dsp_blocks as dsp
-from dsp_blocks._algorithms import make_estimator, power_alone
+from dsp_blocks._algorithms import power_alone
+from dsp_blocks._algorithms.estimators.pilot_track import PilotMeter
 from dsp_blocks._parts import comb_of, data_mask, data_places, second_try_of, slot_code_of
 from dsp_blocks._probes import LinkMeter
 from flowgraphs import run, study
@@ -83,18 +84,17 @@ def test_the_mask_covers_and_boost_are_sionnas(dmrs, ports):
 def test_despread_pilots_are_the_gain_in_noise_of_the_stated_variance(dmrs):
     """A gain with a delay is known in closed form. The other ports are as strong, and one of them is reused."""
     scenario = GRID.replace(dmrs=dmrs, users=4, downlink_pilots=3, subbands=301, subband_width=3, beta_db=(0, 0, -9, 0))
-    comb, kind = comb_of(scenario), scenario.algorithms.estimators["pilot"]
+    comb = comb_of(scenario)
     user = int(np.bincount(comb.port)[:2].argmin())  # it has a port to itself, and a cover to share
     user = int(np.flatnonzero(comb.port == user)[0])
     users, symbols = range(user, user + 1), comb.symbols().sum(axis=-1, keepdims=True)
     gain = 30 * np.exp(0.3j * (np.arange(3)[:, None] + 3 * np.arange(301)))[..., None]
     heard = (symbols.reshape(2, 3, 301, 1) * gain + normal(1, 2, 3, 301, 1)).astype("F")
     tones = np.array([comb.tones(heard[n], 3 * n, users) for n in range(2)])
-    seen = dsp.Observation(*[np.empty(0)] * 5, tones, users)
-    found = make_estimator(kind, scenario, power_alone(scenario).of_users(users)).measurements(seen, 0)
+    found, power = PilotMeter(scenario)(tones[..., 0], user), power_alone(scenario).power[user]
     assert found.rows.tolist() == [2, 15]
-    assert found.variance == pytest.approx({"comb": 1 / 3, "type1": 1 / 4, "type2": 1 / 4}[dmrs])
-    errors = np.abs(found.values - 30 * np.exp(0.3j * found.subcarriers)) ** 2
+    assert power * found.variance == pytest.approx({"comb": 1 / 3, "type1": 1 / 4, "type2": 1 / 4}[dmrs])
+    errors = np.abs(found.values - 30 / power**0.5 * np.exp(0.3j * found.subcarriers)) ** 2
     assert errors.mean() == pytest.approx(found.variance, rel=4 / errors.size**0.5)
 
 
@@ -159,9 +159,9 @@ def test_the_link_meter_and_the_second_try_pass_over_the_holes():
     assert figures["sinr_db"] == pytest.approx(20, abs=0.1)
 
     again = second_try_of(scenario)
-    fit = again.fit(heard[..., 0], np.ones_like(heard[..., 0]))
-    assert fit.result()[1].mean() == pytest.approx(0.01, rel=0.1)
-    assert again.decode(fit, code.transport, code.signs(0), range(4)) == (packet, 0)
+    candidates = again.candidates(heard[..., 0], np.ones_like(heard[..., 0]))
+    assert candidates[0].fit.result()[1].mean() == pytest.approx(0.01, rel=0.1)
+    assert again.decode(candidates, code.transport, code.signs(0), range(4)) == (packet, 0)
 
 
 def test_what_does_not_fit_is_refused_and_what_is_unused_gets_a_note():

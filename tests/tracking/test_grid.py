@@ -136,15 +136,68 @@ def test_a_carrier_and_other_phase_keying_do_not_pass_for_qpsk(points):
     assert not dsp.track(GAIN * sent + 0.05 * normal(0, *GAIN.shape), "qpsk").reliable
 
 
-def test_grids_that_slip_in_a_fade_are_not_reliable():
-    """Twenty paths of 300 ns on average, at 15 kHz."""
-    random, verdicts = np.random.default_rng(0), []
-    for seed in range(12):
-        paths = np.exp(-2j * np.pi * 15e3 * np.outer(range(301), random.exponential(300e-9, 20)))
-        gain = np.tile(paths @ normal(seed, 20) / 20**0.5, (14, 1))
-        found = dsp.track(made(gain=gain, seed=seed)[0], "16qam")
-        verdicts.append((bool(found.reliable), bool(error(found.gain, gain) < 0.05**2)))
-    assert (True, False) not in verdicts and (True, True) in verdicts
+def unprecoded(seed, rows=14, columns=600, doppler_hz=0.0, spacing=15e3, delay=None):
+    """Twenty paths with mean delays of 100 or 300 ns, in symbols of 1/14 ms."""
+    random = np.random.default_rng(seed)
+    delays = random.exponential(delay or (100e-9, 300e-9)[seed % 2], 20)
+    in_time = np.exp(2j * np.pi * np.outer(range(rows), doppler_hz / 14e3 * np.cos(random.uniform(0, 7, 20))))
+    return in_time * normal(seed, 20) / 20**0.5 @ np.exp(-2j * np.pi * spacing * np.outer(delays, range(columns)))
+
+
+def has_slipped(found, gain):
+    """Whether a hundredth of the gain's energy is nearer to another quarter-turn than most of it is."""
+    turns = np.rint(np.angle(found / gain) / (np.pi / 2)).astype(int) % 4
+    energies = np.bincount(turns.ravel(), np.abs(gain.ravel()) ** 2)
+    return energies.max() < 0.99 * energies.sum()
+
+
+def verdicts(seeds, snr_db, **channel):
+    """How many grids slip and are called reliable, slip and are not, hold and are, and hold and are not."""
+    counts = np.zeros((2, 2), int)
+    for seed in seeds:
+        gain = unprecoded(seed, **channel)
+        found = dsp.track(made("16qam", 10 ** (-snr_db / 20), gain, seed)[0], "16qam")
+        counts[int(not has_slipped(found.gain, gain)), int(not found.reliable)] += 1
+    return counts.ravel()
+
+
+def test_a_gain_is_followed_through_deep_fades_in_frequency_and_time():
+    assert min(np.abs(unprecoded(seed)).min() for seed in range(6)) < 0.03
+    missed, caught, held, _ = verdicts(range(6), 25) + verdicts(range(4), 25, columns=151, doppler_hz=400)
+    assert missed == caught == 0 and held >= 8
+
+
+@pytest.mark.slow
+def test_few_fading_grids_slip_and_most_of_those_that_do_say_so():
+    """At 25 dB too few slip to count, so 15 dB shows that."""
+    missed, caught, held, doubted = verdicts(range(100), 25)
+    assert missed + caught <= 15 and doubted <= 0.1 * (held + doubted)
+    missed, caught, _, _ = verdicts(range(60), 15)
+    assert caught >= max(4 * missed, 10)
+
+
+def test_a_long_grid_that_fades_again_and_again_is_fitted_in_strips():
+    gain = unprecoded(1, rows=75, columns=37, doppler_hz=400)
+    found = dsp.track(made(gain=gain)[0], "16qam")
+    assert found.reliable and error(found.gain, gain) < 0.05**2 / 2
+
+
+@pytest.mark.parametrize("degrees", [-41, -17, 30])
+def test_five_symbols_of_64qam_survive_a_timing_error(degrees):
+    for seed in range(3):
+        gain = 2 + unprecoded(seed, 5, 53, spacing=312.5e3, delay=30e-9)
+        gain *= np.exp(1j * np.radians(degrees) * np.arange(53))
+        gain /= np.sqrt(np.mean(np.abs(gain) ** 2))
+        found = dsp.track(made("64qam", 0.035, gain, seed)[0], "64qam", np.arange(53) != 26)
+        assert found.reliable and error(found.gain, gain) < 0.035**2 / 2
+
+
+@pytest.mark.parametrize("deviation", [0.02, 0.5])
+def test_bpsk_comes_out_on_the_real_axis_and_qpsk_does_not_pass_for_it(deviation):
+    sent = np.random.default_rng(0).choice([-1, 1], GAIN.shape)
+    found = dsp.track(GAIN * sent + deviation * normal(0, *GAIN.shape), "bpsk", MASKS["pilots and DC"])
+    assert found.reliable and min(np.mean(np.abs(found.gain * x - GAIN) ** 2) for x in (1, -1)) < deviation**2 / 12
+    assert not dsp.track(made("qpsk", deviation / 2)[0], "bpsk").reliable
 
 
 @pytest.mark.parametrize(
@@ -170,13 +223,19 @@ def test_bad_input_is_refused(grid, modulation, mask, field):
 
 @pytest.mark.skipif(not CAPTURES.exists(), reason="needs the captures")
 @pytest.mark.parametrize(
-    "name", ["wifi_cable_qpsk", "wifi_air_16qam", "renew_one_antenna_16qam", "wifi_air_two_symbols"]
+    "name, best_db",
+    [
+        ("wifi_cable_qpsk", -33.1),
+        ("wifi_air_16qam", -31.7),
+        ("renew_one_antenna_16qam", -19.3),
+        ("wifi_air_two_symbols", None),
+    ],
 )
-def test_on_a_capture_it_beats_the_pilots_by_a_decibel_or_says_that_it_failed(name):
+def test_on_a_capture_it_is_near_the_best_evm_of_an_independent_trial_or_says_that_it_failed(name, best_db):
     with np.load(CAPTURES / f"{name}.npz") as file:
         grid, mask, sent, pilot_gain, qam = (file[key] for key in ("grid", "mask", "sent", "pilot_gain", "modulation"))
     found = dsp.track(grid, qam, mask)
     own, pilots = error(found.equalised[mask], sent[mask]), error(grid[mask] / pilot_gain[mask], sent[mask])
-    assert found.reliable or len(grid) == 2
+    assert not best_db or (found.reliable and 10 * np.log10(own) < best_db + 0.3)
     if found.reliable:
         assert own < pilots / 10**0.1 and found.noise[mask].mean() == pytest.approx(own, rel=0.1)

@@ -10,12 +10,10 @@ from dsp_blocks._numerics import using_cores
 from dsp_blocks._parts import second_try_of, slot_code_of, slot_form
 from dsp_blocks._receiver import quarter_turns
 from dsp_blocks._receiver.tracking.fit import SlotFit, SlotForm
-from dsp_blocks._receiver.tracking.likelihood import LOG_SNRS, information, level_odds
+from dsp_blocks._receiver.tracking.likelihood import LOG_SNRS, information
 from dsp_blocks._receiver.tracking.scoring import sum_scores
 from dsp_blocks._receiver.tracking.smoother import smooth_series
 from tests.core.jig import chunks, listen, normal
-
-NO_PRIORS = np.empty((0, 0, 2, 16), np.float32)
 
 
 def symbols(modulation, *shape, seed=0):
@@ -35,33 +33,27 @@ def error(found, gain):
     return np.mean(np.abs(found * 1j ** quarter_turns(found, gain) - gain) ** 2)
 
 
-def scores(samples, modulation, fields, priors=NO_PRIORS):
+def scores(samples, modulation, fields):
     """Each sample is a subband of its own, so that the sums over time are the scores themselves."""
     fit, count = SlotFit(samples[None], SlotForm(modulation, 1, False)), len(samples)
     fit._state.samples[0, 0, :2, :count], fit._state.weights[0, :, 0, :count] = (samples.real, samples.imag), fields
-    return sum_scores(fit._state, 0, fit._modes, 0, 1, fit._levels, priors)[0][:, 0, :count]
+    return sum_scores(fit._state, 0, fit._modes, 0, 1, fit._levels)[0][:, 0, :count]
 
 
-@pytest.mark.parametrize(
-    "modulation, informed, log_noise",
-    [("qpsk", False, -3), ("64qam", False, -3), ("64qam", True, -3), ("16qam", False, -5.5)],
-)
-def test_scores_are_the_numerical_gradient_of_the_likelihood(modulation, informed, log_noise):
+@pytest.mark.parametrize("modulation, log_noise", [("qpsk", -3), ("64qam", -3), ("16qam", -5.5)])
+def test_scores_are_the_numerical_gradient_of_the_likelihood(modulation, log_noise):
     points, random = dsp.constellation(modulation), np.random.default_rng(1)
-    bits, fields = int(np.log2(len(points))), random.normal([[0], [0], [log_noise]], [[0.2], [9], [1]], (3, 131))
+    fields = random.normal([[0], [0], [log_noise]], [[0.2], [9], [1]], (3, 131))
     samples = (np.exp(fields[0] + 1j * fields[1]) * symbols(modulation, 131) + 0.2 * normal(0, 131)).astype("F")
-    ratios = informed * random.normal(0, 2, (131, bits)).astype(np.float32)
-    ones = np.arange(len(points))[:, None] >> np.arange(bits)[::-1] & 1
 
     def likelihood(a, phase, noise):
         misses = np.abs(samples[:, None] - np.exp(a + 1j * phase)[:, None] * points) ** 2
-        return logsumexp(-misses / np.exp(noise)[:, None] - ratios @ ones.T, axis=1) - noise
+        return logsumexp(-misses / np.exp(noise)[:, None], axis=1) - noise
 
     expected = [
         (likelihood(*fields + step) - likelihood(*fields - step)) / 2e-6 for step in 1e-6 * np.eye(3)[..., None]
     ]
-    priors = level_odds(ratios[None], 10.0, ones[np.unique(points.real, return_index=True)[1], ::2].copy())
-    found = scores(samples, modulation, fields, priors if informed else NO_PRIORS)
+    found = scores(samples, modulation, fields)
     np.testing.assert_allclose(found, expected, rtol=0.01, atol=0.1)
 
 
@@ -189,13 +181,17 @@ def test_a_second_try_saves_packets_of_a_constellation_that_noise_hides_and_find
     for seed in range(4):
         gain = 1j**seed * (1 + 0.08 * normal(seed, 73))
         samples = (gain * dsp.map_symbols(labels[..., 0], "256qam") + 0.104 * normal(9 + seed, 56, 73)).astype("F")
-        fit = SlotFit(samples, slot_form(scenario))
-        turn = quarter_turns(fit.result()[0], gain + 0 * samples)
-        first += code.decode(dsp.soft_demap(*fit.equalised(), "256qam")[:, :, None], 0, turn) == packet
-        second += again.decode(fit, code.transport, code.signs(0), range(4)) == (packet, turn)
+        found, noise = SlotFit(samples, slot_form(scenario)).result()
+        turn, ratios = (
+            quarter_turns(found, gain + 0 * samples),
+            dsp.soft_demap(samples / found, noise / abs(found) ** 2, "256qam"),
+        )
+        first += code.decode(ratios[:, :, None], 0, turn) == packet
+        candidates = again.candidates(samples / found, found)
+        second += again.decode(candidates, code.transport, code.signs(0), range(4)) == (packet, turn)
     assert first <= 1 and second == 4
-    noise = SlotFit(normal(0, 56, 73), slot_form(scenario))
-    assert again.decode(noise, code.transport, code.signs(0), range(4))[0] is None
+    candidates = again.candidates(normal(0, 56, 73), np.ones((56, 73), "F"))
+    assert again.decode(candidates, code.transport, code.signs(0), range(4))[0] is None
 
 
 @pytest.mark.parametrize("waveform", ["ofdm", "symbols"])

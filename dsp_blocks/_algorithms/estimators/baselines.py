@@ -15,7 +15,7 @@ from dsp_blocks._gains import SlowConstants
 from dsp_blocks._numerics import add_normal, random_key
 from dsp_blocks._parameters import Parameters
 from dsp_blocks._parts import comb_of, downlink_ports, uplink_pilots
-from dsp_blocks._receiver import Measurements, PilotInterpolator
+from dsp_blocks._receiver import PilotInterpolator
 
 _DRAWN_SLOTS, _DRAWN_SUBBANDS = 256, 16  # over all users, and in each
 _FIRST_DROP = 2**40  # past those of any frame
@@ -47,6 +47,15 @@ def _drawn_slots(scenario: Parameters, _stamp: str) -> tuple[Array, Array]:
     return own * wander, np.concatenate(leaks)
 
 
+def shared_power(scenario: Parameters) -> Array:
+    """For each user, the mean power of the others on its downlink pilot."""
+    if scenario.pilot_ports == scenario.users:
+        return np.zeros(scenario.users)
+    told = slow_constants(scenario)
+    offset, slope, rest = told.contamination.T
+    return offset**2 + slope**2 * told.gain_variance + rest
+
+
 class InterpolatedPilot(Estimator):
     """``pilot`` on OFDM: a ``PilotInterpolator`` that is told the covariance over time, from draws of the scenario's
     channel and precoder, and the mean power of the others on a reused pilot."""
@@ -67,28 +76,18 @@ class InterpolatedPilot(Estimator):
             "llr_scale": 1,
         }
         self._interpolate = PilotInterpolator(comb, *_drawn_slots(scenario.replace(**unread), scenario.channel_stamp))
-        self._port, self._shared = downlink_ports(scenario), np.zeros(scenario.users)
-        if scenario.pilot_ports < scenario.users:
-            told = slow_constants(scenario)
-            offset, slope, rest = told.contamination.T
-            self._shared = offset**2 + slope**2 * told.gain_variance + rest
+        self._port, self._shared = downlink_ports(scenario), shared_power(scenario)
         self._rows, self._places = np.divmod(np.flatnonzero(comb.has_data), comb.width)
-        self._known = np.full(len(self._rows), len(comb.rows))  # the pilot symbols that each step may use
+        self.known = np.full(len(self._rows), len(comb.rows))  # the pilot symbols that each step may use
         if scenario.decide == "running":
-            self._known = np.maximum(np.searchsorted(comb.rows, self._rows, "right"), 1)
-
-    def measurements(self, seen: Observation, index: int) -> Measurements:
-        """The pilots so far of ``seen.users[index]``, as plain measurements of its gain."""
-        assert seen.tones is not None
-        user, tones = seen.users[index], np.nan_to_num(seen.tones[..., index])
-        return self._interpolate.measurements(tones, self._port[user], self._shared[user])
+            self.known = np.maximum(np.searchsorted(comb.rows, self._rows, "right"), 1)
 
     def estimate(self, seen: Observation, gain: Array) -> None:
         assert seen.tones is not None
         steps = (seen.count.ravel() - 1).astype(int)
         self._noise = np.empty(gain.shape, float32)
-        for known in np.unique(self._known[steps]):
-            these = self._known[steps] == known
+        for known in np.unique(self.known[steps]):
+            these = self.known[steps] == known
             at = self._rows[steps[these]], slice(None), self._places[steps[these]]
             for port, user in enumerate(seen.users):
                 found, noise = self._interpolate(

@@ -138,7 +138,6 @@ def _score(planes: Array, form: _Form, fields: Array, scores: Array, squares: Ar
     """The log-likelihood's gradient in each entry of the ``fields``, and the sum of its ``squares`` in the phase."""
     samples, values, sums, levels = in_lanes(planes), in_lanes(fields), in_lanes(scores), form.levels
     rows, width, scale = fields.shape[1] - 1, len(form.places), math.sqrt((levels * levels - 1) / 1.5)
-    no_priors = in_lanes(np.empty((0, levels, 2, FLOATS), float32))
     for n in range(values.shape[2]):
         tilt = turn_tilt = square = every_lane(0)
         in_band = at_least(1 - in_lanes(form.across)[n], 0)
@@ -152,9 +151,7 @@ def _score(planes: Array, form: _Form, fields: Array, scores: Array, squares: Ar
                 cosine, sine = phasor(values[PHASE, row, n] + place * values[PHASE, rows, n])
                 factor = inverse - inverse * place * values[AMPLITUDE, rows, n]
                 x, y = samples[at, 0, n] * factor, samples[at, 1, n] * factor
-                size, turn, excess = scores_at(
-                    x * cosine + y * sine, y * cosine - x * sine, root, levels, tried, no_priors, 0
-                )
+                size, turn, excess = scores_at(x * cosine + y * sine, y * cosine - x * sine, root, levels, tried)
                 sizes, turns, excesses = sizes + size, turns + turn, excesses + excess
                 tilt, turn_tilt, square = tilt + place * size, turn_tilt + place * turn, square + turn * turn
             sums[AMPLITUDE, row, n], sums[PHASE, row, n], sums[NOISE, row, n] = sizes, turns, excesses

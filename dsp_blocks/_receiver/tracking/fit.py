@@ -4,7 +4,6 @@ Its causal form follows a slot as it arrives.
 """
 
 import copy
-import functools
 import math
 from typing import Any, NamedTuple, Self
 
@@ -12,10 +11,10 @@ import numpy as np
 from numpy import float32
 
 from dsp_blocks._core import Array, aligned_zeros
-from dsp_blocks._modulation import bits_of, constellation, kurtosis
-from dsp_blocks._numerics import FLOATS, padded
+from dsp_blocks._modulation import bits_of, kurtosis
+from dsp_blocks._numerics import padded
 from dsp_blocks._receiver.tracking.acquisition import PhaseSearch
-from dsp_blocks._receiver.tracking.likelihood import AMPLITUDE, IMAGINARY, NOISE, PHASE, REAL, information, level_odds
+from dsp_blocks._receiver.tracking.likelihood import AMPLITUDE, NOISE, PHASE, information
 from dsp_blocks._receiver.tracking.model import (
     MODES,
     MOST_STRETCHES,
@@ -31,18 +30,9 @@ from dsp_blocks._receiver.tracking.scoring import refine_fits, sum_scores
 _MOST_ROUNDS = 12
 _START_ROWS, _START_SAMPLES, _START_LOG_SNR = 14, 2000, 1.8  # the least that a fit grows from
 FINEST = 1e-7  # a floor for the noise over the power; below it, a fit would chase its own rounding errors
-_NO_PRIORS = np.empty((0, 0, 2, FLOATS), float32)
-_MOST_TRUST = 10.0  # in a bit's ratio, so that a decoder's mistake can be overruled
 _WINDOW = 32  # OFDM symbols that a running fit looks back over
 _GROWTH = 1.125  # of the count of bare symbols, from one running fit to the next
 _FEWEST = 8  # bare symbols; a fit to fewer may take the signal for noise, and its gain then falls to nothing
-
-
-@functools.cache
-def _bits_of_levels(modulation: str) -> Array:
-    """The bits that choose each level of an axis, ``(levels, bits of an axis)``, the lowest level first."""
-    labels = np.unique(constellation(modulation).real, return_index=True)[1]
-    return (labels[:, None] >> np.arange(bits_of(modulation))[::-2]) & 1
 
 
 class SlotForm(NamedTuple):
@@ -124,24 +114,12 @@ class SlotFit:
             fields[field] = fields[field].clip(-27, 27) + power * math.log(state.unit[0])
         return fields
 
-    def equalised(self) -> tuple[Array, Array]:
-        """One user's samples over the gain, and the variance of their error."""
-        gain, noise = self.result()
-        samples, planes = np.empty_like(gain), self._state.samples[0, : len(gain), :, : gain.shape[1]]
-        samples.real, samples.imag = planes[:, REAL], planes[:, IMAGINARY]
-        return samples * float32(self._state.unit[0]) / gain, noise / np.square(np.abs(gain))
-
     def turned(self, turns: int) -> Self:
         """A copy whose gain is ``1j ** turns`` times this one's. The two share their samples."""
         other, state = copy.copy(self), self._state
         own = {name: getattr(state, name).copy() for name in ("weights", "models", "wander", "row_model")}
         other._state = state._replace(drift=state.drift + turns * math.pi / 2, **own)
         return other
-
-    def inform(self, ratios: Array) -> None:
-        """Fit one user again with what a decoder says of its bits: log P(0)/P(1), ``(count · subbands, bits)``."""
-        ratios = ratios.reshape(len(self._modes.values), self._state.subbands, -1)
-        self._refine(self._everyone, 2, level_odds(ratios, _MOST_TRUST, _bits_of_levels(self._form.modulation)))
 
     def move_on(self, samples: Array, dropped: int) -> None:
         """Fit later ``samples``: the present ones without the first ``dropped`` OFDM symbols, and then new ones."""
@@ -167,7 +145,7 @@ class SlotFit:
             self._share_out(user, line + before.wander[user, kept])
             if self._form.any_phase:
                 self._align(user, rows - dropped)
-        self._refine(users, _MOST_ROUNDS)
+        self._refine(users)
 
     def _align(self, user: int, first: int) -> None:
         """Find the common phase of each new OFDM symbol, from the one before, so that it does not pass for noise."""
@@ -176,7 +154,7 @@ class SlotFit:
             steps, start = (row * width, min((row + 1) * width, len(self._modes.values))), state.drift[user, row]
             for _ in range(2):
                 state.drift[user, row] = start + turn
-                by_step = sum_scores(state, user, self._modes, *steps, self._levels, _NO_PRIORS)[1]
+                by_step = sum_scores(state, user, self._modes, *steps, self._levels)[1]
                 score, _, snr = by_step.sum(axis=(0, 2)).tolist()
                 turn += min(max(score / (2 * snr + 1e-9), -0.4), 0.4)
             state.drift[user, row] = start + turn
@@ -202,14 +180,14 @@ class SlotFit:
                 sizes = len(self._everyone), self._state.subbands * form.width
                 self._searches[rows] = PhaseSearch(*sizes, self._times, form.modulation, form.reach)
             self._searches[rows](self._state, users, self._modes)
-        self._refine(users, _MOST_ROUNDS)
+        self._refine(users)
 
     def _share_out(self, user: int, by_row: Array) -> None:
         share_out(by_row, self._modes, self._state.drift[user], self._state.wander[user], self._state.weights[user])
 
-    def _refine(self, users: Array, rounds: int, priors: Array = _NO_PRIORS) -> None:
+    def _refine(self, users: Array) -> None:
         table = information(self._levels)
-        refine_fits(self._state, users, self._modes, self._levels, table, priors, self._form.any_phase, rounds)
+        refine_fits(self._state, users, self._modes, self._levels, table, self._form.any_phase, _MOST_ROUNDS)
 
 
 def quarter_turns(gain: Array, reference: Array) -> int:

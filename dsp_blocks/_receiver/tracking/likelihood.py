@@ -8,7 +8,7 @@ import numpy as np
 from numpy import float32
 
 from dsp_blocks._core import Array
-from dsp_blocks._numerics import FLOATS, Lanes, at_least, at_most, every_lane, exp2, in_lanes, inline, kernel, rounded
+from dsp_blocks._numerics import Lanes, at_least, at_most, every_lane, exp2, inline, rounded
 
 AMPLITUDE, PHASE, NOISE = range(3)  # the fields a, φ and ν
 COUPLING, CEILING = 3, 4  # in the table of information: that between a and ν, and that on a or φ with known symbols
@@ -66,19 +66,17 @@ def blur(root: Lanes, levels: int) -> Lanes:
 
 
 @inline
-def _bounded(score: Lanes) -> Lanes:
+def bounded(score: Lanes) -> Lanes:
     """So that sums of squares stay finite, however far off the fit is. NaN counts as far off."""
     return at_least(at_most(score, 1e8), -1e8)
 
 
 @inline
-def scores_at(
-    x: Lanes, y: Lanes, root: Lanes, levels: int, tried: int, priors: Array, place: int
-) -> tuple[Lanes, Lanes, Lanes]:
+def scores_at(x: Lanes, y: Lanes, root: Lanes, levels: int, tried: int) -> tuple[Lanes, Lanes, Lanes]:
     """The log-likelihood's gradient at a sample ``on_axes``, from the ``tried`` levels that are nearest to it.
 
-    ``priors[place]`` ``(levels, 2)`` are the odds of either axis' levels, unless there are none. Distances count in a
-    unit in which a miss by m has the likelihood 2^−m², and each likelihood is taken over that of the nearest level.
+    Distances count in a unit in which a miss by m has the likelihood 2^−m², and each likelihood is taken over that of
+    the nearest level.
     """
     unit = root * math.sqrt(1.5 / _LOG_2 / (levels * levels - 1))
     least_x, least_y = (x - _nearest_levels(x, 1, levels)) * unit, (y - _nearest_levels(y, 1, levels)) * unit
@@ -88,39 +86,11 @@ def scores_at(
     for index in range(tried):
         miss_x, miss_y = from_x - 2 * index * unit, from_y - 2 * index * unit
         odds_x, odds_y = exp2(least_x - miss_x * miss_x), exp2(least_y - miss_y * miss_y)
-        if len(priors):
-            odds_x, odds_y = odds_x * priors[place, index, 0, 0], odds_y * priors[place, index, 1, 0]
         total_x, first_x, second_x = total_x + odds_x, first_x + odds_x * miss_x, second_x + odds_x * miss_x * miss_x
         total_y, first_y, second_y = total_y + odds_y, first_y + odds_y * miss_y, second_y + odds_y * miss_y * miss_y
     of_x, of_y = _LOG_2 / total_x, _LOG_2 / total_y
     across, up, square = first_x * of_x, first_y * of_y, second_x * of_x + second_y * of_y
-    return _bounded(2 * (x * across + y * up - square)), _bounded(2 * (x * up - y * across)), _bounded(square - 1)
-
-
-@kernel
-def level_odds(ratios: Array, limit: float, bits_of_levels: Array) -> Array:
-    """The priors for ``scores_at`` from the bits' ``ratios`` log P(0)/P(1), ``(count, subbands, bits)``, up to a limit.
-
-    They are ``(places, levels, 2, FLOATS)``: all the samples of the first lanes of subbands, then of the next.
-    """
-    (count, subbands, bits), levels = ratios.shape, len(bits_of_levels)
-    priors = np.empty((count * -(-subbands // FLOATS), levels, 2, FLOATS), float32)
-    own = np.zeros((bits, FLOATS), float32)
-    odds, halves = in_lanes(priors), in_lanes(own)
-    for place in range(len(priors)):
-        low = place // count * FLOATS
-        for n in range(min(FLOATS, subbands - low)):
-            for bit in range(bits):
-                own[bit, n] = ratios[place % count, low + n, bit]
-        for bit in range(bits):  # P(0) − ½
-            halves[bit, 0] = 0.5 - 1 / (1 + _exp(at_most(at_least(halves[bit, 0], -limit), limit)))
-        for level in range(levels):
-            for axis in range(2):
-                product = every_lane(1)
-                for depth in range(bits // 2):
-                    product *= 0.5 + (1 - 2 * bits_of_levels[level, depth]) * halves[2 * depth + axis, 0]
-                odds[place, level, axis, 0] = product
-    return priors
+    return bounded(2 * (x * across + y * up - square)), bounded(2 * (x * up - y * across)), bounded(square - 1)
 
 
 @functools.cache

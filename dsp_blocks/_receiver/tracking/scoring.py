@@ -53,15 +53,13 @@ _LOWEST, _SPACING = float32(LOG_SNRS[0]), float32(LOG_SNRS[1] - LOG_SNRS[0])
 
 
 @kernel
-def sum_scores(
-    state: FitState, user: int, modes: Modes, first: int, end: int, levels: int, priors: Array
-) -> tuple[Array, Array]:
+def sum_scores(state: FitState, user: int, modes: Modes, first: int, end: int, levels: int) -> tuple[Array, Array]:
     """Add up the scores of the samples from ``first`` to ``end``, a few subbands at a time.
 
     Over time, they give those of the weights and then their own squares, ``(3, modes + 1, subbands)``. Over the
     subbands, they give each step's score of the phase, its square and the SNR, ``(steps, 3, FLOATS)``.
     """
-    samples, weights, odds = in_lanes(state.samples[user]), in_lanes(state.weights[user]), in_lanes(priors)
+    samples, weights = in_lanes(state.samples[user]), in_lanes(state.weights[user])
     over_time = np.empty((3, MODES + 1, state.weights.shape[3]), float32)
     over_subbands, common = np.zeros((end - first, 3, FLOATS), float32), np.empty(end - first)
     sums, by_step, work = in_lanes(over_time), in_lanes(over_subbands), in_lanes(np.empty_like(over_subbands))
@@ -69,7 +67,7 @@ def sum_scores(
     for k in range(end - first):
         common[k] = common_phase(state, user, first + k, modes.width)
     for n in range(weights.shape[2]):  # three short loops overlap their turns better than one long one
-        blurred = every_lane(len(priors))
+        blurred = every_lane(0)
         for k in range(end - first):
             amplitude, phase, noise = fields_at(weights, values, first + k, n, common[k], rise)
             real, imaginary = samples[first + k, REAL, n], samples[first + k, IMAGINARY, n]
@@ -78,8 +76,8 @@ def sum_scores(
             blurred += blur(root, levels) * samples[first + k, PRESENT, n]
         tried = levels if lane_sum(blurred) else 2
         for k in range(end - first):
-            root, present, place = work[k, 2, 0], samples[first + k, PRESENT, n], n * len(values) + first + k
-            amplitude, phase, noise = scores_at(work[k, 0, 0], work[k, 1, 0], root, levels, tried, odds, place)
+            root, present = work[k, 2, 0], samples[first + k, PRESENT, n]
+            amplitude, phase, noise = scores_at(work[k, 0, 0], work[k, 1, 0], root, levels, tried)
             work[k, AMPLITUDE, 0], work[k, PHASE, 0] = amplitude * present, phase * present
             work[k, NOISE, 0] = noise * present
             by_step[k, 2, 0] += root * root * present
@@ -125,22 +123,18 @@ def _information(modes: Modes, weights: Array, table: Array, coverage: Array) ->
 
 
 @inline
-def _temper(sums: Array, products: Array, informed: bool, subbands: int, coverage: Array, known: Array) -> None:
-    """Far from the fit, scores are larger than the information promises, and full steps would overshoot. So they are
-    for symbols that are ``informed`` by priors. What is ``known`` is then raised to match, but no further
-    than the likelihood can curve, or steps would shrink as the misfit grows.
+def _temper(sums: Array, products: Array, coverage: Array, known: Array) -> None:
+    """Far from the fit, scores are larger than the information promises, and full steps would overshoot. What is
+    ``known`` is then raised to match, but no further than the likelihood can curve, or steps would shrink as the
+    misfit grows.
     """
     for field in range(3):
-        mean = every_lane(0)
         for n in range(sums.shape[2]):
             promised = every_lane(0)
             for stretch in range(len(products)):
                 promised += products[stretch, 0, 0] * known[field, stretch, n]
-            sums[field, _SQUARES, n] = excess = sums[field, _SQUARES, n] / promised
-            mean += at_most(excess, 30)
-        usual = max(lane_sum(mean) / subbands, 1.0) if informed else 1.0
-        for n in range(sums.shape[2]):
-            factor, curvature, count = at_least(sums[field, _SQUARES, n] * (1 / 1.5), usual), mean, every_lane(1e-3)
+            factor, count = at_least(sums[field, _SQUARES, n] / promised * (1 / 1.5), 1), every_lane(1e-3)
+            curvature = count
             if field == NOISE:  # so that a step nearly reaches the residual's power
                 for stretch in range(len(products)):
                     count += products[stretch, 0, 0] * coverage[stretch, n]
@@ -233,8 +227,8 @@ def _step_rows(by_step: Array, limits: Array, modes: Modes, model: Array, wander
 
 @shared
 def refine_fits(
-    part: int, parts: int, state: FitState, users: Array, modes: Modes, levels: int, table: Array, priors: Array,
-    any_phase: bool, rounds: int,
+    part: int, parts: int, state: FitState, users: Array, modes: Modes, levels: int, table: Array, any_phase: bool,
+    rounds: int,
 ) -> None:  # fmt: skip
     """Some ``rounds`` for each of the ``users``, until its fit has settled. ``table`` is the ``information``."""
     first: Any = np.int64(0)  # for a literal, ``sum_scores`` would be compiled once more
@@ -242,9 +236,9 @@ def refine_fits(
         user = users[index]
         coverage = in_lanes(state.coverage[user])
         for _ in range(rounds):
-            sums, by_step = sum_scores(state, user, modes, first, len(modes.values), levels, priors)
+            sums, by_step = sum_scores(state, user, modes, first, len(modes.values), levels)
             known, limits = _information(modes, in_lanes(state.weights[user]), table, coverage)
-            _temper(in_lanes(sums), modes.products, len(priors) > 0, state.subbands, coverage, in_lanes(known))
+            _temper(in_lanes(sums), modes.products, coverage, in_lanes(known))
             moved = _step_weights(state, user, modes, in_lanes(sums), in_lanes(known))
             if any_phase:
                 _step_rows(in_lanes(by_step), limits, modes, state.row_model[user], state.wander[user])

@@ -108,7 +108,7 @@ class Goodput(Study):
         for name, run in runs.items():
             delivered = np.array(run["delivered"])
             code = {key: run[key] for key in ("modulation", "code_rate")}
-            users[name] = code | {"goodput": _goodputs(run).mean(axis=0)}
+            users[name] = code | {"goodput": goodputs(run).mean(axis=0)}
             shown = ("by user", None) if scenario.networked else (own[0] for own in code.values())
             row = {"estimator": name} | dict(zip(code, shown, strict=True))
             if scenario.ofdm:
@@ -116,8 +116,9 @@ class Goodput(Study):
             row["block_error_rate"] = np.mean(delivered == 0)
             row |= _goodput(run, scenario.networked, streamed)
             row |= interval("bound", bounds[name][0], bounds[name][1:]) if name in bounds else bracket("bound", None)
-            if streamed and genie and genie is not run and len(delivered) >= SECTIONS:
-                row |= _of_genie(run, genie)
+            if streamed and genie and genie is not run and len(delivered) >= SECTIONS and goodputs(genie).any():
+                ratio, half = ratio_of(run, genie)
+                row |= bracket("of_genie", ratio, max(ratio - half, 0.0), ratio + half)
             rows.append(row)
         return rows, {"users": users} | mapped(scenario) if scenario.networked else {}
 
@@ -127,20 +128,20 @@ class Goodput(Study):
         from flowgraphs._studies.plot import draw_network_rates
 
         if "network" in result:
-            goodputs = {name: users["goodput"] for name, users in result["users"].items()}
-            return draw_network_rates(cls, result, goodputs, "Goodput, bit/symbol")
+            by_name = {name: users["goodput"] for name, users in result["users"].items()}
+            return draw_network_rates(cls, result, by_name, "Goodput, bit/symbol")
         return draw_goodput(cls, result)
 
 
-def _goodputs(run: dict[str, Any]) -> Array:
+def goodputs(run: dict[str, Any]) -> Array:
     """``(frames, users)``, from what ``best_goodput`` returns."""
     return np.multiply(run["delivered"], run["ceiling"])
 
 
 def _stretches(run: dict[str, Any]) -> Array:
     """The goodput in some stretches of frames, since the frames of one drop may fail together."""
-    goodputs = _goodputs(run)
-    return np.array([some.mean() for some in np.array_split(goodputs, min(len(goodputs), 2 * SECTIONS))])
+    own = goodputs(run)
+    return np.array([some.mean() for some in np.array_split(own, min(len(own), 2 * SECTIONS))])
 
 
 def _goodput(run: dict[str, Any], by_user: bool, streamed: bool) -> Row:
@@ -148,24 +149,21 @@ def _goodput(run: dict[str, Any], by_user: bool, streamed: bool) -> Row:
     ``streamed``, and codes ``by_user`` differ in size; then Student's holds, if it is the wider."""
     from scipy.stats import binomtest
 
-    goodputs, ceiling = _goodputs(run), np.mean(run["ceiling"])
-    goodput, ends = goodputs.mean(), []
+    own, ceiling = goodputs(run), np.mean(run["ceiling"])
+    goodput, ends = own.mean(), []
     if not by_user:
-        count, ceiling = np.count_nonzero(goodputs), run["ceiling"][0]
-        goodput = count * ceiling / goodputs.size  # to the last bit as in a run
-        ends += [share * ceiling for share in binomtest(int(count), goodputs.size).proportion_ci()]
-    if by_user or (streamed and len(goodputs) >= SECTIONS):
-        _, low, high = interval("", goodput, _stretches(run) if streamed else goodputs.mean(axis=1)).values()
+        count, ceiling = np.count_nonzero(own), run["ceiling"][0]
+        goodput = count * ceiling / own.size  # to the last bit as in a run
+        ends += [share * ceiling for share in binomtest(int(count), own.size).proportion_ci()]
+    if by_user or (streamed and len(own) >= SECTIONS):
+        _, low, high = interval("", goodput, _stretches(run) if streamed else own.mean(axis=1)).values()
         ends += [low, min(high, ceiling) if streamed else high]
     return bracket("goodput", goodput, min(ends), max(ends))
 
 
-def _of_genie(run: dict[str, Any], genie: dict[str, Any]) -> Row:
-    """Both met the same frames, so their ratio has a narrow interval."""
-    own, best = _goodputs(run), _goodputs(genie).mean()
-    if not best:
-        return {}
-    ratio = own.mean() / best
-    *_, high = interval("", ratio, (_stretches(run) - ratio * _stretches(genie)) / best).values()  # to first order
-    half = max(high - ratio, 3 / own.size * np.mean(run["ceiling"]) / best)  # if no packet has told the two apart
-    return bracket("of_genie", ratio, max(ratio - half, 0.0), ratio + half)
+def ratio_of(run: dict[str, Any], other: dict[str, Any]) -> tuple[float, float]:
+    """That of two goodputs, and half its 95% interval. Both met the same frames, so that is narrow."""
+    own, base = goodputs(run), goodputs(other).mean()
+    ratio = own.mean() / base
+    *_, high = interval("", ratio, (_stretches(run) - ratio * _stretches(other)) / base).values()  # to first order
+    return ratio, max(high - ratio, 3 / own.size * np.mean(run["ceiling"]) / base)  # if no packet has told them apart
