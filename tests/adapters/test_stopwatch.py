@@ -1,5 +1,7 @@
 """The stations' benchmark must time the pilots' answer and nothing else, and notice a wrong downlink."""
 
+import pytest
+
 from benchmarks.station_trial import Stopwatch, check, record
 from dsp_blocks import Scenario
 from flowgraphs import BaseStationProgram
@@ -13,6 +15,7 @@ def test_the_beacon_is_not_taken_for_a_turnaround(tmp_path):
     assert len(stopwatch.times) == scenario.frames
 
 
+@pytest.mark.slow
 def test_the_check_tells_the_samples_that_were_decoded_from_others(tmp_path):
     scenario = Scenario(waveform="ofdm", antennas=9, users=2, subbands=12, code_rate=0.5, calibration="off")
     assert record(scenario, tmp_path)["downlink"] > 0.75

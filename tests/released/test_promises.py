@@ -25,7 +25,7 @@ for surface in RELEASES.values():
         RESULTS[words] += figures.items()
 # Of these, only the keys are promised.
 UNSEEDED = ("--impairments", "latency", "study throughput", "study hardening", "track")
-BLOCK_ERRORS = {"dea086e": 0, "a4680bd": 0.125}  # of four frames, with the stored calibration
+BLOCK_ERRORS = {"dea086e": 0, "a4680bd": 0.125}  # of four frames, with the stored calibration. track may improve
 each_release = pytest.mark.parametrize("release", RELEASES)
 TIMINGS = ("latency_us", "blocks_per_second")
 
@@ -97,7 +97,7 @@ def test_a_calibration_still_steers_its_array(stored, capsys):
         assert main(["run", "link.toml", "--calibration", calibration, "--frames", "4", "--json"]) == 0
         return json.loads(capsys.readouterr().out)["estimators"]["em"]["block_error_rate"]
 
-    assert block_errors("array.json") == BLOCK_ERRORS[Path.cwd().name] < block_errors("off")
+    assert block_errors("array.json") <= BLOCK_ERRORS[Path.cwd().name] < block_errors("off")
 
 
 @pytest.mark.parametrize("name", ["run.json", "study.json", "user-1.report.json"])

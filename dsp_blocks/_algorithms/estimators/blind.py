@@ -64,7 +64,7 @@ class Bayes(Estimator):
 class Track(Estimator):
     """Follows complex gain and noise over time and frequency, from the data alone, smoothing as much as they ask for.
 
-    It is told nothing but the constellation. Behind a radio its phase is right up to a quarter-turn.
+    It is told the constellation, and on bare symbols the noise floor. On OFDM its phase is right up to a quarter-turn.
     """
 
     needs_samples = needs_qam = follows_phase = lends_phase = tries_again = True

@@ -34,8 +34,8 @@ def track(grid: ArrayLike, modulation: str, mask: ArrayLike | None = None) -> Tr
     and get an interpolated gain; ``equalised`` is zero where it would not be finite.
 
     ``reliable`` says that the equalised data lie on the constellation by more than chance, in every stretch of
-    frequency and time, that they use its points evenly, and that no part of the grid could as well be turned. It cannot
-    see a step in the gain of about a quarter-turn, a slope of more than 45°, or a wrong constellation that noise hides.
+    frequency and time, that they use its points evenly, and that the phase can be carried across every fade and hole.
+    It cannot see a jump of about a quarter-turn, a slope of more than 45°, or a wrong constellation that noise hides.
 
     >>> random = np.random.default_rng(0)
     >>> sent = random.choice([1, -1], (14, 72, 2)) @ [1, 1j] / 2**0.5

@@ -14,6 +14,7 @@ from dsp_blocks._core import Array
 CLEAR = 50  # nats by which one fit must beat another, beyond what its coefficients gain by chance
 _STRIP, _MOST_SHORTFALL = 14, 15  # symbols or subcarriers that are looked at together, and nats that they may lack
 _MOST_UNEVENNESS = 0.2  # nats a symbol; using half of the points gives 0.7
+_MOST_WANDER, _MOST_JUMP = 0.3, 0.1  # radians across a gap: their deviation, and a miss beyond three of those
 _LEAST_COST, _NEGLIGIBLE = 7, 0.01  # nats that a slip must cost, unless it would turn only this share of the samples
 
 
@@ -47,7 +48,7 @@ def is_locked(symbols: Array, noise: Array, levels: tuple[int, int], power: Arra
     return bool(np.nansum(lead) > chance + CLEAR)
 
 
-def is_whole(slips: Array, doubt: Array, counts: Array) -> bool:
+def is_settled(slips: Array, doubt: Array, counts: Array) -> bool:
     """Whether every quarter-turn is settled, by a ``LinearFit``'s odds for subbands of these ``counts`` of samples."""
     shares = counts / counts.sum()
     below = shares.cumsum() - shares
@@ -62,3 +63,19 @@ def is_even(symbols: Array, noise: Array, levels: tuple[int, int]) -> bool:
     counts = np.histogram2d(real, imaginary, min(levels[0], 8), [(0, 1)] * 2)[0]
     divergence = scipy.special.xlogy(counts, counts / counts.mean()).sum()  # by chance, half a χ² variable
     return bool(divergence < _MOST_UNEVENNESS * counts.sum() + counts.size / 2 + 3 * math.sqrt(counts.size / 2))
+
+
+def spans_gaps(gain: Array) -> bool:
+    """Whether the phase of a ``gain``, zero in the holes, is steady enough to be carried across each run of missing
+    symbols, and goes on beyond it as that foretells."""
+    rows = np.flatnonzero(gain.any(axis=1))
+    turns, gaps = np.vecdot(gain[rows[:-1]], gain[rows[1:]]), np.diff(rows)
+    if not (usual := gaps == gaps.min(initial=len(gain))).any() or usual.all():
+        return True
+    lengths = gaps / gaps.min()
+    misses = np.abs(np.angle(turns * np.exp(-1j * np.angle(turns[usual].sum()) * lengths)))[turns != 0]
+    usual, lengths = usual[turns != 0], lengths[turns != 0]
+    deviations = np.sqrt(
+        np.square(misses[usual]).sum() * (lengths + lengths**2 / (usual.sum() + 1)) / (usual.sum() + 1)
+    )
+    return bool(((deviations < _MOST_WANDER) & (misses < 3 * deviations + _MOST_JUMP))[~usual].all())

@@ -5,7 +5,7 @@ A grid is ``(symbols, subcarriers)``, and NaN in its holes.
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from dsp_blocks._receiver.tracking.fades.linear_fit import LinearFit
 from dsp_blocks._receiver.tracking.fades.starts import is_steady
 from dsp_blocks._receiver.tracking.fades.symbols import QUARTERS, levels_of
 from dsp_blocks._receiver.tracking.fit import FINEST, SlotFit, SlotForm, quarter_turns
-from dsp_blocks._receiver.tracking.reliability import CLEAR, is_even, is_locked, is_whole
+from dsp_blocks._receiver.tracking.reliability import CLEAR, is_even, is_locked, is_settled, spans_gaps
 
 MODULATIONS = ["bpsk", *(name for name, bits in BITS_PER_SYMBOL.items() if bits)]
 _FEWEST_SAMPLES, _POOLED = 4, 32  # in a subband on average: of the fit, and of the wider of its starts
@@ -24,6 +24,7 @@ _SHORTEST, _LONGEST, _OVERLAP = 10, 64, 2  # symbols of a strip, and those that 
 _SMALL = 1500  # samples. The fourth powers of fewer may not show their slope, so all of these are tried
 _SLOPES = np.radians(sorted(range(-42, 43, 6), key=abs))
 _MOST_WALKS = _MOST_MENDS = 3
+_SPIKE = 5  # times the size that a tenth of the samples pass
 _BLURRED = 0.3  # noise times the count of points. That of a denser constellation taken for this one is about 0.8
 _ALIKE = 0.9  # the least correlation of two strips' gains where they overlap
 
@@ -58,35 +59,35 @@ class _Strip:
         self._form = SlotForm(modulation, self._width(_FEWEST_SAMPLES), any_phase=True)
         self._samples = _in_subbands(data, self._form.width)
 
-    def best(self) -> Found:
+    def best(self, is_small: bool) -> Found:
         """The likeliest of the fits so far, as soon as it is reliable; a gain that fades must have had a walk.
 
-        The quick fit's gain is smoother, and is taken if it differs by no more than the other's own error.
+        The quick fit is smoother, and is taken if its gain differs by no more than the other's own error.
         """
         quick, fits = self._quick(_POOLED), list[tuple[LinearFit, Found]]()
-        for fit, is_enough in self._fits(*quick):
+        for fit, is_enough in self._fits(*quick, _SLOPES if is_small else ()):
             if not fits or fit.likelihood > fits[-1][0].likelihood:
                 fits.append((fit, self._judged(fit)))
             if fits[-1][1].reliable and is_enough:
                 break
-        for _ in range(_MOST_WALKS * (self._count < _SMALL)):  # in so few samples, a stretch is easily left unlocked
+        for _ in range(_MOST_WALKS if is_small else 0):  # in so few samples, a stretch is easily left unlocked
             if not (fit := self._walked(fits[-1][0].copy())).likelihood > fits[-1][0].likelihood:
                 break
             fits.append((fit, self._judged(fit)))
         fit, found = fits[-1]
         gain = quick[0] * QUARTERS[quarter_turns(quick[0], found.gain)]
         if (np.abs(gain / found.gain - 1) ** 2 / found.noise)[self._present].sum() < fit.freedom:
-            found = found._replace(gain=gain)
+            found = found._replace(gain=gain, noise=quick[1] / np.abs(gain) ** 2)
         return found._replace(reliable=found.reliable and not self._has_rival(fit, found))
 
-    def _fits(self, gain: Array, noise: Array) -> Iterator[tuple[LinearFit, bool]]:
+    def _fits(self, gain: Array, noise: Array, slopes: Iterable[float]) -> Iterator[tuple[LinearFit, bool]]:
         """From a quick fit's ``gain`` and ``noise`` on: each, and whether there has been enough of a search."""
         fit = self._resumed(gain, noise)
         yield fit, is_steady(fit.result()[0].T[np.isfinite(self._samples).any(axis=0)])
         yield (fit := self._walked(self._start(gain, np.minimum(noise, np.quantile(noise, 0.2))))), True
         yield self._walked(fit.copy()), True
         yield self._resumed(*self._quick(2 * _FEWEST_SAMPLES)), True
-        for slope in _SLOPES if self._count < _SMALL else ():
+        for slope in slopes:
             plane = np.abs(gain) * np.exp(1j * slope * np.arange(gain.shape[1]))
             yield self._walked(self._start(plane, np.full(gain.shape, 0.01 * self._power))), True
 
@@ -119,13 +120,13 @@ class _Strip:
         return fit
 
     def _judged(self, fit: LinearFit) -> Found:
-        gain, noise = (
-            _on_grid(part, self._data.shape).astype(kind) for part, kind in zip(fit.result(), "Dd", strict=True)
-        )
+        slips = fit.bridge()
+        gain, noise = (_on_grid(part, self._data.shape) for part in fit.result())
+        gain, noise = gain.astype(complex), noise.astype(float)
         gain = np.where(np.abs(gain) > 1e-15, gain, 1e-15)
         symbols, noise, levels = self._data / gain, noise / np.abs(gain) ** 2, levels_of(self._modulation)
         reliable = bool(
-            is_whole(fit.slips(), fit.doubt(), np.isfinite(self._samples).sum(axis=0))
+            is_settled(slips, fit.doubt(), np.isfinite(self._samples).sum(axis=0))
             and is_locked(symbols, noise, levels, np.abs(gain) ** 2 * (1 + noise), fit.freedom)
             and is_even(symbols, noise, levels)
         )
@@ -142,12 +143,13 @@ class _Strip:
 def _in_strips(grid: Array, modulation: str, count: int) -> Found:
     """Each strip is turned to agree with the one before."""
     gain, noise, likelihood, reliable, done = np.zeros(grid.shape, complex), np.ones(grid.shape), 0.0, True, 0
+    is_small = count == 1 and np.isfinite(grid).sum() < _SMALL
     for first, end in itertools.pairwise(np.linspace(0, len(grid), count + 1).round().astype(int)):
         rows = slice(max(first - _OVERLAP, 0), end + _OVERLAP)
         if not np.nansum(np.abs(grid[rows]) ** 2) > 1e-30:
             reliable &= not np.isfinite(grid[rows]).any()
             continue
-        found, shared = _Strip(grid[rows], modulation).best(), max(done - rows.start, 0)
+        found, shared = _Strip(grid[rows], modulation).best(is_small), max(done - rows.start, 0)
         if done:
             own, before = found.gain[:shared], gain[rows][:shared]
             own *= (turn := QUARTERS[quarter_turns(own, before)])
@@ -165,24 +167,36 @@ def _in_best_strips(grid: Array, modulation: str) -> Found:
     best = _in_strips(grid, modulation, count)
     while len(grid) >= (count := 2 * count) * _SHORTEST:
         finer = _in_strips(grid, modulation, count)
-        if finer.likelihood > best.likelihood:
-            best = finer
-        elif best.reliable:
+        if not finer.likelihood > best.likelihood:
             break
+        best = finer
     return best
 
 
-def fit_grid(grid: Array, modulation: str) -> tuple[Array, Array, bool]:
-    """The gain, the equalised symbols' noise, and whether to rely on them.
+def _either_way(grid: Array, modulation: str) -> Found:
+    """A walk carries the gain through a fade, so if whole symbols fade, time and frequency also change places."""
 
-    A walk carries the gain through a fade, so if whole symbols fade, time and frequency also change places.
-    """
-    found = _in_best_strips(grid, modulation)
-    by_symbol = np.linalg.norm(np.where(np.isfinite(grid), found.gain, 0), axis=1)
-    counts = np.isfinite(grid).sum(axis=1)
-    if len(grid) >= _SHORTEST and counts.any() and not is_steady(by_symbol[counts > 0] / np.sqrt(counts[counts > 0])):
-        other = _in_best_strips(grid.T, modulation)
-        margin = CLEAR * (found.reliable - other.reliable)
-        if other.likelihood > found.likelihood + margin:
-            return other.gain.T, other.noise.T, other.reliable
-    return found[:3]
+    def swapped() -> Found:
+        found = _in_best_strips(grid.T, modulation)
+        return found._replace(gain=found.gain.T, noise=found.noise.T)
+
+    if grid.shape[1] < _SHORTEST <= len(grid):
+        return swapped()
+    found, counts = _in_best_strips(grid, modulation), np.isfinite(grid).sum(axis=1)
+    sizes = np.linalg.norm(np.where(np.isfinite(grid), found.gain, 0), axis=1)
+    if len(grid) < _SHORTEST or is_steady(sizes[counts > 0] / np.sqrt(counts[counts > 0])):
+        return found
+    return max(found, swapped(), key=lambda each: each.likelihood + CLEAR * each.reliable)
+
+
+def fit_grid(grid: Array, modulation: str) -> tuple[Array, Array, bool]:
+    """The gain, the equalised symbols' noise, and whether to rely on them. Spikes have no weight, and are all noise."""
+    sizes = np.abs(grid)
+    if not (sizes > 0).any():
+        return np.zeros(grid.shape, complex), np.ones(grid.shape), False
+    spikes = sizes > _SPIKE * (usual := np.quantile(sizes[sizes > 0], 0.9))
+    data = np.where(spikes, np.nan, grid) / max(usual, 1e-100)
+    gain, noise, reliable, _ = _either_way(data, modulation)
+    reliable = reliable and spans_gaps(np.where(np.isfinite(data), gain, 0))
+    gain = gain * max(usual, 1e-100)
+    return gain, np.where(spikes, np.square(sizes / np.abs(gain).clip(1e-120)), noise), reliable

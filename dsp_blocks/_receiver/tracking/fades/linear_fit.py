@@ -13,6 +13,7 @@ from dsp_blocks._ofdm import phasors
 from dsp_blocks._receiver.tracking.acquisition import strongest_turn
 from dsp_blocks._receiver.tracking.fades.band import learn, mean_weights, predictions, slip_odds
 from dsp_blocks._receiver.tracking.fades.basis import Measurements, Phase, PilotTable, basis_of, central_step
+from dsp_blocks._receiver.tracking.fades.bridges import bridged_odds
 from dsp_blocks._receiver.tracking.fades.filters import INFORMATION, RESIDUAL, SCORE, Heard
 from dsp_blocks._receiver.tracking.fades.sweep import Sites, sweep
 from dsp_blocks._receiver.tracking.fades.symbols import QUARTERS, level_odds, levels_of, mixed_ratios
@@ -24,6 +25,7 @@ _USUAL = np.array([1, 0.1, 3e-3, 1e-4, 1e-3])  # each mode's power before any is
 _USUAL_WHITE, _USUAL_LENGTH = 0.02, 20  # the share of that which is white, and subcarriers
 _NOISE_MODES, _FINEST = 3, 1e-5  # of the log-noise; and the least noise over the power, for single precision
 _FLOOR, _FIRST_FLOOR = 0.01, 0.15  # of a model's variances over that of a weight's error; and for a smoothed start
+_LOCKED, _MOST_BRIDGES = 0.25, 4  # a site's precision over that with known symbols
 _SURE = 1e-5  # odds of another quarter-turn that are not worth mixing in
 _NO_PRIORS, _NO_PILOTS = np.empty((0, 0, 2, 2), float32), np.empty((0, 0, 3 + MODES), float32)
 
@@ -131,6 +133,22 @@ class LinearFit:
                 break
             self.turn(int(turns), int(first))
         return self
+
+    def bridge(self) -> Array:
+        """Undo the slips that a second opinion finds, and return its odds for those that may be left; see ``slips``."""
+        for left in range(_MOST_BRIDGES, -1, -1):
+            values, precisions, weights = self._sites[:3]
+            locked = precisions.min(axis=0) > 0
+            locked &= precisions[0] > _LOCKED * self._known()
+            matters = np.r_[True, np.square(np.abs(weights[1:])).mean(axis=1) * self._known().mean() > 10]
+            odds = bridged_odds(self.slips(), values[matters], precisions[matters], self._models[matters], locked)
+            first, turns = np.unravel_index(odds.argmax(), odds.shape)
+            if odds[first, turns] < 1 or not left:
+                break
+            precisions[:, ~locked] = 0
+            self.turn(int(turns), int(first))._sweep(0, 1, False)
+            self.refine()
+        return odds
 
     def flatten(self) -> Self:
         """Give each subband the quarter-turn that is nearest to one straight line of phase, at the slot's start.

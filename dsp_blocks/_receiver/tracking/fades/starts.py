@@ -30,14 +30,14 @@ def blind_fits(samples: Array, form: SlotForm) -> list[LinearFit]:
 
 
 def piloted_fit(samples: Array, form: SlotForm, pilots: Measurements, guess: Array, noise: Array) -> LinearFit:
-    """The likeliest fit to samples and ``pilots``: from the pilots' own ``guess`` at the gain and ``noise``, from the
-    quick fit, or afresh. A steady quick fit that the guess bears out near the pilots is the only start."""
+    """The likeliest fit to an OFDM slot's samples and ``pilots``: from the pilots' own ``guess`` at the gain and the
+    ``noise``, from the quick fit, or afresh. A steady quick fit that the guess bears out is the only start."""
     start = LinearFit(samples, form, guess, noise, pilots)
-    if np.mean(np.square(np.abs(guess))) < np.median(noise):  # a search in such data would fit their noise
+    if np.mean(np.square(np.abs(guess))) < np.median(noise):  # a search would fit the noise
         return start.resume().refine()
     gain, level = SlotFit(samples, form).result()
-    near = np.minimum(pilots.rows[0].clip(0) * form.width + np.arange(form.width), len(gain) - 1).astype(int)
-    gain = gain * QUARTERS[quarter_turns(gain[near], guess[near]) * form.any_phase]
+    near = np.minimum(pilots.rows[0] * form.width + np.arange(form.width), len(gain) - 1)
+    gain = gain * QUARTERS[quarter_turns(gain[near], guess[near])]
     quick = LinearFit(samples, form, gain, level, pilots).resume().refine()
     sizes = np.linalg.norm(gain[near]) * np.linalg.norm(guess[near])
     if is_steady(gain) and np.vdot(gain[near], guess[near]).real > _ALIKE * sizes:
