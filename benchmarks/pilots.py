@@ -1,27 +1,27 @@
-"""``track`` against the strongest pilots, in about two hours of CPU time: ``python -m benchmarks.pilots``.
+"""``track`` against the strongest pilots, in about three hours of CPU time: ``python -m benchmarks.pilots``.
 
 It measures the links that docs/results/pilots.csv lacks, adds them to it, and draws the map of docs/mobility.md.
 Delete the file to measure all afresh. Every receiver meets the same frames, as in ``study goodput``.
 """
 
-import csv
 import itertools
-from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from benchmarks.results import DOCS, Rows, completed, key
 from dsp_blocks import Block, Chunk, Input, Scenario
 from dsp_blocks._core import BITS_PER_SYMBOL
 from dsp_blocks._parts import data_mask
-from flowgraphs import Flowgraph
-from flowgraphs._links import add_link, add_payload
 from flowgraphs._studies.code_search import RATES, best_goodput
 from flowgraphs._studies.kinds.goodput import goodputs, ratio_of
+from flowgraphs._studies.plot import panels
+from flowgraphs._studies.slot_scores import ScoredStream
 from flowgraphs._studies.streaming import on_one_worker, with_baselines
 
-RESULTS = Path(__file__).parents[1] / "docs" / "results" / "pilots.csv"
+BEAMS = {"lmmse": "stale", "predict": "predicted"}
 SLOT = {"frequency": 3.5e9, "coherence_symbols": 92, "downlink_symbols": 56, "decide": "slot"}
 LAYOUTS = [("type2", (6,)), ("type1", (6,)), ("type2", (3, 10)), ("type1", (3, 10))]  # the cheapest first
 WORTH_TRYING = 1.01  # what a layout would give with a perfect receiver, over the best so far
@@ -40,6 +40,7 @@ class Link(NamedTuple):
     snr_down: int
     subbands: int = 72
     impairments: str = "none"
+    channel_estimator: str = "lmmse"
 
 
 PACKETS = {
@@ -63,6 +64,7 @@ LINKS = [
     Link("edges", 32, 4, "cdl-c", 100, 30, 10, subbands=8),
     Link("edges", 32, 4, "cdl-c", 100, 300, 20),
 ]
+LINKS += [link._replace(channel_estimator="predict") for link in LINKS if link.table in ("small", "map")]
 
 
 class Jumps(Block):
@@ -77,6 +79,8 @@ class Jumps(Block):
         self._slot.append(gain.samples.copy())
 
     def end_frame(self, frame: int) -> None:
+        if not self._slot:
+            return
         gain, self._slot = np.concatenate(self._slot), []
         steps = (gain[:, 1:] * gain[:, :-1].conj()).sum(axis=0)
         self._shares.append(np.mean(np.abs(np.angle(steps / steps.sum(axis=0))) > np.pi / 4))
@@ -92,28 +96,36 @@ def scenario_of(link: Link, estimator: str, **pilots: Any) -> Scenario:
 
 def jumps(link: Link) -> str:
     """Their share, in percent."""
-    graph = Flowgraph(scenario := scenario_of(link, "genie").replace(frames=PACKETS[link.table][1] // link.users))
-    ((genie,),) = add_link(graph, add_payload(graph)).banks
-    graph.connect(genie.gain, probe := Jumps(scenario))
-    return f"{100 * graph.run().report(probe)['share']:.1f}"
+    stream = ScoredStream(scenario := scenario_of(link, "genie"), None, range(PACKETS[link.table][1] // link.users))
+    stream.graph.connect(stream.reception.gain, probe := Jumps(scenario))
+    return f"{100 * stream.run(probe)[0]['share']:.1f}"
+
+
+def best_pilots(
+    scenario: Callable[..., Scenario], most: float, modulations: list[str], packets: tuple[int, int]
+) -> tuple[dict[str, Any], str]:
+    """``pilot-track``'s run on its best layout, and that in words. A genie with no pilots gives the ``most``."""
+    first, *others = (scenario("pilot-track", dmrs=dmrs, pilot_positions=rows) for dmrs, rows in LAYOUTS)
+    best, layout = best_goodput(first, modulations, RATES, *packets, True), first
+    for own in others:  # with the first one's modulation and scale
+        if most * data_mask(own).sum() / (own.downlink_symbols * own.subbands) > WORTH_TRYING * goodputs(best).mean():
+            own = own.replace(llr_scale=best["llr_scale"])
+            found = best_goodput(own, best["modulation"][:1], RATES, *packets, False)
+            best, layout = max((best, layout), (found, own), key=lambda each: goodputs(each[0]).mean())
+    return best, f"{layout.dmrs} in {len(layout.pilot_rows)}"
 
 
 def measure(link: Link) -> dict[str, Any]:
     """The genie's goodput, the others' shares of it, and ``track``'s of the best pilots', in percent."""
 
-    def run(own: Scenario, modulations: list[str], scales: bool = True) -> dict[str, Any]:
-        return best_goodput(own, modulations, RATES, *PACKETS[link.table], scales)
+    def run(own: Scenario, modulations: list[str]) -> dict[str, Any]:
+        return best_goodput(own, modulations, RATES, *PACKETS[link.table], True)
 
-    genie = run(whole := scenario_of(link, "genie"), QAMS)
+    genie = run(scenario_of(link, "genie"), QAMS)
     most, modulations = goodputs(genie).mean(), QAMS[: QAMS.index(genie["modulation"][0]) + 1]
-    first, *others = (scenario_of(link, "pilot-track", dmrs=dmrs, pilot_positions=rows) for dmrs, rows in LAYOUTS)
-    track, best, layout = run(scenario_of(link, "track"), modulations), run(first, modulations), first
-    for own in others:  # with the first one's modulation and scale
-        if most * data_mask(own).sum() / data_mask(whole).sum() > WORTH_TRYING * goodputs(best).mean():
-            found = run(own.replace(llr_scale=best["llr_scale"]), best["modulation"][:1], scales=False)
-            best, layout = max((best, layout), (found, own), key=lambda each: goodputs(each[0]).mean())
-    row: dict[str, Any] = link._asdict() | {"genie": f"{most:.3f}", "comb": "", "jumps": ""}
-    row["layout"] = f"{layout.dmrs} in {len(layout.pilot_rows)}"
+    track = run(scenario_of(link, "track"), modulations)
+    best, layout = best_pilots(partial(scenario_of, link), most, modulations, PACKETS[link.table])
+    row = {"genie": f"{most:.3f}", "comb": "", "jumps": "", "layout": layout}
     if link.table == "small":
         combs = (run(scenario_of(link, "pilot", pilot_positions=positions), QAMS) for positions in ((2,), (2, 11)))
         row["jumps"] = jumps(link)
@@ -127,18 +139,12 @@ def measure(link: Link) -> dict[str, Any]:
     return row
 
 
-def stored() -> list[dict[str, str]]:
-    return list(csv.DictReader(RESULTS.read_text().splitlines())) if RESULTS.exists() else []
-
-
-def draw_map(rows: list[dict[str, str]]) -> None:
-    from flowgraphs._studies.plot import panels
-
-    leads = {tuple(row[name] for name in Link._fields): row for row in rows}
-    measured = [model for model in MAPPED if tuple(map(str, Link("map", *ARRAYS[-1], *model, SPEEDS[-1], 15))) in leads]
-    figure, grid = panels(1, len(measured))
-    for axes, model in zip(grid, measured, strict=True):
-        cells = [[leads[tuple(map(str, Link("map", *array, *model, v, 15)))] for v in SPEEDS] for array in ARRAYS]
+def draw_map(rows: Rows) -> None:
+    figure, grid = panels(len(BEAMS), len(MAPPED))
+    for axes, (beams, model) in zip(grid, itertools.product(reversed(BEAMS), MAPPED), strict=True):
+        cells = [
+            [rows[key(Link("map", *array, *model, v, 15, channel_estimator=beams))] for v in SPEEDS] for array in ARRAYS
+        ]
         lead = np.array([[float(cell["track_of_pilots"]) - 100 for cell in line] for line in cells])
         axes.imshow(np.arcsinh(lead / 4), cmap="RdBu", vmin=-3.5, vmax=3.5, origin="lower", aspect="auto")
         for (row, column), value in np.ndenumerate(lead):
@@ -146,26 +152,12 @@ def draw_map(rows: list[dict[str, str]]) -> None:
             axes.text(column, row, text, ha="center", va="center", color="white" if abs(value) > 20 else "black")
         axes.set_xticks(range(len(SPEEDS)), map(str, SPEEDS))
         axes.set_yticks(range(len(ARRAYS)), ["{} × {}".format(*array) for array in ARRAYS])
-        axes.set(title=f"{model[0].upper()}, {model[1]} ns", xlabel="Speed, km/h", ylabel="Antennas × users")
+        title = f"{model[0].upper()}, {model[1]} ns, {BEAMS[beams]} beams"
+        axes.set(title=title, xlabel="Speed, km/h", ylabel="Antennas × users")
         axes.grid(False)
     figure.suptitle("Goodput without pilots over the best pilots', at 15 dB\nBlue: no pilots win. Red: pilots win")
-    figure.savefig(RESULTS.parents[1] / "figures" / "map.png", dpi=110)
-
-
-def main() -> None:
-    rows = stored()
-    done = {tuple(row[name] for name in Link._fields) for row in rows}
-    RESULTS.parent.mkdir(exist_ok=True)
-    with ProcessPoolExecutor() as pool:
-        for row in pool.map(measure, [link for link in LINKS if tuple(map(str, link)) not in done]):
-            print(*row.values(), flush=True)
-            rows.append(row)
-            with RESULTS.open("w", newline="") as file:
-                writer = csv.DictWriter(file, list(row), lineterminator="\n")
-                writer.writeheader()
-                writer.writerows(rows)
-    draw_map(stored())
+    figure.savefig(DOCS / "figures" / "map.png", dpi=110)
 
 
 if __name__ == "__main__":
-    main()
+    draw_map(completed("pilots", LINKS, measure))

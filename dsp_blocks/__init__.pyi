@@ -22,6 +22,7 @@ from ._algorithms.gains import (
     slow_constants as slow_constants,
 )
 from ._algorithms.precoding import PrecodingRule as PrecodingRule
+from ._algorithms.prediction import ChannelPredictor as ChannelPredictor
 from ._blocks.base_station import Beamformer as Beamformer, ChannelEstimator as ChannelEstimator, Precoder as Precoder
 from ._blocks.ofdm import (
     DelayAligner as DelayAligner,
@@ -78,6 +79,7 @@ from ._mimo.precoding import (
     precode as precode,
     zf_vectors as zf_vectors,
 )
+from ._mimo.prediction.channel import predict_channel as predict_channel
 from ._mimo.training import orthogonal_pilots as orthogonal_pilots
 from ._modulation.qam import (
     constellation as constellation,

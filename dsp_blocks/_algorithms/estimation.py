@@ -25,6 +25,7 @@ class ChannelEstimation(Algorithm):
     """
 
     needs_statistics: ClassVar[bool] = False  # True has the base station told the channel's law, where it would learn β
+    _predicts: ClassVar[bool] = False
 
     def __init__(self, scenario: Parameters, site: int = 0) -> None:
         powers = Powers(scenario.uplink_power, scenario.downlink_power)

@@ -100,6 +100,12 @@ class CompiledRule(PrecodingRule):
     def vectors(self, estimate: Array) -> Array:
         return self.beams(estimate)
 
+    def _hold_power(self, amplitudes: Array, out: Array) -> None:
+        """The law of a prediction is not known beforehand, so a mean norm is then that over the frame's subbands."""
+        if self.estimation._predicts:
+            norms = np.sqrt(np.square(np.abs(out), dtype=float).sum(axis=2).mean(axis=0))
+            out *= (amplitudes / np.where(norms > 0, norms, np.inf)).astype(np.float32)[:, None]
+
 
 class Mr(CompiledRule):
     """``conj(ĥ_k)``, at unit norm."""
@@ -121,6 +127,7 @@ class MrLongTerm(CompiledRule):
 
     def fill_weights(self, estimate: Array, amplitudes: Array, out: Array) -> None:
         maximum_ratio(estimate, (amplitudes / self._norms(estimate.shape[2])).astype(np.float32), False, out)
+        self._hold_power(amplitudes, out)
 
     def gain_moments(self, fading: IsotropicFading) -> GainMoments:
         antennas, known = self._training.site.antennas, self.statistics.known_variance
@@ -201,6 +208,8 @@ class Mmse(CompiledRule):
         noise, errors = 1 / self._training.powers.uplink, self.estimation.error_covariance()
         if errors is None:
             return float(self.statistics.error_variance.sum()) + noise
+        if self.estimation._predicts:  # whose error has a size of its own
+            errors = errors * (self.statistics.error_variance.sum() / np.diag(errors).real.mean())
         rounding = 1e-13 * self.estimation.large_scale.sum() * len(errors)
         return np.ascontiguousarray(errors + (noise + rounding) * np.eye(len(errors)), complex)
 
@@ -222,6 +231,7 @@ class LpMmse(Mmse):
 
     def fill_weights(self, estimate: Array, amplitudes: Array, out: Array) -> None:
         regularised_beams(estimate, self._loading(), (amplitudes * self._scales).astype(np.float32), False, out)
+        self._hold_power(amplitudes, out)
 
     @cached_property
     def _scales(self) -> Array:

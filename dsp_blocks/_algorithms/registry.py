@@ -8,12 +8,13 @@ from dsp_blocks._algorithms.estimators.baselines import Genie, Mean, Pilot
 from dsp_blocks._algorithms.estimators.blind import Bayes, Blind, Em, Track
 from dsp_blocks._algorithms.estimators.pilot_track import PilotTrack
 from dsp_blocks._algorithms.precoding import LpMmse, Mmse, Mr, MrLongTerm, Rzf, Zf
+from dsp_blocks._algorithms.prediction import Predict
 
 BUILT_IN: dict[str, Any] = {
     kind.name: kind
     for kinds in (
         (Rayleigh, Keyhole, Rician),
-        (Lmmse, CorrelatedLmmse, Ls),
+        (Lmmse, CorrelatedLmmse, Ls, Predict),
         (Mr, Zf, MrLongTerm, Rzf, Mmse, LpMmse),
         (Mean, Pilot, Blind, Genie, Bayes, Em, Track, PilotTrack),
     )

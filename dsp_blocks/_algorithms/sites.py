@@ -1,15 +1,17 @@
 """What some sites do with the uplink pilots. Each works alone, on its own antennas; one cell is one site."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from dsp_blocks._algorithms.estimation import ChannelEstimation
 from dsp_blocks._algorithms.precoding import PrecodingRule
+from dsp_blocks._algorithms.prediction import SiteForecast
 from dsp_blocks._core import Array, InputError
-from dsp_blocks._mimo import combine, despread
+from dsp_blocks._mimo import EstimateStatistics, combine, despread
 from dsp_blocks._parameters import Parameters
-from dsp_blocks._parts import uplink_pilots
+from dsp_blocks._parts import horizons_of, uplink_pilots
 
 
 class Sites:
@@ -28,6 +30,10 @@ class Sites:
             hidden.algorithms.channel_estimator(hidden, site) for site in serving
         ]
         self.places = [slice((site - sites.start) * antennas, (site - sites.start + 1) * antennas) for site in serving]
+        self.columns = [  # of each one's users, among those of all the sites side by side
+            (site - sites.start) * scenario.users + each.training.users
+            for site, each in zip(serving, self.estimations, strict=True)
+        ]
         self.lone = self.estimations[0] if len(sites) == 1 and serves[sites.start].all() else None
         self.shape = scenario.subbands, scenario.users, len(sites) * antennas
         self._scenario = scenario
@@ -37,6 +43,13 @@ class Sites:
         scenario = self._scenario
         pilots = uplink_pilots(scenario).conj() * (1.0 if factor is None else factor)
         return np.ascontiguousarray(pilots.T / (scenario.pilot_symbols * scenario.uplink_power**0.5), np.complex64)
+
+    def statistics(self) -> Array:
+        """The estimations', side by side: ``(3, sites · users)``."""
+        out = np.zeros((3, self.shape[2] // self._scenario.antennas * self.shape[1]))
+        for estimation, columns in zip(self.estimations, self.columns, strict=True):
+            out[:, columns] = estimation.statistics()
+        return out
 
     def estimate(self, received: Array, out: Array) -> Array:
         """Fill ``out`` from the ``received`` pilots, with zeros for the users that a site does not estimate."""
@@ -59,6 +72,46 @@ class Sites:
         return self.despreader(factor), factor is not None
 
 
+class Forecasts(Sites):
+    """Those sites, if they predict."""
+
+    def __init__(self, scenario: Parameters, sites: range | None = None) -> None:
+        super().__init__(scenario, sites)
+        self._horizons, self._uplink = len(horizons_of(scenario)), int(scenario.uplink)
+        self._sites: list[SiteForecast] = []  # made where they run
+        self._frames = self._beams = 0
+
+    def predict(self, observed: Array, frame: int, plain: Array) -> tuple[Array, Array]:
+        """From a frame's despread pilots and the ``plain`` estimate's statistics: the estimates at the scenario's
+        horizons, which last until the next call, and their statistics in the uplink and in the downlink.
+
+        A lone site gives the downlink just one if that would do. Several sites must renew their beams together.
+        """
+        self._sites = self._sites or [SiteForecast(self._scenario, each) for each in self.estimations]
+        errors = np.array([EstimateStatistics(*plain).error_variance] * 2)
+        if self.lone:
+            out, errors[1] = self._sites[0](observed, frame, errors[0])
+            if self._scenario.sites == 1 and self._sites[0].is_steady(out[self._uplink :]):
+                out = out[: self._uplink + 1]
+        else:
+            out = np.zeros((self._horizons, *self.shape), np.complex64)
+            for site, place, columns in zip(self._sites, self.places, self.columns, strict=True):
+                own = np.ascontiguousarray(observed[:, users := site.predictor.training.users, place])
+                out[:, :, users, place], errors[1, columns] = site(own, frame, errors[0, columns])
+        self._frames, self._beams = self._frames + 1, self._beams + len(out) - self._uplink
+        known = np.maximum(plain[0] - [errors.min(axis=0), errors[1]], 1e-6 * plain[0])
+        return out, np.stack([[plain[0]] * 2, known, known], axis=1)
+
+    def sums(self) -> dict[str, Any]:
+        """For ``prediction_figures``. A site counts for the users that it serves."""
+        users = np.zeros((5, self.shape[1]))
+        for site in self._sites:
+            served = site.predictor.training.site.served
+            own = np.vstack([site.forecaster.totals, site.trusted, np.full(len(site.trusted), self._frames)])
+            users[:, served] += own[:, : len(served)]
+        return {"users": users, "frames": self._frames, "beams": self._beams}
+
+
 class Beams(Sites):
     """Those sites with their ``rules``: the scenario's precoder, or another ``kind``."""
 
@@ -72,6 +125,11 @@ class Beams(Sites):
         """For ``fill``, from the ``powers`` of all sites' beams, ``(sites, users)``."""
         sites = (each.training.site for each in self.estimations)
         return [np.sqrt(powers[site.number, site.served]).astype(np.float32) for site in sites]
+
+    def take_statistics(self, statistics: Array) -> None:
+        """Those that were learned or predicted, ``(3, sites · users)``, in place of the scenario's."""
+        for rule, columns in zip(self.rules, self.columns, strict=True):
+            rule.statistics = EstimateStatistics(*statistics[:, columns])
 
     def fill(self, estimate: Array, amplitudes: list[Array], out: Array) -> Array:
         """Write the weights into ``out``, which is ``(subbands, users, antennas)`` as the ``estimate`` is."""

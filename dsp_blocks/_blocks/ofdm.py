@@ -128,7 +128,7 @@ class DelayAligner(Block):
     """Takes each user's mean delay out of a channel estimate ``(subbands, users, antennas)``, for precoding.
 
     The phase that the user sees then slopes across the subbands as it does within them, which lets it tell a steep
-    slope from its alias.
+    slope from its alias. Estimates that take turns also get one phase, so that the user's does not jump between them.
     """
 
     def __init__(self, subbands: int, users: int, antennas: int) -> None:
@@ -136,8 +136,7 @@ class DelayAligner(Block):
         self.output = Output(subbands, users, antennas, per_frame=True)
 
     def work(self, estimate: Chunk) -> None:
-        out = self.output.buffer(1)
-        align_delays(estimate.samples[0].view(np.float32), out[0].view(np.float32))
+        align_delays(estimate.samples, out := self.output.buffer(estimate.count))
         self.output.send(out, estimate)
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from dsp_blocks._algorithms import Beams
 from dsp_blocks._blocks.pilots import PilotInserter
 from dsp_blocks._core import Block, Chunk, Input, Output, Slot, aligned_zeros
-from dsp_blocks._mimo import EstimateStatistics
 from dsp_blocks._numerics import to_users
 from dsp_blocks._receiver import DriftTracker
 from dsp_blocks._scenario import Scenario, class_of
@@ -47,7 +46,7 @@ class Combiner(Block):
             return
         if uplink.offset == 0:
             if statistics:
-                self._beams.rules[0].statistics = EstimateStatistics(*statistics.samples[0])
+                self._beams.take_statistics(statistics.samples[0])
             self._vectors, self._variance = self._beams.combine(estimate.samples[0])
         out, noise = self.output.buffer(uplink.count), self.noise.buffer(uplink.count)
         to_users(uplink.samples, self._vectors, out, self._width)

@@ -129,7 +129,7 @@ def _phase_steps(part: int, parts: int, estimate: Array, out: Array) -> None:
 
 
 @shared
-def _turn_back(part: int, parts: int, estimate: Array, steps: Array, out: Array) -> None:
+def _turn_back(part: int, parts: int, estimate: Array, steps: Array, phases: Array, out: Array) -> None:
     own = own_part(len(estimate), part, parts)
     for user in range(estimate.shape[1]):
         total = 0j
@@ -137,7 +137,7 @@ def _turn_back(part: int, parts: int, estimate: Array, steps: Array, out: Array)
             total += steps[subband, user]
         real, imaginary = total.real, total.imag
         size = np.sqrt(real * real + imaginary * imaginary)
-        step, phasor = complex(real / size, -imaginary / size) if size > 0 else 1 + 0j, 1 + 0j
+        step, phasor = complex(real / size, -imaginary / size) if size > 0 else 1 + 0j, np.exp(1j * phases[user])
         for subband in range(own.stop):
             if subband >= own.start:
                 here, turned = estimate[subband, user], out[subband, user]
@@ -148,11 +148,15 @@ def _turn_back(part: int, parts: int, estimate: Array, steps: Array, out: Array)
             phasor *= step
 
 
-def align_delays(estimate: Array, out: Array) -> None:
-    """Turn back the mean phase step from subband to subband. Both arrays have real and imaginary parts in turn."""
-    steps = np.empty((len(estimate) - 1, estimate.shape[1]), np.complex64)
-    _phase_steps(estimate, steps)
-    _turn_back(estimate, steps, out)
+def align_delays(estimates: Array, out: Array) -> None:
+    """Turn back the first estimate's mean phase step from subband to subband, and each later one's phase against the
+    one before. They are ``(estimates, subbands, users, antennas)``."""
+    steps, phases = np.empty((estimates.shape[1] - 1, estimates.shape[2]), np.complex64), np.zeros(estimates.shape[2])
+    _phase_steps(estimates[0].view(np.float32), steps)
+    for part in range(len(out)):
+        if part:
+            phases += np.angle(np.vecdot(estimates[part], estimates[part - 1]).sum(axis=0))
+        _turn_back(estimates[part].view(np.float32), steps, phases, out[part].view(np.float32))
 
 
 class Ranging:

@@ -11,7 +11,7 @@ CHANNELS = Seam(
     "ChannelModel",
     ("rayleigh", "keyhole", "rician", *(f"{family}-{letter}" for family in ("cdl", "tdl") for letter in "abcde")),
 )
-CHANNEL_ESTIMATORS = Seam("ChannelEstimation", ("lmmse", "correlated-lmmse", "ls"), "estimate")
+CHANNEL_ESTIMATORS = Seam("ChannelEstimation", ("lmmse", "correlated-lmmse", "ls", "predict"), "estimate")
 PRECODERS = Seam("PrecodingRule", ("mr", "zf", "mr-long-term", "rzf", "mmse", "lp-mmse"), "vectors")
 ESTIMATORS = Seam("Estimator", ("mean", "pilot", "blind", "genie", "bayes", "em", "track", "pilot-track"), "estimate")
 
@@ -43,7 +43,10 @@ class Declared:
     snr_down: float = parameter(AUTO, float, "Total downlink power over the noise, ρd, in dB (15).", low=-60, high=100)
     snr_up: float = parameter(AUTO, float, "Each user's uplink power over the noise, ρu, in dB (5).", low=-60, high=100)
     channel_estimator: str = parameter(
-        AUTO, str, "The channel estimate (lmmse, or correlated-lmmse in a network).", seam=CHANNEL_ESTIMATORS
+        AUTO,
+        str,
+        "The channel estimate (lmmse, or correlated-lmmse in a network); predict follows moving users.",
+        seam=CHANNEL_ESTIMATORS,
     )
     channel_statistics: str = parameter(
         "auto",

@@ -151,6 +151,11 @@ class Parameters(Declared, ABC):
         return can and not self.algorithms.need_statistics
 
     @property
+    def predicts(self) -> bool:
+        """Whether the base station predicts the channel from past frames."""
+        return bool(self.algorithms.channel_estimator._predicts)
+
+    @property
     def impaired(self) -> bool:
         """Whether the radios have any fault. Multipath is the channel's."""
         return any(getattr(self, name) for name in HARSH if name != "multipath")

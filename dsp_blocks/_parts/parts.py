@@ -48,6 +48,26 @@ def layout_of(scenario: Parameters) -> Layout:
     return Layout(*grid, scenario.frame, scenario.beacon_every, *levels)
 
 
+def beams_in_turn(scenario: Parameters, count: int) -> Array:
+    """Which of ``count`` sets of beams serves each of the ``downlink_symbols``. They change between OFDM symbols."""
+    rows = np.arange(scenario.downlink_symbols) // scenario.subband_width
+    return rows * count // (rows[-1] + 1)
+
+
+def horizons_of(scenario: Parameters) -> Array:
+    """The time in frames from the uplink pilots to each part of the downlink that may get beams of its own.
+
+    If there is uplink data, a zero for its combiner comes first.
+    """
+    layout = layout_of(scenario)
+    renewals = min(scenario.algorithms.channel_estimator.renewals, layout.rows[Slot.DOWNLINK_DATA])
+    parts = beams_in_turn(scenario, renewals)
+    rows = np.bincount(parts, np.arange(len(parts)) // layout.width) / np.bincount(parts)
+    start = np.mean([layout.downlink(frame) for frame in range(layout.beacon_every)]) - layout.pilots
+    samples = start + (rows - (layout.rows[Slot.UPLINK_PILOTS] - 1) / 2) * layout.symbol
+    return np.r_[[0.0] * scenario.uplink, samples / layout.mean_period]
+
+
 def _pattern_of(scenario: Parameters) -> PilotPattern:
     return PilotPattern.of(scenario.dmrs, scenario.pilot_ports, scenario.subbands * scenario.subband_width)
 

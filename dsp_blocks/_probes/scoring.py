@@ -12,7 +12,7 @@ from dsp_blocks._algorithms import Fading, power_shares
 from dsp_blocks._core import Array, Block, Chunk, Input, Output, Slot, Span, aligned_zeros
 from dsp_blocks._modulation import level_scale
 from dsp_blocks._ofdm import phasors
-from dsp_blocks._parts import comb_of, data_mask, layout_of
+from dsp_blocks._parts import beams_in_turn, comb_of, data_mask, layout_of
 from dsp_blocks._receiver import DROPPED_BITS, add_error_energies, count_errors, own_gains, strongest_turn, tally_blocks
 from dsp_blocks._scenario import Scenario
 
@@ -20,8 +20,8 @@ from dsp_blocks._scenario import Scenario
 class TrueGain(Block):
     """The base station's weights in; once a frame, the true α_kk ``(subbands, users)`` out.
 
-    If the channel ages, the chunk holds one row for each downlink data symbol. Give it the ``fading`` of a ``Loopback``
-    in its own group, or it draws the same channel once more.
+    If the channel ages or is predicted, the chunk holds one row for each downlink data symbol. Give it the ``fading``
+    of a ``Loopback`` in its own group, or it draws the same channel once more.
     """
 
     def __init__(self, scenario: Scenario, fading: Fading | None = None) -> None:
@@ -30,12 +30,14 @@ class TrueGain(Block):
         self._fading = fading = fading or Fading(scenario)
         self._scale = ((scenario.downlink_power * power_shares(scenario)) ** -0.5).astype(np.float32)
         first = scenario.frame.start(Slot.DOWNLINK_DATA)
-        self._positions = range(first, scenario.coherence_symbols if fading.ages else first + 1)
+        self._positions = range(first, scenario.coherence_symbols if fading.ages or scenario.predicts else first + 1)
+        self._scenario, self._pilots = scenario, scenario.frame.lengths[Slot.DOWNLINK_PILOTS]
 
     def work(self, weights: Chunk) -> None:
         out = self.output.buffer(len(self._positions))
-        for row, position in zip(out, self._positions, strict=True):
-            own_gains(self._fading.at(weights.frame, position), weights.samples[0], self._scale, row)
+        parts = beams_in_turn(self._scenario, weights.count)[self._pilots :]
+        for row, position, part in zip(out, self._positions, parts, strict=False):
+            own_gains(self._fading.at(weights.frame, position), weights.samples[part], self._scale, row)
         self.output.send(out, weights)
 
 
@@ -188,6 +190,7 @@ class _Truth(Block):
         self.output = Output(scenario.subbands, scenario.users, per_frame=True)
         self.noise = Output(scenario.subbands, scenario.users, dtype=np.float32, per_frame=True)
         self._scale = ((scenario.downlink_power * power_shares(scenario)) ** -0.5).astype(np.float32)
+        self._scenario = scenario
         self._is_data = comb_of(scenario).has_data if scenario.pilot_rows else np.ones(scenario.downlink_symbols, bool)
 
     def _send(self, gains: Array, floor: Array | float, at: Span) -> None:
@@ -204,9 +207,12 @@ class GridTruth(_Truth):
         self._fading, self._first = fading, scenario.frame.start(Slot.DOWNLINK_PILOTS)
 
     def work(self, weights: Chunk) -> None:
-        parts, done = [], 0
+        parts, done, beams = [], 0, beams_in_turn(self._scenario, weights.count)
         while done < len(self._is_data):
-            parts.append(_gains(self._fading.onwards(weights.frame, self._first + done), weights.samples[0]))
+            channel = self._fading.onwards(weights.frame, self._first + done)
+            parts.append(
+                _gains(channel[: beams.searchsorted(beams[done], "right") - done], weights.samples[beams[done]])
+            )
             done += len(parts[-1])
         self._send(np.concatenate(parts)[self._is_data], 1.0, weights)
 
@@ -243,11 +249,13 @@ class RadioTruth(_Truth):
         self._kept[:, received.offset : end] = received.samples, sent.samples
         if end < np.count_nonzero(self._is_data):
             return
-        rows = []
+        rows, beams = [], beams_in_turn(self._scenario, weights.count)[::width]
         for row in np.flatnonzero(self._is_data[::width]):
             channel = self._emulator.downlink_channel(int(frame.samples[0, 0]), int(row))
             channel = channel.reshape(subbands, width, users, -1).swapaxes(0, 1)
-            rows.append(_gains(channel * factors.samples[0].reshape(width, subbands, 1, -1), weights.samples[0]))
+            rows.append(
+                _gains(channel * factors.samples[0].reshape(width, subbands, 1, -1), weights.samples[beams[row]])
+            )
         gains, (heard, symbols) = np.concatenate(rows), self._kept
         expected = np.einsum("tskj,tsj->tsk", gains, symbols)
         radios = np.stack([self._radios(heard[..., user], expected[..., user]) for user in range(users)], axis=-1)

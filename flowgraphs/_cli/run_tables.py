@@ -1,6 +1,7 @@
 """The results of ``run`` and ``send``, as tables."""
 
 import math
+import statistics
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -55,6 +56,7 @@ def print_run(result: dict[str, Any], kinds: Mapping[str, type["Estimator"]], by
     if shown and not keys and scenario["users"] > 1:
         out.print("These figures are over all users; --by-user shows each.")
     _print_radio(result)
+    _print_prediction(result)
     out.print("Frames: {sent} sent, {received} received, {late} late, {lost} lost".format(**result["frames"]))
     if result["blocks_per_second"] is None and not any(result["latency_us"].values()):
         out.print("Too few frames to measure latency and speed")
@@ -109,6 +111,24 @@ def print_send(result: dict[str, Any]) -> None:
     table.add_row("all", "", "", *(number(result[key], form) for key, (_, form) in _CODED_FIGURES.items()))
     out.print(table)
     _print_radio(result)
+    _print_prediction(result)
+
+
+def _print_prediction(result: dict[str, Any]) -> None:
+    if "prediction" in result:
+        console().print(prediction_in_words(result["prediction"]))
+
+
+def prediction_in_words(figures: dict[str, Any]) -> str:
+    """The users' means."""
+    error, stale, trust = (
+        number(statistics.fmean(known) if (known := [n for n in figures[key] if n is not None]) else None, ".0%")
+        for key in ("error", "stale_error", "trust")
+    )
+    return (
+        f"Prediction: it missed {error} of the next frame's channel, where the last pilots missed {stale}. "
+        f"Trust was {trust}, with {figures['beams_per_slot']:.1f} sets of beams a slot"
+    )
 
 
 def _print_radio(result: dict[str, Any]) -> None:

@@ -9,6 +9,7 @@ import click
 from dsp_blocks._core import taking_result
 from dsp_blocks._scenario import Scenario
 from flowgraphs._cli.output import announce_compiling, console, new_table, note, number, print_json, printable
+from flowgraphs._cli.run_tables import prediction_in_words
 
 if TYPE_CHECKING:
     from flowgraphs._scope.scope import Scope
@@ -105,7 +106,10 @@ def print_report(result: dict[str, Any]) -> None:
         out.print(table, "")
     for part in ("frames", "radio"):
         out.print(f"{part.capitalize()}: {_counts(result[part])}")
-    for name, value in result["modem"].items():
+    modem = dict(result["modem"])
+    if prediction := modem.pop("prediction", None):
+        out.print(prediction_in_words(prediction))
+    for name, value in modem.items():
         out.print(f"{name.replace('_', ' ').capitalize().replace(' db', ' in dB')}: {_text(value)}")
     for file in result["files"]:
         path = printable(file["path"] or "")

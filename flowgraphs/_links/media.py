@@ -100,6 +100,8 @@ class UserEdge:
 class Medium(ABC):
     """Wires the uplink first, and then the downlink."""
 
+    frames: Output | None = None  # after ``uplink``: a ``PilotListener``'s, if frames have other numbers on the air
+
     @abstractmethod
     def uplink(self, sent: Output) -> Output:
         """From what the users send, to a stream in which the base station hears their pilots."""
@@ -111,6 +113,10 @@ class Medium(ABC):
     @abstractmethod
     def truth(self, weights: Output, sent: Output, received: Output) -> Truth:
         """What a genie is told, given the base station's weights, and all users' data symbols at either end."""
+
+    @abstractmethod
+    def drop(self, frame: int) -> int:
+        """Which realisation of the channel the present frame meets. It must be asked in the group of the air."""
 
     def figures(self, outcome: Outcome, learned: dict[str, Any]) -> dict[str, Any]:
         """What the radios counted and learned, if there are any. ``learned`` is the channel estimator's report."""
@@ -144,6 +150,9 @@ class GridAir(Medium):
         graph.connect(weights, grid.weights)
         return Truth(grid.output, grid.noise)
 
+    def drop(self, frame: int) -> int:
+        return self._fading.model.drop(frame)
+
 
 class RadioAir(Medium):
     """Both ends' modems, and the emulated radios between them."""
@@ -158,6 +167,7 @@ class RadioAir(Medium):
 
     def uplink(self, sent: Output) -> Output:
         self._pilots = self.array.pilots(self._users.send(sent, self._link.output))
+        self.frames = self.array.listener.frame
         return self._pilots
 
     def downlink(self, shares: list[Output]) -> tuple[Output, Output]:
@@ -171,6 +181,9 @@ class RadioAir(Medium):
         factors = self.array.synchroniser.transmit_factors
         feed(graph, probe, received=data, sent=sent, frame=self._link.output, factors=factors, weights=weights)
         return Truth(probe.output, probe.noise)
+
+    def drop(self, frame: int) -> int:
+        return self._link.drop
 
     def figures(self, outcome: Outcome, learned: dict[str, Any]) -> dict[str, Any]:
         array, users = outcome.report(self.array.listener), outcome.report(self._users.synchroniser)

@@ -20,6 +20,10 @@ def stream_bytes(scenario: Scenario) -> int:
     buffers = scenario.subbands * (array_side + user_side) * frames * min(scenario.base_station_workers, 2)
     # The correlations are held as factors and filters, in several blocks.
     correlations = scenario.networked * antennas * users * scenario.antennas
+    if scenario.predicts:  # its memory, and the estimates and weights for each part of the downlink
+        buffers += (
+            scenario.algorithms.channel_estimator.entries(scenario) + 11 * scenario.subbands * antennas * users * frames
+        )
     return int(8 * (buffers + correlations * (12 if scenario.placement == "processes" else 5)))
 
 

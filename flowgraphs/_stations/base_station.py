@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from dsp_blocks._algorithms import prediction_figures
 from dsp_blocks._blocks import ArraySynchroniser, BeaconSender
 from dsp_blocks._core import InputError, RunError, Slot
 from dsp_blocks._scenario import Scenario
@@ -60,7 +61,8 @@ class BaseStationProgram(Station):
         edge = ArrayEdge(graph, end, RADIO, synchroniser, graph.add(BeaconSender(scenario), "beacon"))
         files = [send] if isinstance(send, str | os.PathLike) else send
         symbols = self._add_payload(Slot.DOWNLINK_DATA, files)
-        ports = add_base_station(graph, edge.pilots(self._add_timekeeper(Timekeeper)), symbols)
+        pilots = edge.pilots(self._add_timekeeper(Timekeeper))
+        ports = add_base_station(graph, pilots, symbols, edge.listener.frame)
         edge.send(ports.downlink)
         graph.keep(BASE_STATION)
         if scenario.uplink:
@@ -76,7 +78,8 @@ class BaseStationProgram(Station):
 
     def _learned(self) -> dict[str, Any]:
         synchroniser, estimator = map(self.graph.block, ("ArraySynchroniser", "ChannelEstimator"))
-        return super()._learned() | synchroniser.report() | estimator.report()
+        learned = estimator.report()
+        return super()._learned() | synchroniser.report() | learned | prediction_figures([learned])
 
     def _finish(self) -> None:
         """Closing would cut off the last downlink, so listen until it has left."""

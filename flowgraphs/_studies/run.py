@@ -15,6 +15,7 @@ from dsp_blocks._parameters import PARAMETERS
 from dsp_blocks._scenario import Scenario
 from flowgraphs._studies import kinds
 from flowgraphs._studies.checkpoint import Checkpoint
+from flowgraphs._studies.streaming import is_streamed, learning_note
 from flowgraphs._studies.sweep import read_sweep, sweep_points
 from flowgraphs._studies.task import Task
 from flowgraphs._studies.workers import run_locally, run_on_cluster
@@ -72,7 +73,8 @@ class Plan:
     @property
     def notes(self) -> list[str]:
         """Those of the scenario at any point."""
-        return list(dict.fromkeys(note for scenario in self._prepared for note in scenario.notes))
+        learning = [learning_note(scenario) for scenario in self._prepared if scenario.predicts]
+        return list(dict.fromkeys([note for scenario in self._prepared for note in scenario.notes] + learning))
 
     def result(self, measured: Sequence[str | None]) -> dict[str, Any]:
         """The study's JSON, from each task's result. Points that lack any are left out."""
@@ -82,6 +84,8 @@ class Plan:
             if None not in parts:
                 own_rows, details = task.study.summarise(task.scenario, [json.loads(str(part)) for part in parts])
                 rows += [at | row for row in own_rows]
+                if task.scenario.predicts and is_streamed(task.scenario):
+                    details["learning_frames"] = task.scenario.algorithms.channel_estimator.learning_frames
                 points.append({"at": at} | details)
         task = self._points[0][1]
         result = {

@@ -5,29 +5,50 @@ from typing import Any
 
 import numpy as np
 
+from dsp_blocks._algorithms import channel_model, frames_after_learning
 from dsp_blocks._blocks import BitSource, PacketProbe, PacketSource
-from dsp_blocks._core import Array
+from dsp_blocks._core import Array, Block
+from dsp_blocks._parameters import PARAMETERS
 from dsp_blocks._probes import RateProbe, TrackingErrorProbe
 from dsp_blocks._scenario import Scenario
-from flowgraphs._links import Reception, add_decoder, add_link, add_payload, add_source
+from flowgraphs._links import add_decoder, add_link, add_payload, add_source
 from flowgraphs._runtime import Flowgraph
 
 
-def _link(scenario: Scenario, source: BitSource | PacketSource, frames: range) -> tuple[Flowgraph, Reception]:
-    """It ends with these frames. Emulated radios go through theirs from the first."""
-    start = 0 if scenario.behind_radios else frames.start
-    graph = Flowgraph(scenario.replace(frames=frames.stop - start), first_frame=start)
-    ((reception,),) = add_link(graph, add_source(graph, source)).banks
-    return graph, reception
+class ScoredStream:
+    """A link on which some ``frames`` are scored. The frames in which a predictor learns come between, uncounted."""
+
+    def __init__(
+        self, scenario: Scenario, source: BitSource | PacketSource | None, frames: range, with_truth: bool = False
+    ) -> None:
+        start = 0 if scenario.behind_radios else frames.start  # emulated radios go through theirs from the first
+        count, skipped, self._frames = frames.stop - start, None, frames
+        if scenario.predicts:
+            count, skipped = PARAMETERS["frames"].high, frames.start - start
+            if each := frames_after_learning(scenario):
+                drops, within = divmod(start, each)
+                start, skipped = drops * channel_model(scenario).drop_frames, skipped + within
+        self.graph, self._start = Flowgraph(scenario.replace(frames=count), first_frame=start), start
+        symbols = add_source(self.graph, source) if source else add_payload(self.graph)
+        self.link = add_link(self.graph, symbols, with_truth=with_truth, skipped=skipped)
+        ((self.reception,),) = self.link.banks
+
+    def run(self, probe: Block) -> tuple[dict[str, Any], Array]:
+        """The probe's report, and the places of the scored frames among all that were streamed."""
+        if not (warm_up := self.link.warm_up):
+            return self.graph.run().report(probe), np.array(self._frames) - self._start
+        outcome = self.graph.run(lambda _: len(warm_up.scored) >= len(self._frames) and self.graph.stop())
+        return outcome.report(probe), np.array(warm_up.scored[: len(self._frames)]) - self._start
 
 
 def rates_borne(
     scenario: Scenario, rates: Sequence[Sequence[float]], frames: range, second_try: bool = True, guided: bool = False
 ) -> Array:
     """How many of each user's own rising ``rates`` its slots bear, ``(frames, users)``; see ``RateProbe``."""
-    graph, reception = _link(scenario, source := BitSource(scenario), frames)
+    stream = ScoredStream(scenario, source := BitSource(scenario), frames)
+    graph, reception = stream.graph, stream.reception
     again = reception.second_try if second_try else None
-    probe = RateProbe(scenario, rates, reception.any_turn, again, guided, frames.start)
+    probe = RateProbe(scenario, rates, reception.any_turn, again, guided, 0 if stream.link.warm_up else frames.start)
     assert reception.gain
     graph.connect(source, probe.sent)
     graph.connect(reception.equalised, probe.equalised)
@@ -35,7 +56,8 @@ def rates_borne(
     graph.connect(reception.gain, probe.gain)
     if again and reception.tones:
         graph.connect(reception.tones, probe.tones)
-    return graph.run().report(probe)["borne"]
+    report, places = stream.run(probe)
+    return report["borne"][places] if stream.link.warm_up else report["borne"]
 
 
 class _RunningTotals(PacketProbe):
@@ -53,21 +75,21 @@ class _RunningTotals(PacketProbe):
 
 def packets_delivered(scenario: Scenario, frames: range) -> Array:
     """1 for each packet of the scenario's code that arrives, ``(frames, users)``, as ``pilotless run`` counts them."""
-    graph, reception = _link(scenario, source := PacketSource(scenario), frames)
-    add_decoder(graph, reception, probe := _RunningTotals(scenario, source.payload_bytes))
-    graph.connect(source.packets, probe.sent)
-    return np.diff(graph.run().report(probe)["delivered"], axis=0, prepend=0)[-len(frames) :]
+    stream = ScoredStream(scenario, source := PacketSource(scenario), frames)
+    add_decoder(stream.graph, stream.reception, probe := _RunningTotals(scenario, source.payload_bytes))
+    stream.graph.connect(source.packets, probe.sent)
+    report, places = stream.run(probe)
+    return np.diff(report["delivered"], axis=0, prepend=0)[places]
 
 
 def tracking_errors(scenario: Scenario) -> Array:
     """For each frame, the sums of ``|α̂ − α|²`` and of ``|α|²`` over its data symbols: ``(frames, 2, users)``."""
-    graph = Flowgraph(scenario)
-    link = add_link(graph, add_payload(graph), with_truth=True)
-    ((reception,),) = link.banks
+    stream = ScoredStream(scenario, None, range(scenario.frames), with_truth=True)
+    graph, link, reception = stream.graph, stream.link, stream.reception
     assert link.truth and reception.gain
     probe = TrackingErrorProbe(scenario, bool(reception.removed_phase), reception.any_turn)
     graph.connect(reception.gain, probe.gain)
     graph.connect(link.truth.gain, probe.true_gain)
     if reception.removed_phase:
         graph.connect(reception.removed_phase, probe.removed_phase)
-    return graph.run().report(probe)["sums"]
+    return stream.run(probe)[0]["sums"]

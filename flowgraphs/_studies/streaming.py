@@ -6,6 +6,7 @@ from dsp_blocks._core import Own
 from dsp_blocks._scenario import Scenario, with_defaults
 
 _ON_OFDM = ("mean", "blind", "pilot", "track", "genie")
+_SCORED_ON_THE_GRID, _SCORED_BEHIND_RADIOS = 2, 8  # frames of a drop, after those in which a predictor learns
 
 
 def is_streamed(scenario: Scenario) -> bool:
@@ -35,7 +36,31 @@ def with_baselines(scenario: Scenario) -> Scenario:
     ideal = scenario.impairments == "none" and not scenario.impaired and scenario.calibration == "auto"
     if scenario.ofdm and scenario.medium == "auto" and ideal:
         scenario = scenario.replace(medium="grid")
-    return with_defaults(scenario, estimator=estimators, redraw_every=0 if scenario.channel_file else 1)
+    return with_defaults(scenario, estimator=estimators, redraw_every=_usual_drop(scenario))
+
+
+def _usual_drop(scenario: Scenario) -> int:
+    """A trace has its own. Bare symbols that are not on a grid meet a new channel in every frame, whatever this is."""
+    from dsp_blocks._algorithms import channel_model
+
+    if scenario.channel_file:
+        return 0
+    if not (scenario.predicts and (scenario.ofdm or channel_model(scenario).has_response)):
+        return 1
+    scored = _SCORED_BEHIND_RADIOS if scenario.behind_radios else _SCORED_ON_THE_GRID
+    return int(scenario.algorithms.channel_estimator.learning_frames) + scored
+
+
+def learning_note(scenario: Scenario) -> str:
+    """What a study does with a predictor."""
+    from dsp_blocks._algorithms import frames_after_learning
+
+    name, frames = scenario.channel_estimator, scenario.algorithms.channel_estimator.learning_frames
+    if not is_streamed(scenario):
+        return f"{name} has no past frames in this study, and gives its plain estimate"
+    if scored := frames_after_learning(scenario):
+        return f"{name} learns for {frames} frames of each drop, and the next {scored} are scored"
+    return f"{name} learns for the first {frames} frames, and all later ones are scored"
 
 
 class Contender(NamedTuple):

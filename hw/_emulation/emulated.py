@@ -52,6 +52,11 @@ class EmulatedLink(Source):
             out[:] = self.array.frame
             self.output.send(out, span)
 
+    @property
+    def drop(self) -> int:
+        """Which realisation of the channel the present frame meets."""
+        return self._ether.propagation.stretch(self.array.start(self.array.frame) + self.array.layout.pilots).drop
+
     def downlink_channel(self, frame: int, row: int) -> Array:
         """What the array's samples meet in an OFDM symbol of a frame's downlink, ``(subcarriers, users, antennas)``."""
         layout = self.array.layout

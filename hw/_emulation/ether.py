@@ -60,7 +60,7 @@ class Ether:
     def __init__(self, scenario: Scenario, fades: bool = False) -> None:
         self.time = 0
         self.name = f"emulator with seed {scenario.seed} and chains within {scenario.chain_spread_db:g} dB"
-        self._layout, self._propagation = layout_of(scenario), Propagation(scenario, fades)
+        self._layout, self.propagation = layout_of(scenario), Propagation(scenario, fades)
         self._kept = _KEPT_FRAMES * self._layout.period
 
         large_scale, beamed = scenario.large_scale, scenario.downlink_power * max(scenario.antennas / scenario.users, 1)
@@ -69,13 +69,13 @@ class Ether:
         self.base_station = _End(self, scenario, array, None, self._layout.array_unit)
         self.users = [_End(self, scenario, each, k, self._layout.user_unit) for k, each in enumerate(users)]
         sent = 10 ** (-scenario.backoff_db / 20) / self._layout.array_unit
-        self._coupling = self._propagation.coupling() * (10 ** (_COUPLING_DB / 20) / array.nominal_noise / sent)
+        self._coupling = self.propagation.coupling() * (10 ** (_COUPLING_DB / 20) / array.nominal_noise / sent)
 
-        size = len(self._propagation.frequencies)  # the transforms are unscaled
+        size = len(self.propagation.frequencies)  # the transforms are unscaled
         users_transmit = np.hstack([user.transmit_response for user in self.users])[..., None] / size
         users_receive = np.hstack([user.receive_response for user in self.users])[..., None] / size
         self._convolution = Convolution(
-            self._propagation,
+            self.propagation,
             users_transmit * self.base_station.receive_response[:, None],
             users_receive * self.base_station.transmit_response[:, None],
         )
@@ -88,7 +88,7 @@ class Ether:
         Times are those of sending, in samples and within one frame, and frequencies are in cycles a sample. A symbol of
         ``Layout.array_unit`` arrives in units of the user's noise. Oscillators and converters are left out.
         """
-        propagation, rate = self._propagation, self.base_station.sample_rate
+        propagation, rate = self.propagation, self.base_station.sample_rate
         response = propagation.model.realisation(
             propagation.stretch(int(times[0])).drop, times / rate, frequencies * rate
         )
@@ -122,14 +122,14 @@ class Ether:
             start, samples = self._unheard.pop()
             self._at_users.add(start - PRECURSOR, self._convolution.downlink(samples, start), self._oldest)
         out[:] = 0
-        for rows, part in self._at_users.within(time - int(self._propagation.delays[user]), len(out)):
+        for rows, part in self._at_users.within(time - int(self.propagation.delays[user]), len(out)):
             out[rows, 0] += part[:, user]
 
     def _hear_users(self, out: Array, time: int) -> None:
         tail = self._convolution.tail
         sent = np.zeros((len(out) + tail, len(self.users)), np.complex64)
         first, end = len(out), 0
-        for user, (radio, delay) in enumerate(zip(self.users, self._propagation.delays.tolist(), strict=True)):
+        for user, (radio, delay) in enumerate(zip(self.users, self.propagation.delays.tolist(), strict=True)):
             for rows, part in radio.sent.within(time + PRECURSOR - tail - delay, len(sent)):
                 sent[rows, user] += part[:, 0]
                 first, end = min(first, max(rows.start - tail, 0)), max(end, min(rows.stop, len(out)))
@@ -157,7 +157,7 @@ class _End(Radio):
         super().__init__((hardware.channels,), scenario.sample_rate)
         self.hardware, self.user, self._ether = hardware, user, ether
         self.sent = _Bursts()
-        frequencies = ether._propagation.frequencies
+        frequencies = ether.propagation.frequencies
         causal = np.exp(-2j * np.pi * PRECURSOR * frequencies)[:, None] / unit
         self.transmit_response = (hardware.response("transmit", frequencies) * causal).astype(np.complex64)
         self.receive_response = hardware.response("receive", frequencies)

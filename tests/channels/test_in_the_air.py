@@ -44,7 +44,7 @@ def test_a_tone_meets_the_models_response_at_every_sample_in_both_directions(par
         for first, end in ((0, 500), (500, count)):
             receiver.receive(heard[first:end], start + first)
         response = (heard[:, -1:] / tone / (1e4 * receiver.hardware.noise))[60:-10, 0]
-        at_array = times[60:-10] - (receiver is user) * ether._propagation.delays[2]
+        at_array = times[60:-10] - (receiver is user) * ether.propagation.delays[2]
         expected = ether.downlink_response(at_array, np.array([frequency]))[:, 0, 2, -1]
         assert np.mean(np.abs(response - expected) ** 2) < 1e-4 * scenario.large_scale[2]
         start += count + 100
@@ -57,7 +57,7 @@ def test_paths_beyond_the_filters_are_refused_until_the_model_declares_them():
     scenario = Scenario(**LINK, channel=TwoPaths, waveform="ofdm", subcarrier_spacing=240e3)
     with pytest.raises(InputError, match=r"% of the power of twopaths is outside .* 0 to 521 ns"):
         Ether(scenario)
-    assert Ether(scenario.replace(channel=Declared))._propagation.taps == 40 + 15
+    assert Ether(scenario.replace(channel=Declared)).propagation.taps == 40 + 15
 
 
 def test_a_coded_link_holds_on_a_moving_3gpp_channel_with_typical_impairments():

@@ -22,7 +22,7 @@ def base_station(subbands, symbols=7, users=5, antennas=19):
     despread(normal(1, users, symbols), sent, estimate)
     (learner := LargeScale(users, 0.1)).learn(estimate)
     scale_estimates(estimate.view(np.float32), amplitudes)
-    align_delays(estimate.view(np.float32), aligned.view(np.float32))
+    align_delays(estimate[None], aligned[None])
     maximum_ratio(aligned, amplitudes, True, mr)
     zero_forcing(aligned, amplitudes, 0.0, zf)
     fill_symbols(

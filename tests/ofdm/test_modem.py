@@ -48,7 +48,7 @@ def test_users_learn_their_carrier_offset_round_trip_and_noise_floor():
     for number, (modem, radio) in rig.users.items():
         status, truth = modem.status(), radio.end.hardware
         assert status["carrier_offset"] == pytest.approx(truth.carrier_offset, abs=0.005)
-        assert status["timing_advance"] == pytest.approx(2 * rig.ether._propagation.delays[number], abs=1.3)
+        assert status["timing_advance"] == pytest.approx(2 * rig.ether.propagation.delays[number], abs=1.3)
         assert status["noise_floor_db"] == pytest.approx(20 * np.log10(truth.noise), abs=0.5)
     assert rig.array.status()["noise_floor_db"] == pytest.approx(
         20 * np.log10(rig.ether.base_station.hardware.noise), abs=0.5

@@ -131,8 +131,9 @@ class Playback(Measured):
             return float(self._trace.delays.max())
         return super().longest_delay if self._subcarriers > 1 else 0.0
 
-    def drop(self, frame: int) -> int:
-        return frame // self._frames
+    @property
+    def drop_frames(self) -> int:
+        return self._frames
 
     def response(self, random: np.random.Generator, times: Array, frequencies: Array) -> Array:
         return self._played(int(random.integers(len(self._trace.values))), times, frequencies)

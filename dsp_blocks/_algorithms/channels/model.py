@@ -147,10 +147,14 @@ class ChannelModel(Algorithm):
         for term, purpose in zip(out, term_purposes(len(out)), strict=True):
             self._snapshots(term, purpose, frame)
 
+    @property
+    def drop_frames(self) -> int:
+        """How long a realisation lasts; 0 is for ever. Unless the user says, that is so if it moves, or else 1."""
+        return self.scenario.redraw_every or int(self.block_fading)
+
     def drop(self, frame: int) -> int:
-        """Which realisation a frame meets. Unless the user says, one that moves lasts, and one that does not is new."""
-        every = self.scenario.redraw_every or int(self.block_fading)
-        return frame // every if every else 0
+        """Which realisation a frame meets."""
+        return frame // every if (every := self.drop_frames) else 0
 
     def sample(self, frame: int, times: Array, frequencies: Array) -> Array:
         """A frame's response with β, at ``times`` in seconds from its start."""

@@ -1,0 +1,111 @@
+"""What every predictor needs round it: a memory with no gaps or jumps of phase, and a check on what it foretold."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from dsp_blocks._core import Array, aligned_zeros
+from dsp_blocks._mimo.prediction.likeness import Likeness
+
+_MOST_MISSED = 3  # frames in a row that the forecast stands in for; then a user starts afresh
+_AVERAGED, _FEWEST_SCORED = 12, 3  # frames
+_SURPRISE = 5  # times the usual error, beyond which the channel is taken for a new one
+_CHANCE = 1.5  # standard errors of the forecast's lead over the last pilots
+_SOME_LEAD, _FULL_LEAD = 0.01, 0.05  # beyond that, as a share of what those miss
+
+
+class Forecaster:
+    """Calls ``predict`` once for every frame, with the last ``memory`` frames of despread pilots of a ``shape``,
+    ``(subbands, users, antennas)``. It returns the channel at some horizons, of which the last is the next frame.
+
+    That *forecast* stands in for pilots that are lost. Unless they are ``coherent``, each user's pilots are turned to
+    agree with it in phase and delay. Before a user's first frame, and before a new channel, the memory is zero.
+
+    ``totals`` are each user's energy so far, and what the forecast and the last pilots missed at their best scale.
+    """
+
+    def __init__(
+        self, predict: Callable[[Array], Array], memory: int, shape: tuple[int, ...], noise: float, coherent: bool
+    ) -> None:
+        self._predict, self._coherent, self._likeness = predict, coherent, Likeness(*shape[:2], coherent)
+        self._noise = noise * shape[0] * shape[2]  # in a user's pilots of one frame
+        self._noise_deviation = noise * math.sqrt(shape[0] * shape[2])
+        self._history, (self._forecast, self._last) = aligned_zeros((memory, *shape)), aligned_zeros((2, *shape))
+        self._frame: int | None = None
+        self._missed, self._scored = np.zeros((2, shape[1]), int)  # frames in a row, and since the user's first
+        self._means = np.zeros((5, shape[1]))  # of late: the three of ``totals``, the forecast's lead, and its square
+        self.totals = np.zeros((3, shape[1]))
+
+    def __call__(self, observed: Array, frame: int) -> Array:
+        """The prediction at all horizons but the last, in the phase of these pilots. Users who sent none are zeros."""
+        lost = 0 if self._frame is None else frame - self._frame - 1
+        for _ in range(lost if 0 <= lost <= _MOST_MISSED else _MOST_MISSED + 1):
+            self._advance(self._forecast, np.zeros(observed.shape[1], bool))
+        self._frame = frame
+        energies, overlaps, turns = self._likeness(observed, self._forecast, self._last)
+        self._score(energies, overlaps)
+        if turns is None:
+            return self._advance(observed, energies[0] > 0)[:-1]
+        turns = np.where(energies[1] > 0, *turns)[..., None]
+        return self._advance(observed * turns.conj(), energies[0] > 0)[:-1] * turns
+
+    @property
+    def error(self) -> Array:
+        """The share of each user's channel that the forecast has missed of late."""
+        energy, missed = self._means[:2]
+        return np.where(energy > 0, missed / (np.abs(energy) + 1e-300), 1).clip(0, 1)
+
+    @property
+    def trust(self) -> Array:
+        """From 0 to 1 for each user, as the forecast has beaten the last pilots of late by more than chance."""
+        energy, _, stale, lead, square = self._means
+        chance = _CHANCE * np.sqrt(np.maximum(square - lead**2, 0) / self._scored.clip(1, 2 * _AVERAGED))
+        least = np.abs(energy) * self._noise / (np.abs(energy) + self._noise) + 1e-300  # that noisy pilots miss
+        trust = np.interp((lead - chance) / np.maximum(stale, least), (_SOME_LEAD, _FULL_LEAD), (0, 1))
+        return trust * (self._scored >= _FEWEST_SCORED) * (self._missed == 0)
+
+    def _score(self, energies: Array, overlaps: Array) -> None:
+        energy, explained = energies[0] - self._noise, overlaps * np.abs(overlaps) / (energies[1:] + 1e-300)
+        missed, counts = energy - np.maximum(explained, 0), (energies[0] > 0) & (energies[2] > 0)
+        self.totals += counts * np.array([energy, *missed])
+        # Pilots that a frame leaves little of are no rival: the downlink comes sooner, and is easier to foretell.
+        rival = np.minimum(2 * explained[1] / (np.abs(energy) + 1e-300), 1) if self._coherent else 1
+        lead = explained[0] - rival * explained[1]
+
+        usual = np.maximum(self._means[1], 0) + 0.01 * np.abs(self._means[0]) + self._noise_deviation
+        surprising = missed[0] > _SURPRISE * usual * (1 + self._missed) ** 2
+        surprised = surprising & counts & (self._scored >= _FEWEST_SCORED)
+        counts &= energies[1] > 0
+        self._scored += counts
+        latest = np.array([energy, *missed, lead, lead**2])
+        self._means += counts * (latest - self._means) / self._scored.clip(1, _AVERAGED)
+        self._forget(surprised)
+
+    def _advance(self, observed: Array, heard: Array) -> Array:
+        self._missed = np.where(heard, 0, self._missed + 1)
+        if heard.all():
+            self._last[:] = observed
+        else:
+            self._forget(self._missed > _MOST_MISSED)
+            self._last[:, heard] = observed[:, heard]
+            observed = np.where(heard[:, None], observed, self._forecast)
+        self._history[:-1], self._history[-1] = self._history[1:], observed
+        ahead = self._predict(self._history)
+        self._forecast[:] = ahead[-1]
+        return ahead
+
+    def _forget(self, users: Array) -> None:
+        if users.any():
+            self._history[:, :, users] = self._forecast[:, users] = self._last[:, users] = 0
+            self._means[:, users] = self._scored[users] = 0
+
+
+def blended(predicted: Array, plain: Array, trust: Array) -> Array:
+    """For each user, that share of the ``predicted`` channels, and the rest of a ``plain`` estimate, in one phase."""
+    if not trust.any():
+        return np.broadcast_to(plain, predicted.shape)
+    angles = np.angle(np.vecdot(plain, predicted).sum(axis=1))
+    shares = trust * np.exp(1j * (trust - 1) * angles), (1 - trust) * np.exp(1j * trust * angles)
+    own, other = (share.astype(np.complex64)[:, None, :, None] for share in shares)
+    return own * predicted + other * plain
