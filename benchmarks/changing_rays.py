@@ -4,21 +4,21 @@ import numpy as np
 
 from dsp_blocks._algorithms.channels.statistical import Cdl
 from dsp_blocks._channels import Rays
+from dsp_blocks._parameters import Parameters
 
 SECONDS = 0.1
 ARRIVAL_TURN, DEPARTURE_TURN = np.radians(45), np.radians(10)  # the most, in that time
 
 
 class _Changing(Cdl):
-    def __init__(self, scenario):
+    def __init__(self, scenario: Parameters) -> None:
         super().__init__(scenario.replace(channel="cdl-c"))
         self._rays: dict[int, Rays] = {}
 
     def rays(self, number: int) -> Rays:
         if number not in self._rays:
-            self._rays = dict(list(self._rays.items())[-5:]) | {
-                number: self._delay_line.rays(self.scenario.seed, number)
-            }
+            latest = dict(list(self._rays.items())[-5:])
+            self._rays = latest | {number: self._delay_line.rays(self.scenario.seed, number)}
         return self._rays[number]
 
     def steered(self, gains: np.ndarray, turns: np.ndarray) -> np.ndarray:
@@ -28,9 +28,9 @@ class _Changing(Cdl):
 
 
 class Drifting(_Changing):
-    """Each cluster's directions turn steadily: that of arrival, which sets its Doppler shifts, and that of departure."""
+    """Each cluster turns steadily: in its arrival, which sets its Doppler shifts, and in its departure."""
 
-    def path_gains(self, drop, times):
+    def path_gains(self, drop: int, times: np.ndarray) -> np.ndarray:
         shifts, signatures = self.rays(drop)
         arrival, departure = self._random("drift", drop).uniform(-1, 1, (2, *shifts.shape[:2])) / SECONDS
         times = (times - self._start(drop * self.drop_frames))[:, None, None]
@@ -43,11 +43,11 @@ class Drifting(_Changing):
 class Vanishing(_Changing):
     """Each cluster fades in and out once, while one with other directions and Doppler shifts takes its place."""
 
-    def path_gains(self, drop, times):
+    def path_gains(self, drop: int, times: np.ndarray) -> np.ndarray:
         shape = len(self.path_delays), self.scenario.users
         since = times - self._start(drop * self.drop_frames)
         ages = 2 * since[:, None, None] / SECONDS + self._random("births", drop).random(shape)  # in half lives
-        total = 0
+        total = np.zeros(1)
         for life in range(int(ages.min()), int(ages.max()) + 2):
             number = 1000 * drop + life
             turns = DEPARTURE_TURN * self._random("departures", number).uniform(-1, 1, shape)

@@ -18,7 +18,7 @@ from dsp_blocks._parts import horizons_of
 _MOST = 1024  # frames, or renewals
 _SAMPLED_SUBBANDS = 24
 _NOISE_LEFT = 1 / 8  # of the pilots', in a prediction
-_WORTH_RENEWING = 1 / 5  # a change over the slot, against the error. One set of beams would add a tenth to that
+_WORTH_RENEWING = 1 / 20  # a change over the slot, against the error in the next frame
 
 
 class ChannelPredictor(CorrelatedLmmse):
@@ -115,6 +115,7 @@ class SiteForecast:
         shape = scenario.subbands, len(predictor.training.users), scenario.antennas
         predict = partial(_checked, predictor, np.r_[horizons_of(scenario), 1])
         coherent = not scenario.behind_radios
+        self._most_error = horizons_of(scenario)[-1]  # the downlink comes sooner than the pilots that score it
         self.forecaster = Forecaster(predict, predictor.memory, shape, predictor.noise_variance, coherent)
         self.predictor, self.trusted = predictor, np.zeros(shape[1])  # the sum of each user's trust
 
@@ -126,7 +127,7 @@ class SiteForecast:
         if trust.min() < 1:
             estimates = blended(estimates, predictor.checked_estimate(observed) * observed.any((0, 2))[:, None], trust)
         shared = plain_error * predictor.contamination / (predictor.contamination + predictor.noise_variance)
-        error = shared + (predictor.large_scale - shared) * forecaster.error
+        error = shared + (predictor.large_scale - shared) * np.minimum(forecaster.error, self._most_error)
         return estimates, trust * error + (1 - trust) * plain_error
 
     def is_steady(self, estimates: Array) -> bool:

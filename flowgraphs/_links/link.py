@@ -132,10 +132,10 @@ def _axis_of_parts(scenario: Scenario) -> int:
     return 2 if scenario.sites > 1 else 0
 
 
-def _add_warm_up(graph: Flowgraph, medium: Medium, stream: Output, skipped: int) -> WarmUp:
+def _add_warm_up(graph: Flowgraph, medium: Medium, stream: Output, scored: range) -> WarmUp:
     """Where no drop lasts long enough, the predictor gets its time once."""
     frames, lasts = graph.scenario.algorithms.channel_estimator.learning_frames, frames_after_learning(graph.scenario)
-    warm_up = WarmUp(stream, medium.drop if lasts else lambda frame: 0, frames, skipped)
+    warm_up = WarmUp(stream, medium.drop if lasts else lambda frame: 0, frames, scored)
     return feed(graph, graph.add(warm_up, AIR), input=stream)
 
 
@@ -145,17 +145,17 @@ def add_link(
     uplink_symbols: Output | None = None,
     *,
     with_truth: bool = False,
-    skipped: int | None = None,
+    scored: range | None = None,
 ) -> Link:
     """Wire the whole TDD link for downlink ``symbols``, and any uplink data.
 
-    ``with_truth`` finds the true gain even if no genie needs it. Unless ``skipped`` is None, the link has a
-    ``warm_up``: a predictor gets its time to learn, and so many frames more pass without a downlink.
+    ``with_truth`` finds the true gain even if no genie needs it. Given ``scored``, the link has a ``warm_up``: only
+    those frames get a downlink, counted among the ones before which a predictor has had its time to learn.
     """
     scenario = graph.scenario
     medium = RadioAir(graph) if scenario.behind_radios else GridAir(graph)
     uplink = medium.uplink(add_uplink(graph, uplink_symbols))
-    warm_up = None if skipped is None else _add_warm_up(graph, medium, medium.frames or uplink, skipped)
+    warm_up = None if scored is None else _add_warm_up(graph, medium, medium.frames or uplink, scored)
     base_station = add_base_station(graph, uplink, symbols, medium.frames, warm_up)
     downlink, base_station.uplink = medium.downlink(base_station.downlink)
     downlink = gated(graph, downlink, warm_up)

@@ -13,15 +13,15 @@ from flowgraphs._runtime import Flowgraph
 class WarmUp(Block):
     """Marks a frame on its ``output`` once so many ``frames`` of its ``drop`` have gone before.
 
-    Its ``input`` is like any ``stream`` that comes in every frame. The first ``skipped`` marks are left out, and the
-    frames that got one are ``scored``.
+    Its ``input`` is like any ``stream`` that comes in every frame. Of the frames that could be marked, it takes
+    those at some ``places``, which are then ``scored``.
     """
 
-    def __init__(self, stream: Output, drop: Callable[[int], int], frames: int, skipped: int) -> None:
+    def __init__(self, stream: Output, drop: Callable[[int], int], frames: int, places: range) -> None:
         self.input = Input(*stream.shape, dtype=stream.dtype, per_frame=stream.per_frame)
         self.output = Output(1, dtype=np.uint8, per_frame=True)
-        self._drop_of, self._frames, self._skipped = drop, frames, skipped
-        self._frame, self._drop, self._age = -1, -1, 0
+        self._drop_of, self._frames, self._places = drop, frames, places
+        self._frame, self._drop, self._age, self._place = -1, -1, 0, -1
         self.scored: list[int] = []
 
     def work(self, chunk: Chunk) -> None:
@@ -30,8 +30,8 @@ class WarmUp(Block):
         self._frame, before, self._drop = chunk.frame, self._drop, self._drop_of(chunk.frame)
         self._age = self._age + 1 if self._drop == before else 0
         if self._age >= self._frames:
-            self._skipped -= 1
-            if self._skipped < 0:
+            self._place += 1
+            if self._place in self._places:
                 self.scored.append(chunk.frame)
                 self.output.send(self.output.buffer(1), chunk)
 

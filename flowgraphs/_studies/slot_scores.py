@@ -22,15 +22,15 @@ class ScoredStream:
         self, scenario: Scenario, source: BitSource | PacketSource | None, frames: range, with_truth: bool = False
     ) -> None:
         start = 0 if scenario.behind_radios else frames.start  # emulated radios go through theirs from the first
-        count, skipped, self._frames = frames.stop - start, None, frames
+        count, scored, self._frames = frames.stop - start, None, frames
         if scenario.predicts:
-            count, skipped = PARAMETERS["frames"].high, frames.start - start
-            if each := frames_after_learning(scenario):
-                drops, within = divmod(start, each)
-                start, skipped = drops * channel_model(scenario).drop_frames, skipped + within
+            each = frames_after_learning(scenario)
+            passed = start - start % each if each else start  # of the frames that count, those before the stream
+            start = passed // each * channel_model(scenario).drop_frames if each else start
+            count, scored = PARAMETERS["frames"].high, range(frames.start - passed, frames.stop - passed)
         self.graph, self._start = Flowgraph(scenario.replace(frames=count), first_frame=start), start
         symbols = add_source(self.graph, source) if source else add_payload(self.graph)
-        self.link = add_link(self.graph, symbols, with_truth=with_truth, skipped=skipped)
+        self.link = add_link(self.graph, symbols, with_truth=with_truth, scored=scored)
         ((self.reception,),) = self.link.banks
 
     def run(self, probe: Block) -> tuple[dict[str, Any], Array]:
@@ -38,7 +38,7 @@ class ScoredStream:
         if not (warm_up := self.link.warm_up):
             return self.graph.run().report(probe), np.array(self._frames) - self._start
         outcome = self.graph.run(lambda _: len(warm_up.scored) >= len(self._frames) and self.graph.stop())
-        return outcome.report(probe), np.array(warm_up.scored[: len(self._frames)]) - self._start
+        return outcome.report(probe), np.array(warm_up.scored) - self._start
 
 
 def rates_borne(

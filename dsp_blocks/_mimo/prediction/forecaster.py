@@ -22,7 +22,8 @@ class Forecaster:
     That *forecast* stands in for pilots that are lost. Unless they are ``coherent``, each user's pilots are turned to
     agree with it in phase and delay. Before a user's first frame, and before a new channel, the memory is zero.
 
-    ``totals`` are each user's energy so far, and what the forecast and the last pilots missed at their best scale.
+    ``totals`` are each user's energy so far, what the forecast missed of it, and what the last pilots did at their
+    best phase and scale. They leave out a user's first dozen frames.
     """
 
     def __init__(
@@ -60,27 +61,30 @@ class Forecaster:
     def trust(self) -> Array:
         """From 0 to 1 for each user, as the forecast has beaten the last pilots of late by more than chance."""
         energy, _, stale, lead, square = self._means
-        chance = _CHANCE * np.sqrt(np.maximum(square - lead**2, 0) / self._scored.clip(1, 2 * _AVERAGED))
+        chance = _CHANCE * np.sqrt(np.maximum(square - lead**2, 0) / (2 / self._weights - 1))
         least = np.abs(energy) * self._noise / (np.abs(energy) + self._noise) + 1e-300  # that noisy pilots miss
         trust = np.interp((lead - chance) / np.maximum(stale, least), (_SOME_LEAD, _FULL_LEAD), (0, 1))
         return trust * (self._scored >= _FEWEST_SCORED) * (self._missed == 0)
 
+    @property
+    def _weights(self) -> Array:
+        """Of the latest frame in each user's means. A user's first frames, which say little, soon fade."""
+        return np.maximum(3 / (self._scored.clip(1) + 2), 1 / _AVERAGED)
+
     def _score(self, energies: Array, overlaps: Array) -> None:
-        energy, explained = energies[0] - self._noise, overlaps * np.abs(overlaps) / (energies[1:] + 1e-300)
-        missed, counts = energy - np.maximum(explained, 0), (energies[0] > 0) & (energies[2] > 0)
-        self.totals += counts * np.array([energy, *missed])
-        # Pilots that a frame leaves little of are no rival: the downlink comes sooner, and is easier to foretell.
-        rival = np.minimum(2 * explained[1] / (np.abs(energy) + 1e-300), 1) if self._coherent else 1
-        lead = explained[0] - rival * explained[1]
+        energy, counts = energies[0] - self._noise, (energies > 0).all(axis=0)
+        foretold, held, at_best = overlaps * np.abs(overlaps) / (energies[[1, 2, 2]] + 1e-300)  # at their best scale
+        missed, stale = energy - 2 * overlaps[0] + energies[1], energy - at_best
+        self.totals += counts * (self._scored >= _AVERAGED) * np.array([energy, missed, stale])
+        if self._coherent:  # pilots that a frame leaves little of are no rival, for the downlink is easier to foretell
+            held = held * np.clip(2 * held / (np.abs(energy) + 1e-300), 0, 1)
 
         usual = np.maximum(self._means[1], 0) + 0.01 * np.abs(self._means[0]) + self._noise_deviation
-        surprising = missed[0] > _SURPRISE * usual * (1 + self._missed) ** 2
-        surprised = surprising & counts & (self._scored >= _FEWEST_SCORED)
-        counts &= energies[1] > 0
+        surprising = (missed > _SURPRISE * usual * (1 + self._missed) ** 2) & (self._scored >= _FEWEST_SCORED)
         self._scored += counts
-        latest = np.array([energy, *missed, lead, lead**2])
-        self._means += counts * (latest - self._means) / self._scored.clip(1, _AVERAGED)
-        self._forget(surprised)
+        latest = np.array([energy, missed, stale, foretold - held, (foretold - held) ** 2])
+        self._means += counts * self._weights * (latest - self._means)
+        self._forget(surprising & counts)
 
     def _advance(self, observed: Array, heard: Array) -> Array:
         self._missed = np.where(heard, 0, self._missed + 1)

@@ -55,17 +55,14 @@ class Likeness:
         self._to_delays = None if coherent else Fft(size)
 
     def __call__(self, observed: Array, forecast: Array, last: Array) -> tuple[Array, Array, Array | None]:
-        """The energies of all three, ``(3, users)``; the first's inner products with the others, ``(2, users)``; and
-        any phasors ``(2, subbands, users)`` that turn the others into it.
-
-        Beams ignore a common phase, so the ``last`` pilots always get their best one.
-        """
+        """The energies of all three, ``(3, users)``. Then the first's real inner products with the second, the third,
+        and the third at its best phase. Then any phasors ``(2, subbands, users)`` that turn the others into it."""
         products, energies = self._products, np.zeros((3, observed.shape[1]))
         _overlap(observed.view(np.float32), forecast.view(np.float32), last.view(np.float32), products, energies)
         if self._to_delays is None:
             sums = products.sum(axis=0, dtype=complex).reshape(2, -1)
-            return energies, np.array([sums[0].real, np.abs(sums[1])]), None
+            return energies, np.array([*sums.real, np.abs(sums[1])]), None
         self._to_delays(products, self._by_delay)
         turns, overlaps = np.empty_like(products), np.empty(products.shape[1])
         _fit_turns(products, np.abs(self._by_delay).argmax(axis=0), 2 * np.pi / len(self._by_delay), turns, overlaps)
-        return energies, overlaps.reshape(2, -1), turns.reshape(len(turns), 2, -1).swapaxes(0, 1)
+        return energies, overlaps.reshape(2, -1)[[0, 1, 1]], turns.reshape(len(turns), 2, -1).swapaxes(0, 1)
