@@ -1,12 +1,13 @@
 """What studies share where the gain changes within a coherence block, so that they must stream the link to see it."""
 
+import math
 from typing import NamedTuple
 
 from dsp_blocks._core import Own
 from dsp_blocks._scenario import Scenario, with_defaults
 
 _ON_OFDM = ("mean", "blind", "pilot", "track", "genie")
-_SCORED_ON_THE_GRID, _SCORED_BEHIND_RADIOS = 2, 8  # frames of a drop, after those in which a predictor learns
+_ON_THE_GRID, _BEHIND_RADIOS = 8, 32  # packets that are scored in a drop, after a predictor has learned it
 
 
 def is_streamed(scenario: Scenario) -> bool:
@@ -47,7 +48,7 @@ def _usual_drop(scenario: Scenario) -> int:
         return 0
     if not (scenario.predicts and (scenario.ofdm or channel_model(scenario).has_response)):
         return 1
-    scored = _SCORED_BEHIND_RADIOS if scenario.behind_radios else _SCORED_ON_THE_GRID
+    scored = math.ceil((_BEHIND_RADIOS if scenario.behind_radios else _ON_THE_GRID) / scenario.users)
     return int(scenario.algorithms.channel_estimator.learning_frames) + scored
 
 

@@ -153,11 +153,11 @@ def test_an_estimation_that_happens_to_have_those_names_does_not_predict():
 
 @pytest.mark.parametrize(
     ("redraw_every", "expected", "said"),
-    [(None, [19, 28, 29, 38], "8 frames of each drop, and the next 2"), (5, [11, 12, 13, 14], "the first 8 frames")],
+    [(None, [20, 21, 30, 31], "8 frames of each drop, and the next 3"), (5, [12, 13, 14, 15], "the first 8 frames")],
 )
 def test_a_study_scores_only_frames_after_the_time_to_learn_and_says_so(redraw_every, expected, said):
     scenario = LINK.replace(channel_estimator=Line, redraw_every=redraw_every)
-    stream = ScoredStream(on_one_worker(with_baselines(scenario)), None, range(3, 7))
+    stream = ScoredStream(on_one_worker(with_baselines(scenario)), None, range(4, 8))
     stream.graph.connect(stream.reception.equalised, capture := dsp.Capture(stream.reception.equalised, 99))
     assert len(stream.run(capture)[0]["samples"]) == 4 * LINK.downlink_symbols
     assert stream.link.warm_up.scored == expected
