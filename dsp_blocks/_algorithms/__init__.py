@@ -4,6 +4,7 @@ from dsp_blocks._algorithms.channels.fading import Fading
 from dsp_blocks._algorithms.channels.measured import Measured, Playback
 from dsp_blocks._algorithms.channels.network import channel_model
 from dsp_blocks._algorithms.estimators.estimator import Estimator, Observation, make_estimator
+from dsp_blocks._algorithms.forecasts import Forecasts, prediction_figures
 from dsp_blocks._algorithms.gains import (
     DRAWS,
     by_site,
@@ -17,6 +18,6 @@ from dsp_blocks._algorithms.gains import (
     site_shares,
     slow_constants,
 )
-from dsp_blocks._algorithms.prediction import frames_after_learning, prediction_figures
+from dsp_blocks._algorithms.prediction import frames_after_learning
 from dsp_blocks._algorithms.registry import BUILT_IN
-from dsp_blocks._algorithms.sites import Beams, Forecasts, Sites
+from dsp_blocks._algorithms.sites import Beams, Sites

@@ -1,17 +1,15 @@
 """What some sites do with the uplink pilots. Each works alone, on its own antennas; one cell is one site."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from dsp_blocks._algorithms.estimation import ChannelEstimation
 from dsp_blocks._algorithms.precoding import PrecodingRule
-from dsp_blocks._algorithms.prediction import SiteForecast
 from dsp_blocks._core import Array, InputError
 from dsp_blocks._mimo import EstimateStatistics, combine, despread
 from dsp_blocks._parameters import Parameters
-from dsp_blocks._parts import horizons_of, uplink_pilots
+from dsp_blocks._parts import uplink_pilots
 
 
 class Sites:
@@ -70,46 +68,6 @@ class Sites:
         """The despreader, and whether it holds all of the estimation."""
         factor = self.lone.shrinkage() if self.lone else None
         return self.despreader(factor), factor is not None
-
-
-class Forecasts(Sites):
-    """Those sites, if they predict."""
-
-    def __init__(self, scenario: Parameters, sites: range | None = None) -> None:
-        super().__init__(scenario, sites)
-        self._horizons, self._uplink = len(horizons_of(scenario)), int(scenario.uplink)
-        self._sites: list[SiteForecast] = []  # made where they run
-        self._frames = self._beams = 0
-
-    def predict(self, observed: Array, frame: int, plain: Array) -> tuple[Array, Array]:
-        """From a frame's despread pilots and the ``plain`` estimate's statistics: the estimates at the scenario's
-        horizons, which last until the next call, and their statistics in the uplink and in the downlink.
-
-        A lone site gives the downlink just one if that would do. Several sites must renew their beams together.
-        """
-        self._sites = self._sites or [SiteForecast(self._scenario, each) for each in self.estimations]
-        errors = np.array([EstimateStatistics(*plain).error_variance] * 2)
-        if self.lone:
-            out, errors[1] = self._sites[0](observed, frame, errors[0])
-            if self._scenario.sites == 1 and self._sites[0].is_steady(out[self._uplink :]):
-                out = out[: self._uplink + 1]
-        else:
-            out = np.zeros((self._horizons, *self.shape), np.complex64)
-            for site, place, columns in zip(self._sites, self.places, self.columns, strict=True):
-                own = np.ascontiguousarray(observed[:, users := site.predictor.training.users, place])
-                out[:, :, users, place], errors[1, columns] = site(own, frame, errors[0, columns])
-        self._frames, self._beams = self._frames + 1, self._beams + len(out) - self._uplink
-        known = np.maximum(plain[0] - [errors.min(axis=0), errors[1]], 1e-6 * plain[0])
-        return out, np.stack([[plain[0]] * 2, known, known], axis=1)
-
-    def sums(self) -> dict[str, Any]:
-        """For ``prediction_figures``. A site counts for the users that it serves."""
-        users = np.zeros((5, self.shape[1]))
-        for site in self._sites:
-            served = site.predictor.training.site.served
-            own = np.vstack([site.forecaster.totals, site.trusted, np.full(len(site.trusted), self._frames)])
-            users[:, served] += own[:, : len(served)]
-        return {"users": users, "frames": self._frames, "beams": self._beams}
 
 
 class Beams(Sites):

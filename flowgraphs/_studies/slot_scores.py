@@ -27,7 +27,7 @@ class ScoredStream:
             each = frames_after_learning(scenario)
             passed = start - start % each if each else start  # of the frames that count, those before the stream
             start = passed // each * channel_model(scenario).drop_frames if each else start
-            count, scored = PARAMETERS["frames"].high, range(frames.start - passed, frames.stop - passed)
+            count, scored = int(PARAMETERS["frames"].high), range(frames.start - passed, frames.stop - passed)
         self.graph, self._start = Flowgraph(scenario.replace(frames=count), first_frame=start), start
         symbols = add_source(self.graph, source) if source else add_payload(self.graph)
         self.link = add_link(self.graph, symbols, with_truth=with_truth, scored=scored)
@@ -37,7 +37,7 @@ class ScoredStream:
         """The probe's report, and the places of the scored frames among all that were streamed."""
         if not (warm_up := self.link.warm_up):
             return self.graph.run().report(probe), np.array(self._frames) - self._start
-        outcome = self.graph.run(lambda _: len(warm_up.scored) >= len(self._frames) and self.graph.stop())
+        outcome = self.graph.run(lambda _: self.graph.stop() if len(warm_up.scored) == len(self._frames) else None)
         return outcome.report(probe), np.array(warm_up.scored) - self._start
 
 

@@ -5,8 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import scipy
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import dsp_blocks as dsp
 from dsp_blocks._mimo.prediction.forecaster import Forecaster
@@ -50,7 +49,7 @@ def test_the_filters_solve_the_normal_equations_as_scipy_does(seed, order, rows)
 @given(st.integers(0, 2**32), st.integers(1, 41), st.integers(1, 37), st.sampled_from([1e-12, 1, 1e15]))
 def test_plane_waves_are_foretold_between_frames_at_any_size_and_scale(seed, subbands, antennas, scale):
     random, horizons = np.random.default_rng(seed), np.array([0, 0.3, 0.7, 1.5])
-    shifts = random.uniform(-0.03, 0.03, (2, 2)) + [-0.3, 0.15]
+    shifts = random.uniform(-0.03, 0.03, (2, 2)) + np.array([-0.3, 0.15])
     times = np.r_[np.arange(1 - FRAMES, 1), horizons]
     steps = random.uniform(0, 2 * np.pi, (2, 2, 2))
     phases = (2 * np.pi * shifts * times[:, None, None])[:, None, :, None]

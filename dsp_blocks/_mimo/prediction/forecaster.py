@@ -29,7 +29,7 @@ class Forecaster:
     def __init__(
         self, predict: Callable[[Array], Array], memory: int, shape: tuple[int, ...], noise: float, coherent: bool
     ) -> None:
-        self._predict, self._coherent, self._likeness = predict, coherent, Likeness(*shape[:2], coherent)
+        self._predict, self._coherent, self._likeness = predict, coherent, Likeness(shape[0], shape[1], coherent)
         self._noise = noise * shape[0] * shape[2]  # in a user's pilots of one frame
         self._noise_deviation = noise * math.sqrt(shape[0] * shape[2])
         self._history, (self._forecast, self._last) = aligned_zeros((memory, *shape)), aligned_zeros((2, *shape))
@@ -48,7 +48,7 @@ class Forecaster:
         self._score(energies, overlaps)
         if turns is None:
             return self._advance(observed, energies[0] > 0)[:-1]
-        turns = np.where(energies[1] > 0, *turns)[..., None]
+        turns = np.where(energies[1] > 0, turns[0], turns[1])[..., None]
         return self._advance(observed * turns.conj(), energies[0] > 0)[:-1] * turns
 
     @property
