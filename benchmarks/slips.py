@@ -7,7 +7,7 @@ import numpy as np
 
 import dsp_blocks as dsp
 
-CASES = [(14, 600, 25, 0, 200), (14, 600, 25, 300, 50), (14, 600, 15, 0, 50), (75, 37, 25, 400, 30)]
+CASES = [(14, 600, 25, 0, 500), (14, 600, 25, 300, 50), (14, 600, 15, 0, 50), (75, 37, 25, 400, 60)]
 
 
 def normal(random: np.random.Generator, *shape: int) -> np.ndarray:
@@ -52,6 +52,6 @@ if __name__ == "__main__":
         + "|"
     )
     for rows, columns, snr_db, doppler_hz, count in CASES:
-        seeds = range(1000, 1000 + count)
+        seeds = range(2000, 2000 + count)
         missed, caught, _, doubted = verdicts(seeds, snr_db, rows=rows, columns=columns, doppler_hz=doppler_hz)
         print(f"| {rows} × {columns}", snr_db, doppler_hz, count, missed + caught, caught, f"{doubted} |", sep=" | ")

@@ -1,4 +1,4 @@
-"""The base station's array processing: pilots, channel estimation and prediction, precoding, combining and power control."""
+"""The array's processing: pilots, channel estimation and prediction, precoding, combining and power control."""
 
 from dsp_blocks._mimo.beam_kernels import maximum_ratio, regularised_beams, zero_forcing
 from dsp_blocks._mimo.combining import combine

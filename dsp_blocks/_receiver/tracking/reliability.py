@@ -15,7 +15,7 @@ CLEAR = 50  # nats by which one fit must beat another, beyond what its coefficie
 _STRIP, _MOST_SHORTFALL = 14, 15  # symbols or subcarriers that are looked at together, and nats that they may lack
 _MOST_UNEVENNESS = 0.2  # nats a symbol; using half of the points gives 0.7
 _MOST_WANDER, _MOST_JUMP = 0.3, 0.1  # radians across a gap: their deviation, and a miss beyond three of those
-_LEAST_COST, _NEGLIGIBLE = 7, 0.01  # nats that a slip must cost, unless it would turn only this share of the samples
+_LEAST_COST, _NEGLIGIBLE = 12, 0.01  # nats that a slip must cost, unless it would turn only this share of the samples
 
 
 def _misses(symbols: Array, noise: Array, levels: tuple[int, int]) -> list[Array]:
