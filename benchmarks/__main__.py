@@ -8,6 +8,7 @@ SPEED = (
     "fft",
     "stations",
     "station_sizes",
+    "prediction_cost",
     "throughput",
     "runtime",
     "precoder",

@@ -23,6 +23,7 @@ LINK = SLOT | {"antennas": 32, "users": 4, "subbands": 72, "channel": "cdl-c", "
 CHANGES: dict[str, dict[str, Any]] = {
     "cdl-c": {},
     "cdl-d": {"channel": "cdl-d"},
+    "tdl-c": {"channel": "tdl-c", "delay_spread_ns": 300},
     "drifting": {"channel": Drifting},
     "vanishing": {"channel": Vanishing},
     "typical": {"impairments": "typical"},
@@ -42,6 +43,7 @@ CASES = [
     Case(link, speed, beams)
     for link, speeds in {
         "cdl-d": [120],
+        "tdl-c": [120, 200],
         "drifting": [30, 120],
         "vanishing": [30, 120],
         "typical": [60, 120],

@@ -17,7 +17,7 @@ from dsp_blocks import Scenario
 from flowgraphs import BaseStationProgram, UserProgram
 from hw import AirServer, Radio, make_radio
 
-FRAMES, STEADY = 32, 24  # that are recorded once all users have joined, and that are timed
+STEADY = 24  # frames that are timed
 PIECE = 256  # samples that are compared at a time, so that loud ones hide no others
 
 
@@ -45,8 +45,8 @@ def decoded(*results: dict[str, Any]) -> float | None:
     return (packets - failed) / max(packets, 1) if users else None
 
 
-def record(scenario: Scenario, folder: Path) -> dict[str, Any]:
-    """Keep what both ends heard and what the array sent, with every user on the air. Gives the shares ``decoded``."""
+def record(scenario: Scenario, folder: Path, frames: int) -> dict[str, Any]:
+    """Keep what both ends heard and what the array sent, until all users have had ``frames``. Gives ``decoded``."""
     server = AirServer(scenario, f"ipc://{folder}/air")
     radio = f"air:address={server.address}"
     others = [UserProgram(scenario, radio, user) for user in range(1, scenario.users)]
@@ -57,7 +57,7 @@ def record(scenario: Scenario, folder: Path) -> dict[str, Any]:
         threads.submit(server.serve)
         runs = [threads.submit(station.run) for station in stations]
         try:
-            result = array.run(lambda _: min(user.status()["heard"] for user in stations) >= FRAMES and array.stop())
+            result = array.run(lambda _: min(user.status()["heard"] for user in stations) >= frames and array.stop())
         finally:
             for station in stations:
                 station.stop()
@@ -140,5 +140,5 @@ def turnaround(scenario: Scenario, folder: Path) -> float:
 
 if __name__ == "__main__":
     tasks = {task.__name__: task for task in (record, check, array, user, turnaround)}
-    for task, place, settings in map(json.loads, sys.stdin):
-        print(json.dumps(tasks[task](Scenario(**settings), Path(place))), flush=True)
+    for task, place, settings, *more in map(json.loads, sys.stdin):
+        print(json.dumps(tasks[task](Scenario(**settings), Path(place), *more)), flush=True)

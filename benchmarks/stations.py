@@ -26,11 +26,11 @@ ROUNDING = 1e-4  # of the samples sent, relative
 class Recorded:
     """A link that one tree has recorded for itself, at both ends."""
 
-    def __init__(self, tree: Path | None, **changes: Any) -> None:
+    def __init__(self, tree: Path | None, frames: int = 32, **changes: Any) -> None:
         self._script, self._settings = Script(tree, "station_trial.py"), LINK | changes
         self._folder = tempfile.TemporaryDirectory()
         self._layout = layout_of(Scenario(**self._settings))
-        self.decoded = self.trial("record")()
+        self.decoded = self.trial("record")(frames)
 
     def trial(self, task: str, **changes: Any) -> Any:
         return partial(self._script, task, self._folder.name, self._settings | changes)

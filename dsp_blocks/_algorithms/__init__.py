@@ -4,7 +4,7 @@ from dsp_blocks._algorithms.channels.fading import Fading
 from dsp_blocks._algorithms.channels.measured import Measured, Playback
 from dsp_blocks._algorithms.channels.network import channel_model
 from dsp_blocks._algorithms.estimators.estimator import Estimator, Observation, make_estimator
-from dsp_blocks._algorithms.forecasts import Forecasts, prediction_figures
+from dsp_blocks._algorithms.forecasts import SUMS, Forecasts, prediction_figures
 from dsp_blocks._algorithms.gains import (
     DRAWS,
     by_site,

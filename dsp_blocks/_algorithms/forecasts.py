@@ -12,7 +12,9 @@ from dsp_blocks._mimo import EstimateStatistics, Forecaster, blended
 from dsp_blocks._parameters import Parameters
 from dsp_blocks._parts import horizons_of
 
+SUMS = "_prediction"  # a key of a ChannelEstimator's report
 _SAMPLED_SUBBANDS = 24
+_MOST_ERROR = 0.8  # of a downlink that is trusted, however little of the next frame is foretold
 _WORTH_RENEWING = 1 / 20  # a change over the slot, against the error in the next frame
 
 
@@ -31,21 +33,19 @@ class _Site:
         shape = scenario.subbands, len(predictor.training.users), scenario.antennas
         predict = partial(_checked, predictor, np.r_[horizons_of(scenario), 1])
         coherent = not scenario.behind_radios
-        self._most_error = horizons_of(scenario)[-1]  # the downlink comes sooner than the pilots that score it
         self.forecaster = Forecaster(predict, predictor.memory, shape, predictor.noise_variance, coherent)
         self.predictor, self.trusted = predictor, np.zeros(shape[1])  # the sum of each user's trust
 
     def __call__(self, observed: Array, frame: int, plain_error: Array) -> tuple[Array, Array]:
         """The estimates, and the variance of each user's error in the downlink. ``plain_error`` is ``estimate``'s."""
         predictor, forecaster = self.predictor, self.forecaster
-        estimates, trust = predictor.parted(forecaster(observed, frame)), forecaster.trust
+        estimates = predictor.parted(forecaster(observed, frame, predictor.smooth))
+        trust = forecaster.trust * forecaster.heard
         self.trusted += trust
         if trust.min() < 1:
-            estimates = blended(
-                estimates, predictor.checked_estimate(observed) * observed.any((0, 2), keepdims=True), trust
-            )
+            estimates = blended(estimates, predictor.checked_estimate(observed) * forecaster.heard[:, None], trust)
         shared = plain_error * predictor.contamination / (predictor.contamination + predictor.noise_variance)
-        error = shared + (predictor.large_scale - shared) * np.minimum(forecaster.error, self._most_error)
+        error = shared + (predictor.large_scale - shared) * np.minimum(forecaster.error, _MOST_ERROR)
         return estimates, trust * error + (1 - trust) * plain_error
 
     def is_steady(self, estimates: Array) -> bool:
@@ -67,27 +67,27 @@ class Forecasts(Sites):
 
     def predict(self, observed: Array, frame: int, plain: Array) -> tuple[Array, Array]:
         """From a frame's despread pilots and the ``plain`` estimate's statistics: the estimates at the scenario's
-        horizons, which last until the next call, and their statistics in the uplink and in the downlink.
+        horizons, which last until the next call, and two rows of statistics: the plain ones, and the downlink's.
 
         A lone site gives the downlink just one if that would do. Several sites must renew their beams together.
         """
         self._sites = self._sites or [_Site(self._scenario, cast(ChannelPredictor, each)) for each in self.estimations]
-        errors = np.array([EstimateStatistics(*plain).error_variance] * 2)
+        errors = EstimateStatistics(*plain).error_variance
         if self.lone:
-            out, errors[1] = self._sites[0](observed, frame, errors[0])
+            out, errors = self._sites[0](observed, frame, errors)
             if self._scenario.sites == 1 and self._sites[0].is_steady(out[self._uplink :]):
                 out = out[: self._uplink + 1]
         else:
             out = np.zeros((self._horizons, *self.shape), np.complex64)
             for site, place, columns in zip(self._sites, self.places, self.columns, strict=True):
                 own = np.ascontiguousarray(observed[:, users := site.predictor.training.users, place])
-                out[:, :, users, place], errors[1, columns] = site(own, frame, errors[0, columns])
+                out[:, :, users, place], errors[columns] = site(own, frame, errors[columns])
         self._frames, self._beams = self._frames + 1, self._beams + len(out) - self._uplink
-        known = np.maximum(plain[0] - [errors.min(axis=0), errors[1]], 1e-6 * plain[0])
-        return out, np.stack([[plain[0]] * 2, known, known], axis=1)
+        known = np.maximum(plain[0] - errors, 1e-6 * plain[0])
+        return out, np.array([plain, [plain[0], known, known]])
 
     def sums(self) -> dict[str, Any]:
-        """For ``prediction_figures``. A site counts for the users that it serves."""
+        """For ``prediction_figures``. Each user has its totals, trust and frames, at the sites that serve it."""
         users = np.zeros((5, self.shape[1]))
         for site in self._sites:
             served = site.predictor.training.site.served
@@ -98,7 +98,7 @@ class Forecasts(Sites):
 
 def prediction_figures(reports: list[dict[str, Any]]) -> dict[str, Any]:
     """For a result, from the reports of all sites' ``ChannelEstimator``: nothing unless they predict."""
-    if not (sums := [report["prediction"] for report in reports if "prediction" in report]):
+    if not (sums := [report[SUMS] for report in reports if SUMS in report]):
         return {}
     energy, missed, stale, trusted, offered = np.sum([each["users"] for each in sums], axis=0)
 

@@ -28,6 +28,8 @@ class ChannelPredictor(CorrelatedLmmse):
     learning_frames: ClassVar[int] = 48  # that a study gives it on each new channel
     renewals: ClassVar[int] = 2  # the most sets of beams in a slot
 
+    smooth: Array | float = 0.0  # set it to 1, for all users or each, if the channel is known not to alias
+
     @classmethod
     def check_scenario(cls, scenario: Parameters) -> None:
         for name in ("memory", "learning_frames", "renewals"):
@@ -88,6 +90,7 @@ class Predict(ChannelPredictor):
         if self._wiener is None:
             coherent = not self._whole.behind_radios
             self._wiener = DelayAngleWiener(history.shape[1:], horizons, self.noise_variance, coherent)
+            self.smooth = self._wiener.smooth  # which it keeps up to date
         return self._wiener(history)
 
 

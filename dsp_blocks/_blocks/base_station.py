@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from dsp_blocks._algorithms import Beams, Forecasts, Sites, by_site, site_shares
+from dsp_blocks._algorithms import SUMS, Beams, Forecasts, Sites, by_site, prediction_figures, site_shares
 from dsp_blocks._core import Array, Block, Chunk, Input, InputError, Output, Slot, aligned_zeros
-from dsp_blocks._mimo import LargeScale, despread, max_min_shares, scale_estimates
+from dsp_blocks._mimo import EstimateStatistics, LargeScale, despread, max_min_shares, scale_estimates
 from dsp_blocks._numerics import to_antennas
 from dsp_blocks._parts import beams_in_turn
 from dsp_blocks._scenario import Scenario
@@ -24,7 +24,7 @@ class ChannelEstimator(Block):
     In a network the antennas are those of some ``sites`` (all), each of which works alone.
 
     If the scenario predicts, a chunk has an estimate for any uplink data, and some that take turns in the downlink.
-    ``statistics`` then has a row for either direction. One that is ``numbered`` takes the ``frame`` of a
+    ``statistics`` then has a second row, for the latter. One that is ``numbered`` takes the ``frame`` of a
     ``PilotListener``, and so knows how many have passed on the air.
     """
 
@@ -68,7 +68,8 @@ class ChannelEstimator(Block):
         self.output.send(out, uplink)
 
     def report(self) -> dict[str, Any]:
-        report: dict[str, Any] = {"prediction": self._forecasts.sums()} if self._forecasts else {}
+        report: dict[str, Any] = {SUMS: self._forecasts.sums()} if self._forecasts else {}
+        report |= prediction_figures([report])
         if self._learner:
             report["beta_db"] = [10 * math.log10(mean) if mean > 0 else None for mean in self._learner.mean]
             report["pilots_heard"] = self._learner.heard.tolist()
@@ -125,8 +126,8 @@ class Beamformer(Block):
         if statistics:
             self._beams.take_statistics(statistics.samples[-1])
             if self._shares_anew:
-                (rule,) = self._beams.rules
-                shares = max_min_shares(rule.statistics, self._power, rule.cancels_interference)
+                cancels, plain = self._beams.rules[0].cancels_interference, EstimateStatistics(*statistics.samples[0])
+                shares = max_min_shares(plain, self._power, cancels)
                 self._amplitudes = self._beams.amplitudes(self._power * shares[None])
         estimates = estimate.samples[self._uplink * (estimate.count > 1) :]
         out = self.output.buffer(len(estimates))

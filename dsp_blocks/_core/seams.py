@@ -53,7 +53,8 @@ class Seam:
         kind: Any = _load(field, value) if isinstance(value, str) else value
         bases = {each.__name__ for each in inspect.getmro(kind) if is_built_in(each)} if isinstance(kind, type) else ()
         if self.base not in bases or inspect.isabstract(kind):
-            with_method = f" with {self.method}" * bool(self.method)
+            missing = " and ".join(sorted(kind.__abstractmethods__)) if self.base in bases else self.method
+            with_method = f" with {missing}" * bool(missing)
             raise InputError(f"{field}: {value!r} does not fit; give a subclass of dsp_blocks.{self.base}{with_method}")
         name = str(kind.name)
         if name in self.built_in and is_built_in(kind):

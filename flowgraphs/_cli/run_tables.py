@@ -121,6 +121,8 @@ def _print_prediction(result: dict[str, Any]) -> None:
 
 def prediction_in_words(figures: dict[str, Any]) -> str:
     """The users' means."""
+    if not any(error is not None for error in figures["error"]):
+        return "Prediction: too few frames on one channel to measure its error"
     error, stale, trust = (
         number(statistics.fmean(known) if (known := [n for n in figures[key] if n is not None]) else None, ".0%")
         for key in ("error", "stale_error", "trust")

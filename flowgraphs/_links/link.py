@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from dsp_blocks._algorithms import frames_after_learning, prediction_figures
+from dsp_blocks._algorithms import SUMS, frames_after_learning, prediction_figures
 from dsp_blocks._blocks import (
     Beamformer,
     ChannelEstimator,
@@ -53,7 +53,7 @@ class Link:
     def radio_figures(self, outcome: Outcome) -> dict[str, Any]:
         """Under ``radio``, what each end of an OFDM link counted and learned; and how good any ``prediction`` was."""
         reports = [outcome.report(estimator) for estimator in self.base_station.estimators]
-        learned = {key: value for key, value in reports[0].items() if key != "prediction"}
+        learned = {key: value for key, value in reports[0].items() if key not in (SUMS, "prediction")}
         return self.medium.figures(outcome, learned) | prediction_figures(reports)
 
 

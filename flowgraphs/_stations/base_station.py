@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dsp_blocks._algorithms import prediction_figures
+from dsp_blocks._algorithms import SUMS
 from dsp_blocks._blocks import ArraySynchroniser, BeaconSender
 from dsp_blocks._core import InputError, RunError, Slot
 from dsp_blocks._scenario import Scenario
@@ -78,8 +78,8 @@ class BaseStationProgram(Station):
 
     def _learned(self) -> dict[str, Any]:
         synchroniser, estimator = map(self.graph.block, ("ArraySynchroniser", "ChannelEstimator"))
-        learned = estimator.report()
-        return super()._learned() | synchroniser.report() | learned | prediction_figures([learned])
+        learned = {key: value for key, value in estimator.report().items() if key != SUMS}
+        return super()._learned() | synchroniser.report() | learned
 
     def _finish(self) -> None:
         """Closing would cut off the last downlink, so listen until it has left."""

@@ -34,6 +34,7 @@ class Study(ABC):
     label: ClassVar[str] = "estimator"  # the key that names a row
     figures: ClassVar[dict[str, str]]  # the keys of a row that have intervals, and their headings
     logarithmic: ClassVar[bool] = False
+    streams: ClassVar[bool] = False  # whether it streams a link whose gain changes within a coherence block
     unused: ClassVar[frozenset[str]] = frozenset(  # scenario parameters that have no effect on the study
         ["decide", *under("Stream", "Coding and uplink data")]
     )

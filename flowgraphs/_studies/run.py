@@ -73,7 +73,8 @@ class Plan:
     @property
     def notes(self) -> list[str]:
         """Those of the scenario at any point."""
-        learning = [learning_note(scenario) for scenario in self._prepared if scenario.predicts]
+        streams = self.tasks[0].study.streams
+        learning = [learning_note(scenario, streams) for scenario in self._prepared if scenario.predicts]
         return list(dict.fromkeys([note for scenario in self._prepared for note in scenario.notes] + learning))
 
     def result(self, measured: Sequence[str | None]) -> dict[str, Any]:
@@ -84,7 +85,7 @@ class Plan:
             if None not in parts:
                 own_rows, details = task.study.summarise(task.scenario, [json.loads(str(part)) for part in parts])
                 rows += [at | row for row in own_rows]
-                if task.scenario.predicts and is_streamed(task.scenario):
+                if task.scenario.predicts and task.study.streams and is_streamed(task.scenario):
                     details["learning_frames"] = task.scenario.algorithms.channel_estimator.learning_frames
                 points.append({"at": at} | details)
         task = self._points[0][1]

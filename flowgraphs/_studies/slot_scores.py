@@ -15,20 +15,26 @@ from flowgraphs._links import add_decoder, add_link, add_payload, add_source
 from flowgraphs._runtime import Flowgraph
 
 
+def _with_learning(scenario: Scenario, first: int, frames: range) -> tuple[range, range]:
+    """An endless stream from the drop of the ``first`` frame that counts, and the places of the ``frames`` in it."""
+    start = passed = first
+    if each := frames_after_learning(scenario):
+        start, passed = first // each * channel_model(scenario).drop_frames, first - first % each
+    return range(start, start + int(PARAMETERS["frames"].high)), range(frames.start - passed, frames.stop - passed)
+
+
 class ScoredStream:
     """A link on which some ``frames`` are scored. The frames in which a predictor learns come between, uncounted."""
 
     def __init__(
         self, scenario: Scenario, source: BitSource | PacketSource | None, frames: range, with_truth: bool = False
     ) -> None:
-        start = 0 if scenario.behind_radios else frames.start  # emulated radios go through theirs from the first
-        count, scored, self._frames = frames.stop - start, None, frames
-        if scenario.predicts:
-            each = frames_after_learning(scenario)
-            passed = start - start % each if each else start  # of the frames that count, those before the stream
-            start = passed // each * channel_model(scenario).drop_frames if each else start
-            count, scored = int(PARAMETERS["frames"].high), range(frames.start - passed, frames.stop - passed)
-        self.graph, self._start = Flowgraph(scenario.replace(frames=count), first_frame=start), start
+        first = 0 if scenario.behind_radios else frames.start  # emulated radios go through theirs from the first
+        stream, scored = (
+            _with_learning(scenario, first, frames) if scenario.predicts else (range(first, frames.stop), None)
+        )
+        self.graph = Flowgraph(scenario.replace(frames=len(stream)), first_frame=stream.start)
+        self._frames, self._start = frames, stream.start
         symbols = add_source(self.graph, source) if source else add_payload(self.graph)
         self.link = add_link(self.graph, symbols, with_truth=with_truth, scored=scored)
         ((self.reception,),) = self.link.banks

@@ -52,12 +52,12 @@ def _usual_drop(scenario: Scenario) -> int:
     return int(scenario.algorithms.channel_estimator.learning_frames) + scored
 
 
-def learning_note(scenario: Scenario) -> str:
-    """What a study does with a predictor."""
+def learning_note(scenario: Scenario, streams: bool) -> str:
+    """What a study does with a predictor, as it ``streams`` links or not."""
     from dsp_blocks._algorithms import frames_after_learning
 
     name, frames = scenario.channel_estimator, scenario.algorithms.channel_estimator.learning_frames
-    if not is_streamed(scenario):
+    if not (streams and is_streamed(scenario)):
         return f"{name} has no past frames in this study, and gives its plain estimate"
     if scored := frames_after_learning(scenario):
         return f"{name} learns for {frames} frames of each drop, and the next {scored} are scored"

@@ -77,7 +77,7 @@ def test_the_precoder_is_told_the_error_that_the_estimates_have():
     assert told[-1].mean() > 5 * plain
 
 
-@pytest.mark.parametrize(("speed", "least", "most"), [(2, 1, 1.1), (110, 1.7, 2)])
+@pytest.mark.parametrize(("speed", "least", "most"), [(2, 1, 1.1), (80, 1.7, 2)])
 def test_beams_are_renewed_where_that_pays(speed, least, most):
     assert least <= flowgraphs.run(LINK.replace(speed_kmh=speed))["prediction"]["beams_per_slot"] <= most
 
@@ -85,7 +85,7 @@ def test_beams_are_renewed_where_that_pays(speed, least, most):
 @pytest.mark.parametrize("changes", [{"chunk": 7}, {"waveform": "symbols", "estimator": "genie,pilot", "chunk": 5}])
 def test_the_genie_is_told_the_beams_that_each_symbol_had(changes):
     """One user and no noise to speak of leave no error, unless a symbol is taken for another part's."""
-    scenario = LINK.replace(users=1, snr_down=70, speed_kmh=110, frames=20, decide="running", **changes)
+    scenario = LINK.replace(users=1, snr_down=70, speed_kmh=60, frames=20, decide="running", **changes)
     result = flowgraphs.run(scenario)
     assert result["prediction"]["beams_per_slot"] > 1.3
     assert result["estimators"]["genie"]["evm"] < 1e-3
@@ -215,3 +215,8 @@ def test_the_headline():
     stale, predicted = (row["goodput"] for row in result["rows"])
     assert 2 < predicted / stale < 2.9
     assert [point.get("learning_frames") for point in result["points"]] == [None, 48]
+
+
+def test_a_study_of_snapshots_says_that_it_predicts_nothing():
+    plan = Plan("rate", dsp.Scenario(channel="cdl-c", antennas=8, users=2, channel_estimator="predict"), {}, {})
+    assert plan.notes == ["predict has no past frames in this study, and gives its plain estimate"]

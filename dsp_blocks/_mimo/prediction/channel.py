@@ -18,7 +18,7 @@ class Prediction(NamedTuple):
 
     channel: Array  # complex64 (..., horizons, subbands, users, antennas)
     error: Array  # the share of the channel's energy that was missed one frame ahead, in the last dozen frames
-    trust: Array  # the prediction's share in ``channel``. The rest is the last frame's LMMSE estimate
+    trust: Array  # the prediction's share in ``channel``. The rest is the last pilots' LMMSE estimate
 
 
 def predict_channel(pilots: ArrayLike, horizons: ArrayLike, noise_variance: float, coherent: bool = True) -> Prediction:
@@ -51,9 +51,10 @@ def predict_channel(pilots: ArrayLike, horizons: ArrayLike, noise_variance: floa
         wiener = DelayAngleWiener(shape, np.r_[horizons, 1], noise, coherent)
         forecaster = Forecaster(wiener, 2, shape, noise, coherent)
         for number, frame in enumerate(frames):
-            ahead = forecaster(frame, number)
+            ahead = forecaster(frame, number, wiener.smooth)
         mean = powers.sum(axis=0) / np.count_nonzero(powers, axis=0).clip(1)
-        plain = frames[-1] * (1 - noise / np.maximum(mean, 1.01 * noise)).astype(np.float32)[:, None]
+        last = frames[len(frames) - 1 - (powers[::-1] > 0).argmax(axis=0), :, range(shape[1])].swapaxes(0, 1)
+        plain = last * (1 - noise / np.maximum(mean, 1.01 * noise)).astype(np.float32)[:, None]
         found.channel[place] = blended(ahead, plain, forecaster.trust) * np.float64(scale)
         found.error[place], found.trust[place] = forecaster.error, forecaster.trust
     return found

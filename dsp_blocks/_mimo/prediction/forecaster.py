@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,17 @@ _AVERAGED, _FEWEST_SCORED = 12, 3  # frames
 _SURPRISE = 5  # times the usual error, beyond which the channel is taken for a new one
 _CHANCE = 1.5  # standard errors of the forecast's lead over the last pilots
 _SOME_LEAD, _FULL_LEAD = 0.01, 0.05  # beyond that, as a share of what those miss
+_LEAD_IF_ALIASED = 0.15  # more, since the downlink then gains less than the next frame does
+
+
+class Scores(NamedTuple):
+    """Energies in a frame, for each user."""
+
+    energy: Array  # of its channel
+    missed: Array  # by the forecast
+    stale: Array  # missed by the last pilots, at their best phase and scale
+    lead: Array  # of the forecast over those
+    lead_squared: Array
 
 
 class Forecaster:
@@ -22,8 +34,7 @@ class Forecaster:
     That *forecast* stands in for pilots that are lost. Unless they are ``coherent``, each user's pilots are turned to
     agree with it in phase and delay. Before a user's first frame, and before a new channel, the memory is zero.
 
-    ``totals`` are each user's energy so far, what the forecast missed of it, and what the last pilots did at their
-    best phase and scale. They leave out a user's first dozen frames.
+    ``totals`` are the sums of the first three ``Scores``, without a user's first dozen frames.
     """
 
     def __init__(
@@ -35,36 +46,42 @@ class Forecaster:
         self._history, (self._forecast, self._last) = aligned_zeros((memory, *shape)), aligned_zeros((2, *shape))
         self._frame: int | None = None
         self._missed, self._scored = np.zeros((2, shape[1]), int)  # frames in a row, and since the user's first
-        self._means = np.zeros((5, shape[1]))  # of late: the three of ``totals``, the forecast's lead, and its square
+        self._means = np.zeros((len(Scores._fields), shape[1]))  # of late
+        self._smooth: Array | float = 0.0
+        self.heard = np.zeros(shape[1], bool)  # in the latest frame
         self.totals = np.zeros((3, shape[1]))
 
-    def __call__(self, observed: Array, frame: int) -> Array:
-        """The prediction at all horizons but the last, in the phase of these pilots. Users who sent none are zeros."""
+    def __call__(self, observed: Array, frame: int, smooth: Array | float = 0.0) -> Array:
+        """The prediction at all horizons but the last, in the phase of these pilots. Users who sent none are zeros.
+
+        ``smooth`` says from 0 to 1 whether a user's channel is known not to alias. The time between two frames is then
+        easier to foretell than the next frame, which has less to prove.
+        """
         lost = 0 if self._frame is None else frame - self._frame - 1
         for _ in range(lost if 0 <= lost <= _MOST_MISSED else _MOST_MISSED + 1):
             self._advance(self._forecast, np.zeros(observed.shape[1], bool))
-        self._frame = frame
         energies, overlaps, turns = self._likeness(observed, self._forecast, self._last)
+        self._frame, self._smooth, self.heard = frame, smooth, energies[0] > 0
         self._score(energies, overlaps)
         if turns is None:
-            return self._advance(observed, energies[0] > 0)[:-1]
+            return self._advance(observed, self.heard)[:-1]
         turns = np.where(energies[1] > 0, turns[0], turns[1])[..., None]
-        return self._advance(observed * turns.conj(), energies[0] > 0)[:-1] * turns
+        return self._advance(observed * turns.conj(), self.heard)[:-1] * turns
 
     @property
     def error(self) -> Array:
         """The share of each user's channel that the forecast has missed of late."""
-        energy, missed = self._means[:2]
+        energy, missed, *_ = Scores(*self._means)
         return np.where(energy > 0, missed / (np.abs(energy) + 1e-300), 1).clip(0, 1)
 
     @property
     def trust(self) -> Array:
         """From 0 to 1 for each user, as the forecast has beaten the last pilots of late by more than chance."""
-        energy, _, stale, lead, square = self._means
+        energy, _, stale, lead, square = Scores(*self._means)
         chance = _CHANCE * np.sqrt(np.maximum(square - lead**2, 0) / (2 / self._weights - 1))
         least = np.abs(energy) * self._noise / (np.abs(energy) + self._noise) + 1e-300  # that noisy pilots miss
-        trust = np.interp((lead - chance) / np.maximum(stale, least), (_SOME_LEAD, _FULL_LEAD), (0, 1))
-        return trust * (self._scored >= _FEWEST_SCORED) * (self._missed == 0)
+        share = (lead - chance) / np.maximum(stale, least) - _LEAD_IF_ALIASED * (1 - self._smooth)
+        return np.interp(share, (_SOME_LEAD, _FULL_LEAD), (0, 1)) * (self._scored >= _FEWEST_SCORED)
 
     @property
     def _weights(self) -> Array:
@@ -72,19 +89,22 @@ class Forecaster:
         return np.maximum(3 / (self._scored.clip(1) + 2), 1 / _AVERAGED)
 
     def _score(self, energies: Array, overlaps: Array) -> None:
-        energy, counts = energies[0] - self._noise, (energies > 0).all(axis=0)
-        foretold, held, at_best = overlaps * np.abs(overlaps) / (energies[[1, 2, 2]] + 1e-300)  # at their best scale
-        missed, stale = energy - 2 * overlaps[0] + energies[1], energy - at_best
-        self.totals += counts * (self._scored >= _AVERAGED) * np.array([energy, missed, stale])
-        if self._coherent:  # pilots that a frame leaves little of are no rival, for the downlink is easier to foretell
-            held = held * np.clip(2 * held / (np.abs(energy) + 1e-300), 0, 1)
+        heard, of_forecast, of_last = energies
+        energy, counts = heard - self._noise, (energies > 0).all(axis=0)
+        # What the forecast explains at its best scale, and the last pilots too, as they were and at their best phase.
+        foretold, held, turned = overlaps * np.abs(overlaps) / (np.array([of_forecast, of_last, of_last]) + 1e-300)
+        rival = turned
+        if self._coherent:  # on a smooth channel, pilots that a frame leaves little of are none
+            rival = turned + self._smooth * (held * np.clip(2 * held / (np.abs(energy) + 1e-300), 0, 1) - turned)
+        missed, lead = energy - 2 * overlaps[0] + of_forecast, foretold - rival
+        latest, usual = np.array(Scores(energy, missed, energy - turned, lead, lead**2)), Scores(*self._means)
 
-        usual = np.maximum(self._means[1], 0) + 0.01 * np.abs(self._means[0]) + self._noise_deviation
-        surprising = (missed > _SURPRISE * usual * (1 + self._missed) ** 2) & (self._scored >= _FEWEST_SCORED)
+        most = _SURPRISE * (np.maximum(usual.missed, 0) + 0.01 * np.abs(usual.energy) + self._noise_deviation)
+        surprised = counts & (self._scored >= _FEWEST_SCORED) & (missed > most * (1 + self._missed) ** 2)
+        self.totals += counts * (self._scored >= _AVERAGED) * latest[:3]
         self._scored += counts
-        latest = np.array([energy, missed, stale, foretold - held, (foretold - held) ** 2])
         self._means += counts * self._weights * (latest - self._means)
-        self._forget(surprising & counts)
+        self._forget(surprised)
 
     def _advance(self, observed: Array, heard: Array) -> Array:
         self._missed = np.where(heard, 0, self._missed + 1)

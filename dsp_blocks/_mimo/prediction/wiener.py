@@ -99,8 +99,8 @@ def _filter(taps: Array, history: Array, latest: int, user: int, delays: Array, 
             flat[n] = complex(sums[0, n], sums[1, n])
 
 
-def _turns(spectrum: Array, horizons: Array, coherent: bool) -> Array:
-    """What each Doppler shift is multiplied by at each horizon, ``(horizons, shifts)``, given a user's ``spectrum``.
+def _turns(spectrum: Array, horizons: Array, coherent: bool) -> tuple[Array, float]:
+    """Each Doppler shift's factor at each horizon, ``(horizons, shifts)``, and how clear a user's ``spectrum`` is.
 
     Pilots see shifts only modulo the frame rate. A spectrum that is clear at its ends has not aliased. Otherwise only
     whole frames can be foretold, and a straight line joins them. Unless ``coherent``, the ends are at its widest gap.
@@ -116,7 +116,7 @@ def _turns(spectrum: Array, horizons: Array, coherent: bool) -> Array:
     mean += round(spectrum @ shifts - mean)
     part = horizons[:, None] % 1
     line = np.exp(2j * np.pi * part * (mean - shifts)) * (1 - part + part * np.exp(2j * np.pi * (shifts - mean)))
-    return np.exp(2j * np.pi * horizons[:, None] * shifts) * (clear + (1 - clear) * line)
+    return np.exp(2j * np.pi * horizons[:, None] * shifts) * (clear + (1 - clear) * line), clear
 
 
 def _delay_bins(subbands: int) -> int:
@@ -151,6 +151,7 @@ class DelayAngleWiener:
         )
         self._filters: dict[int, tuple[Array, Array]] = {}  # of each user: the delays that are kept, and their taps
         self._ages, self._frames = np.zeros(users, int), 0
+        self.smooth = np.zeros(users)  # from 0 to 1, as each one's spectrum shows that it has not aliased
         self._filtered(0, *self._design(0, 1))  # loads the kernels, which a user who joins would not wait for
 
     def __call__(self, history: Array) -> Array:
@@ -161,8 +162,7 @@ class DelayAngleWiener:
         users, antennas = self._out.shape[2:]
         for user, age in enumerate(self._ages.tolist()):
             if age == 1:
-                self._filters.pop(user, None)
-                self._by_delay[:, :, user] = 0
+                self._by_delay[:, :, user] = self.smooth[user] = 0
                 continue
             has_turn = (self._frames + user * _DESIGN_EVERY // users) % _DESIGN_EVERY == 0
             if age in _EARLY_DESIGNS or (age > FRAMES and has_turn):
@@ -199,7 +199,7 @@ class DelayAngleWiener:
         spectra = np.zeros((len(_SHIFTS), padded(series.shape[1])), np.float32)
         _fill_powers(by_shift, 1 / len(_SHIFTS), spectra)
 
-        turns = _turns(spectra.sum(axis=1).clip(1e-20), self._horizons, self._coherent)
+        turns, self.smooth[user] = _turns(spectra.sum(axis=1).clip(1e-20), self._horizons, self._coherent)
         waves = _WAVES * np.vstack([np.ones(len(_SHIFTS)), turns])[:, None]
         parts = np.stack([waves.real, waves.imag], axis=2).astype(np.float32)
         correlations = np.tensordot(parts, np.maximum(spectra, 0, out=spectra), 1)

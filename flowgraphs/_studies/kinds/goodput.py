@@ -37,6 +37,7 @@ class Goodput(Study):
     chooses_scale: bool = True  # on OFDM
 
     figures: ClassVar = {"goodput": "Goodput, bit/symbol", "bound": "Bound, bit/symbol", "of_genie": "Of genie's"}
+    streams: ClassVar = True
     fixed: ClassVar = {"modulation": "16qam", "decide": "slot"}
     unused: ClassVar = Study.unused.union(fixed) - {"subbands", "code_rate", "decoder_iterations", "llr_scale"}
 

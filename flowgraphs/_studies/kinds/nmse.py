@@ -26,6 +26,7 @@ class Nmse(Study):
 
     figures: ClassVar = {"nmse": "Normalised MSE"}
     logarithmic: ClassVar = True
+    streams: ClassVar = True
     unused: ClassVar = Study.unused - {"subbands", "decide"}
 
     def unused_in(self, scenario: Scenario) -> frozenset[str]:
