@@ -8,8 +8,9 @@ import scipy
 from hypothesis import given, strategies as st
 
 import dsp_blocks as dsp
+from dsp_blocks._mimo.prediction.filters import levinson
 from dsp_blocks._mimo.prediction.forecaster import Forecaster
-from dsp_blocks._mimo.prediction.wiener import DelayAngleWiener, _levinson, memory_entries
+from dsp_blocks._mimo.prediction.wiener import DelayAngleWiener, memory_entries
 
 FRAMES, NOISE, HORIZONS = 48, 0.05, np.array([0.45, 0.85])
 
@@ -40,7 +41,7 @@ def test_the_filters_solve_the_normal_equations_as_scipy_does(seed, order, rows)
     given = normal(random, 1 + rows, order, 32)
     given[0] = np.fft.ifft(random.exponential(size=(20, 32)) + 0.05, axis=0)[:order]
     parts = np.stack([given.real, given.imag], axis=2).astype(np.float32)
-    _levinson(parts, taps := np.empty_like(parts))
+    levinson(parts, taps := np.empty_like(parts))
     for n in (0, 17, 31):
         expected = scipy.linalg.solve_toeplitz(given[0, :, n], given[1:, :, n].T).T
         np.testing.assert_allclose(taps[1:, :, 0, n] + 1j * taps[1:, :, 1, n], expected, atol=2e-4)

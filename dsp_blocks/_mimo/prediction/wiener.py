@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from dsp_blocks._core import Array, aligned_zeros, fft_size
-from dsp_blocks._numerics import Fft, Lanes, every_lane, in_lanes, inline, kernel, padded
+from dsp_blocks._mimo.prediction.filters import apply_taps, fill_powers, levinson
+from dsp_blocks._numerics import Fft, padded
 
 FRAMES = 32  # from which the spectra are taken
 _EARLY_DESIGNS = (2, 4, 8, 16, FRAMES)  # the frames of a user's first filters
@@ -19,86 +20,6 @@ _LOADING = 1e-4  # of a bin's power: the least noise that single precision needs
 _CLEAR_DB, _FILLED_DB = -14, -7  # a spectrum's level at its ends, against its mean
 
 
-@kernel
-def _fill_powers(values: Array, noise: float, out: Array) -> None:
-    for row in range(len(values)):
-        for n in range(values.shape[1]):
-            value = values[row, n]
-            out[row, n] = value.real * value.real + value.imag * value.imag - np.float32(noise)
-
-
-@inline
-def _times(real: Lanes, imaginary: Lanes, other_real: Lanes, other_imaginary: Lanes) -> tuple[Lanes, Lanes]:
-    return real * other_real - imaginary * other_imaginary, real * other_imaginary + imaginary * other_real
-
-
-@inline
-def _residual(lags: Lanes, weights: Lanes, order: int, real: Lanes, imaginary: Lanes) -> tuple[Lanes, Lanes]:
-    """What the first ``order`` weights leave of a number."""
-    for lag in range(order):
-        x, y = _times(lags[order - lag, 0], lags[order - lag, 1], weights[lag, 0], weights[lag, 1])
-        real, imaginary = real - x, imaginary - y
-    return real, imaginary
-
-
-@kernel
-def _levinson(correlations: Array, taps: Array) -> None:
-    """For each bin, solve ``Σ_p r[q − p] taps[h, p] = correlations[1 + h, q]``, where r is the first correlation.
-
-    The arrays are ``(…, order, 2, bins)``, with real and imaginary parts apart. The first row of ``taps`` is left with
-    the filter of the prediction error.
-    """
-    given, found = in_lanes(correlations), in_lanes(taps)
-    rows, order = given.shape[:2]
-    taps[:] = 0
-    for bins in range(given.shape[3]):
-        lags, errors = given[0, :, :, bins], found[0, :, :, bins]
-        errors[0, 0], left = every_lane(1), lags[0, 0]
-        for k in range(order):
-            real, imaginary = _residual(lags, errors, k, every_lane(0), every_lane(0))
-            real, imaginary = real / left, imaginary / left
-            left *= 1 - real * real - imaginary * imaginary
-            for low in range(k // 2 + 1):
-                a, b, c, d = errors[low, 0], errors[low, 1], errors[k - low, 0], errors[k - low, 1]
-                x, y = _times(real, imaginary, c, 0 - d)
-                errors[low, 0], errors[low, 1] = a + x, b + y
-                x, y = _times(real, imaginary, a, 0 - b)
-                errors[k - low, 0], errors[k - low, 1] = c + x, d + y
-            for row in range(1, rows):
-                own = found[row, :, :, bins]
-                real, imaginary = _residual(lags, own, k, given[row, k, 0, bins], given[row, k, 1, bins])
-                real, imaginary = real / left, imaginary / left
-                for lag in range(k + 1):
-                    x, y = _times(real, imaginary, errors[k - lag, 0], 0 - errors[k - lag, 1])
-                    own[lag, 0], own[lag, 1] = own[lag, 0] + x, own[lag, 1] + y
-
-
-@kernel
-def _filter(taps: Array, history: Array, latest: int, user: int, delays: Array, out: Array) -> None:
-    """``out[h, d] = Σ_p taps[h, p] · history[latest − p, delays[d], user]``, where the history is a ring."""
-    angles, order = out.shape[2], taps.shape[1]
-    recent = np.zeros((order, 2, taps.shape[3]), np.float32)
-    for lag in range(order):
-        for row in range(len(delays)):
-            values = history[(latest - lag) % len(history), delays[row], user]
-            reals, imaginaries = recent[lag, 0, row * angles :], recent[lag, 1, row * angles :]
-            for angle in range(angles):
-                reals[angle], imaginaries[angle] = values[angle].real, values[angle].imag
-    sums = np.empty((2, taps.shape[3]), np.float32)
-    weights, past, totals = in_lanes(taps), in_lanes(recent), in_lanes(sums)
-    for horizon in range(len(taps)):
-        sums[:] = 0
-        for lag in range(order):
-            for n in range(totals.shape[1]):
-                x, y = _times(
-                    weights[horizon, lag, 0, n], weights[horizon, lag, 1, n], past[lag, 0, n], past[lag, 1, n]
-                )
-                totals[0, n], totals[1, n] = totals[0, n] + x, totals[1, n] + y
-        flat = out[horizon].reshape(-1)
-        for n in range(len(flat)):
-            flat[n] = complex(sums[0, n], sums[1, n])
-
-
 def _turns(spectrum: Array, horizons: Array, coherent: bool) -> tuple[Array, float]:
     """Each Doppler shift's factor at each horizon, ``(horizons, shifts)``, and how clear a user's ``spectrum`` is.
 
@@ -106,7 +27,7 @@ def _turns(spectrum: Array, horizons: Array, coherent: bool) -> tuple[Array, flo
     whole frames can be foretold, and a straight line joins them. Unless ``coherent``, the ends are at its widest gap.
     """
     spectrum, end = spectrum / spectrum.sum(), len(_SHIFTS) // 2
-    if not coherent:
+    if not coherent:  # the least power within about 0.02 cycles, with ties going to the gap that is wide
         nearness = np.maximum(np.cos(2 * np.pi * np.subtract.outer(_SHIFTS, _SHIFTS)), 0)
         end = int(((nearness**100 + 0.003 * nearness**2) @ spectrum).argmin())
     level = 10 * math.log10(max(spectrum[end] * len(spectrum), 1e-9))
@@ -114,7 +35,7 @@ def _turns(spectrum: Array, horizons: Array, coherent: bool) -> tuple[Array, flo
     shifts = (_SHIFTS - _SHIFTS[end]) % 1 - 0.5 + (_SHIFTS[end] + 0.5) % 1
     mean = np.angle(spectrum @ np.exp(2j * np.pi * shifts)) / (2 * np.pi)
     mean += round(spectrum @ shifts - mean)
-    part = horizons[:, None] % 1
+    part = horizons[:, None] % 1  # the line turns with the mean shift, so that its two ends do not cancel
     line = np.exp(2j * np.pi * part * (mean - shifts)) * (1 - part + part * np.exp(2j * np.pi * (shifts - mean)))
     return np.exp(2j * np.pi * horizons[:, None] * shifts) * (clear + (1 - clear) * line), clear
 
@@ -145,10 +66,8 @@ class DelayAngleWiener:
         self._padded = aligned_zeros((subbands, users, groups * group))
         self._history = aligned_zeros((FRAMES, size, users, groups * group))  # a ring, with the pilots' noise
         self._powers = np.zeros((FRAMES, size, users), np.float32)
-        self._by_delay, self._out = (
-            aligned_zeros((len(horizons), size, *shape[1:])),
-            aligned_zeros((len(horizons), *shape)),
-        )
+        self._by_delay = aligned_zeros((len(horizons), size, users, antennas))
+        self._out = aligned_zeros((len(horizons), *shape))
         self._filters: dict[int, tuple[Array, Array]] = {}  # of each user: the delays that are kept, and their taps
         self._ages, self._frames = np.zeros(users, int), 0
         self.smooth = np.zeros(users)  # from 0 to 1, as each one's spectrum shows that it has not aliased
@@ -176,7 +95,7 @@ class DelayAngleWiener:
     def _filtered(self, user: int, delays: Array, taps: Array) -> Array:
         """A user's prediction, ``(horizons, delays, padded antennas)``."""
         by_angle = np.empty((len(taps), len(delays), self._padded.shape[2]), np.complex64)
-        _filter(taps, self._history, self._frames, user, delays, by_angle)
+        apply_taps(taps, self._history, self._frames, user, delays, by_angle)
         return (by_angle.reshape(-1, len(self._from_angles)) @ self._from_angles).reshape(by_angle.shape)
 
     def _take_in(self, observed: Array) -> None:
@@ -197,13 +116,13 @@ class DelayAngleWiener:
         window /= np.linalg.norm(window) * math.sqrt(len(_SHIFTS) * self._noise)  # all is now over the noise
         self._to_shifts(series, by_shift := np.empty((len(_SHIFTS), series.shape[1]), np.complex64), window)
         spectra = np.zeros((len(_SHIFTS), padded(series.shape[1])), np.float32)
-        _fill_powers(by_shift, 1 / len(_SHIFTS), spectra)
+        fill_powers(by_shift, 1 / len(_SHIFTS), spectra)
 
         turns, self.smooth[user] = _turns(spectra.sum(axis=1).clip(1e-20), self._horizons, self._coherent)
         waves = _WAVES * np.vstack([np.ones(len(_SHIFTS)), turns])[:, None]
         parts = np.stack([waves.real, waves.imag], axis=2).astype(np.float32)
         correlations = np.tensordot(parts, np.maximum(spectra, 0, out=spectra), 1)
         correlations[0, 0, 0] += 1 + _LOADING * correlations[0, 0, 0]
-        _levinson(correlations, taps := np.empty_like(correlations))
+        levinson(correlations, taps := np.empty_like(correlations))
         taps[:, count:] = 0
         return delays, taps[1:]
