@@ -31,7 +31,7 @@ def frame_seconds(sites: Forecasts, pilots: list[np.ndarray], plain: np.ndarray)
 
 
 def alone(antennas: int, subbands: int) -> partial[float]:
-    scenario = Scenario(**LINK | MOVING | {"antennas": antennas, "subbands": subbands})
+    scenario = Scenario(**LINK | MOVING | {"antennas": antennas, "subbands": subbands}, channel_estimator="predict")
     model, sites, random = channel_model(scenario), Forecasts(scenario), np.random.default_rng(0)
     channels = [model.sample(frame, np.zeros(1), 120e3 * np.arange(subbands))[0] for frame in range(RECORDED)]
     deviation = (sites.estimations[0].noise_variance / 2) ** 0.5

@@ -149,6 +149,7 @@ class Precoder(Block):
         self.output = Output(scenario.subbands, antennas)
         self._width, self._scenario = scenario.row_length, scenario
         self._pilots = 0 if scenario.ofdm else scenario.frame.lengths[Slot.DOWNLINK_PILOTS]  # in a slot of their own
+        self._edges: dict[int, list[int]] = {}  # of the downlink's parts, by their count
 
     def work(self, symbols: Chunk, weights: Chunk) -> None:
         out = self.output.scratch(symbols.count)
@@ -156,8 +157,11 @@ class Precoder(Block):
             to_antennas(symbols.samples, weights.samples[0], out, self._width)
         else:
             first = symbols.offset + self._pilots * (symbols.slot == Slot.DOWNLINK_DATA)
-            parts = beams_in_turn(self._scenario, weights.count)[first : first + symbols.count]
-            for part, (start, end) in enumerate(itertools.pairwise(parts.searchsorted(range(weights.count + 1)))):
+            if weights.count not in self._edges:
+                parts = beams_in_turn(self._scenario, weights.count)
+                self._edges[weights.count] = parts.searchsorted(range(weights.count + 1)).tolist()
+            edges = (min(max(edge - first, 0), symbols.count) for edge in self._edges[weights.count])
+            for part, (start, end) in enumerate(itertools.pairwise(edges)):
                 if start < end:
                     to_antennas(symbols.samples[start:end], weights.samples[part], out[start:end], self._width)
         self.output.send(out, symbols)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp_blocks._core import Array, aligned_zeros
-from dsp_blocks._mimo.prediction.likeness import Likeness
+from dsp_blocks._mimo.prediction.likeness import Likeness, turned
 
 _MOST_MISSED = 3  # frames in a row that the forecast stands in for; then a user starts afresh
 _AVERAGED, _FEWEST_SCORED = 12, 3  # frames
@@ -34,6 +34,8 @@ class Forecaster:
     That *forecast* stands in for pilots that are lost. Unless they are ``coherent``, each user's pilots are turned to
     agree with it in phase and delay. Before a user's first frame, and before a new channel, the memory is zero.
 
+    ``error`` is the share of each user's channel that the forecast has missed of late. ``trust`` goes from 0 to 1 as it
+    has beaten the last pilots by more than chance.
     ``totals`` are the sums of the first three ``Scores``, without a user's first dozen frames.
     """
 
@@ -49,6 +51,7 @@ class Forecaster:
         self._means = np.zeros((len(Scores._fields), shape[1]))  # of late
         self._smooth: Array | float = 0.0
         self.heard = np.zeros(shape[1], bool)  # in the latest frame
+        self.error, self.trust = np.ones(shape[1]), np.zeros(shape[1])
         self.totals = np.zeros((3, shape[1]))
 
     def __call__(self, observed: Array, frame: int, smooth: Array | float = 0.0) -> Array:
@@ -64,40 +67,37 @@ class Forecaster:
         self._frame, self._smooth, self.heard = frame, smooth, energies[0] > 0
         self._score(energies, overlaps)
         if turns is None:
-            return self._advance(observed, self.heard)[:-1]
-        turns = np.where(energies[1] > 0, turns[0], turns[1])[..., None]
-        return self._advance(observed * turns.conj(), self.heard)[:-1] * turns
+            ahead = self._advance(observed, self.heard)[:-1]
+        else:
+            turns = np.where(energies[1] > 0, turns[0], turns[1])
+            ahead = turned(self._advance(turned(observed[None], turns.conj())[0], self.heard)[:-1], turns)
+        self._judge()
+        return ahead
 
-    @property
-    def error(self) -> Array:
-        """The share of each user's channel that the forecast has missed of late."""
-        energy, missed, *_ = Scores(*self._means)
-        return np.where(energy > 0, missed / (np.abs(energy) + 1e-300), 1).clip(0, 1)
-
-    @property
-    def trust(self) -> Array:
-        """From 0 to 1 for each user, as the forecast has beaten the last pilots of late by more than chance."""
-        energy, _, stale, lead, square = Scores(*self._means)
+    def _judge(self) -> None:
+        energy, missed, stale, lead, square = Scores(*self._means)
+        size = np.abs(energy) + 1e-300
+        self.error = np.where(energy > 0, np.minimum(np.maximum(missed / size, 0), 1), 1)
         chance = _CHANCE * np.sqrt(np.maximum(square - lead**2, 0) / (2 / self._weights - 1))
-        least = np.abs(energy) * self._noise / (np.abs(energy) + self._noise) + 1e-300  # that noisy pilots miss
+        least = size * self._noise / (size + self._noise) + 1e-300  # that noisy pilots miss
         share = (lead - chance) / np.maximum(stale, least) - _LEAD_IF_ALIASED * (1 - self._smooth)
-        return np.interp(share, (_SOME_LEAD, _FULL_LEAD), (0, 1)) * (self._scored >= _FEWEST_SCORED)
+        self.trust = np.interp(share, (_SOME_LEAD, _FULL_LEAD), (0, 1)) * (self._scored >= _FEWEST_SCORED)
 
     @property
     def _weights(self) -> Array:
         """Of the latest frame in each user's means. A user's first frames, which say little, soon fade."""
-        return np.maximum(3 / (self._scored.clip(1) + 2), 1 / _AVERAGED)
+        return np.maximum(3 / (np.maximum(self._scored, 1) + 2), 1 / _AVERAGED)
 
     def _score(self, energies: Array, overlaps: Array) -> None:
         heard, of_forecast, of_last = energies
         energy, counts = heard - self._noise, (energies > 0).all(axis=0)
         # What the forecast explains at its best scale, and the last pilots too, as they were and at their best phase.
-        foretold, held, turned = overlaps * np.abs(overlaps) / (np.array([of_forecast, of_last, of_last]) + 1e-300)
-        rival = turned
+        foretold, held, at_best = overlaps * np.abs(overlaps) / (np.array([of_forecast, of_last, of_last]) + 1e-300)
+        rival = at_best
         if self._coherent:  # on a smooth channel, pilots that a frame leaves little of are none
-            rival = turned + self._smooth * (held * np.clip(2 * held / (np.abs(energy) + 1e-300), 0, 1) - turned)
+            rival = at_best + self._smooth * (held * np.clip(2 * held / (np.abs(energy) + 1e-300), 0, 1) - at_best)
         missed, lead = energy - 2 * overlaps[0] + of_forecast, foretold - rival
-        latest, usual = np.array(Scores(energy, missed, energy - turned, lead, lead**2)), Scores(*self._means)
+        latest, usual = np.array(Scores(energy, missed, energy - at_best, lead, lead**2)), Scores(*self._means)
 
         most = _SURPRISE * (np.maximum(usual.missed, 0) + 0.01 * np.abs(usual.energy) + self._noise_deviation)
         surprised = counts & (self._scored >= _FEWEST_SCORED) & (missed > most * (1 + self._missed) ** 2)

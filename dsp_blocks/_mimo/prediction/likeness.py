@@ -46,6 +46,18 @@ def _fit_turns(products: Array, peaks: Array, step: float, turns: Array, overlap
             turns[n, column], phasor = phasor, phasor * onwards
 
 
+@kernel
+def turned(channels: Array, turns: Array) -> Array:
+    """Each of some ``channels``, ``(any, subbands, users, antennas)``, times the ``turns`` ``(subbands, users)``."""
+    out = np.empty_like(channels)
+    rows, targets, factors = channels.reshape(-1, channels.shape[3]), out.reshape(-1, channels.shape[3]), turns.ravel()
+    for row in range(len(rows)):
+        factor = factors[row % len(factors)]
+        for antenna in range(rows.shape[1]):
+            targets[row, antenna] = rows[row, antenna] * factor
+    return out
+
+
 class Likeness:
     """For channels ``(subbands, users, antennas)``. Unless they are ``coherent``, each user has any phase and delay."""
 
@@ -65,4 +77,4 @@ class Likeness:
         self._to_delays(products, self._by_delay)
         turns, overlaps = np.empty_like(products), np.empty(products.shape[1])
         _fit_turns(products, np.abs(self._by_delay).argmax(axis=0), 2 * np.pi / len(self._by_delay), turns, overlaps)
-        return energies, overlaps.reshape(2, -1)[[0, 1, 1]], turns.reshape(len(turns), 2, -1).swapaxes(0, 1)
+        return energies, overlaps.reshape(2, -1)[[0, 1, 1]], turns.reshape(len(turns), 2, -1).swapaxes(0, 1).copy()

@@ -14,6 +14,8 @@ _DESIGN_EVERY = 16  # frames, from then on; users take turns
 _ORDER = 8
 _SHIFTS = np.fft.fftfreq(2 * FRAMES)  # the Doppler shifts of a spectrum, in cycles a frame
 _WAVES = np.exp(2j * np.pi * np.outer(range(_ORDER), _SHIFTS))
+_NEARNESS = np.maximum(np.cos(2 * np.pi * np.subtract.outer(_SHIFTS, _SHIFTS)), 0)
+_AROUND = _NEARNESS**100 + 0.003 * _NEARNESS**2  # sums within about 0.02 cycles, and a little far more widely
 _GROUP = 16  # the most antennas that are transformed together, which keeps the work linear
 _FAINT = 0.03  # of the strongest delay's power. A delay under both that and the noise is dropped
 _LOADING = 1e-4  # of a bin's power: the least noise that single precision needs
@@ -27,9 +29,8 @@ def _turns(spectrum: Array, horizons: Array, coherent: bool) -> tuple[Array, flo
     whole frames can be foretold, and a straight line joins them. Unless ``coherent``, the ends are at its widest gap.
     """
     spectrum, end = spectrum / spectrum.sum(), len(_SHIFTS) // 2
-    if not coherent:  # the least power within about 0.02 cycles, with ties going to the gap that is wide
-        nearness = np.maximum(np.cos(2 * np.pi * np.subtract.outer(_SHIFTS, _SHIFTS)), 0)
-        end = int(((nearness**100 + 0.003 * nearness**2) @ spectrum).argmin())
+    if not coherent:
+        end = int((_AROUND @ spectrum).argmin())
     level = 10 * math.log10(max(spectrum[end] * len(spectrum), 1e-9))
     clear = float(np.interp(level, (_CLEAR_DB, _FILLED_DB), (1, 0)))
     shifts = (_SHIFTS - _SHIFTS[end]) % 1 - 0.5 + (_SHIFTS[end] + 0.5) % 1
@@ -77,7 +78,9 @@ class DelayAngleWiener:
         """From the last two frames or more, as a ``Forecaster`` keeps them. The result lasts until the next call."""
         self._frames += 1
         self._take_in(history[-1])
-        self._ages = self._ages * history[-2].view(np.float32).any(axis=(0, 2)) + 1
+        if not history[-2, 0, :, 0].all():  # or else all users were there
+            self._ages *= history[-2].any(axis=(0, 2))
+        self._ages += 1
         users, antennas = self._out.shape[2:]
         for user, age in enumerate(self._ages.tolist()):
             if age == 1:
@@ -99,8 +102,10 @@ class DelayAngleWiener:
         return (by_angle.reshape(-1, len(self._from_angles)) @ self._from_angles).reshape(by_angle.shape)
 
     def _take_in(self, observed: Array) -> None:
-        self._padded[..., : observed.shape[2]] = observed
-        by_angle = self._padded.reshape(-1, len(self._to_angles)) @ self._to_angles
+        whole_groups = observed
+        if observed.shape != self._padded.shape:
+            (whole_groups := self._padded)[..., : observed.shape[2]] = observed
+        by_angle = whole_groups.reshape(-1, len(self._to_angles)) @ self._to_angles
         latest = self._history[self._frames % FRAMES]
         self._to_delays(by_angle.reshape(len(observed), -1), latest.reshape(len(latest), -1))
         self._powers[self._frames % FRAMES] = np.vecdot(parts := latest.view(np.float32), parts) / observed.shape[2]
