@@ -39,7 +39,7 @@ class _Site:
     def __call__(self, observed: Array, frame: int, plain_error: Array) -> tuple[Array, Array]:
         """The estimates, and the variance of each user's error in the downlink. ``plain_error`` is ``estimate``'s."""
         predictor, forecaster = self.predictor, self.forecaster
-        estimates = predictor.parted(forecaster(observed, frame, predictor.smooth))
+        estimates = predictor._parted(forecaster(observed, frame, predictor.smooth))
         trust = forecaster.trust * forecaster.heard
         self.trusted += trust
         if trust.min() < 1:

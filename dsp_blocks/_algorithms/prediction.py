@@ -37,7 +37,7 @@ class ChannelPredictor(CorrelatedLmmse):
                 raise InputError(f"channel_estimator: {cls.__name__}.{name} is {value!r}; give 1 to {_MOST}")
 
     @classmethod
-    def entries(cls, scenario: Parameters) -> int:
+    def _entries(cls, scenario: Parameters) -> int:
         """About how many complex numbers the predictors of all sites hold."""
         served = int(scenario.network.serves.sum())
         users = scenario.sites * scenario.users if scenario.algorithms.precoder.uses_all_users else served
@@ -59,7 +59,7 @@ class ChannelPredictor(CorrelatedLmmse):
             return None
         return super().shrinkage() if self._whole.networked else Lmmse.shrinkage(self)
 
-    def parted(self, predicted: Array) -> Array:
+    def _parted(self, predicted: Array) -> Array:
         """Each user's share of a prediction. Users on one pilot are parted by β, or in a network by correlation."""
         if not self.contamination.any():
             return predicted

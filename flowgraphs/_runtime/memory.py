@@ -22,7 +22,8 @@ def stream_bytes(scenario: Scenario) -> int:
     correlations = scenario.networked * antennas * users * scenario.antennas
     if scenario.predicts:  # its memory, and the estimates and weights for each part of the downlink
         buffers += (
-            scenario.algorithms.channel_estimator.entries(scenario) + 11 * scenario.subbands * antennas * users * frames
+            scenario.algorithms.channel_estimator._entries(scenario)
+            + 11 * scenario.subbands * antennas * users * frames
         )
     return int(8 * (buffers + correlations * (12 if scenario.placement == "processes" else 5)))
 
