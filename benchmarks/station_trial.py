@@ -45,7 +45,7 @@ def decoded(*results: dict[str, Any]) -> float | None:
     return (packets - failed) / max(packets, 1) if users else None
 
 
-def record(scenario: Scenario, folder: Path, frames: int) -> dict[str, Any]:
+def record(scenario: Scenario, folder: Path, frames: int = 32) -> dict[str, Any]:
     """Keep what both ends heard and what the array sent, until all users have had ``frames``. Gives ``decoded``."""
     server = AirServer(scenario, f"ipc://{folder}/air")
     radio = f"air:address={server.address}"
