@@ -7,21 +7,15 @@ the true gain. If that fit slips too, or is the less likely, the data are mislea
 import numpy as np
 
 from benchmarks.pilots import LINKS, Link, scenario_of
+from benchmarks.slips import has_slipped
 from dsp_blocks import Capture
 from dsp_blocks._parts import slot_form
 from dsp_blocks._receiver.tracking.fades.linear_fit import LinearFit
 from dsp_blocks._receiver.tracking.fades.starts import blind_fits
 from flowgraphs._studies.slot_scores import ScoredStream
 
-SLOTS = 40
+SLOTS, SHARE = 40, 0.1  # a slot has slipped if that share of its gain's energy has
 MODULATIONS = "16qam", "64qam", "64qam", "16qam", "16qam", "qpsk", "qpsk"  # of the table's last rows
-
-
-def has_slipped(fit: LinearFit, gain: np.ndarray) -> bool:
-    """Whether a tenth of the gain's energy is nearer to another quarter-turn than most of it is."""
-    turns = np.rint(np.angle(fit.result()[0] / gain) / (np.pi / 2)).astype(int) % 4
-    energies = np.bincount(turns.ravel(), np.abs(gain.ravel()) ** 2)
-    return bool(energies.max() < 0.9 * energies.sum())
 
 
 def counts(link: Link, modulation: str) -> tuple[int, int]:
@@ -38,10 +32,11 @@ def counts(link: Link, modulation: str) -> tuple[int, int]:
     for equalised, gain, noise in zip(*map(np.ascontiguousarray, slots), strict=True):
         gain = gain * np.float32(scenario.downlink_power / link.users) ** 0.5
         fits = blind_fits(equalised * gain, form)
-        if all(has_slipped(fit, gain) for fit in fits):
+        if all(has_slipped(fit.result()[0], gain, SHARE) for fit in fits):
             told = LinearFit(equalised * gain, form, gain, noise * np.abs(gain) ** 2).resume().refine()
             slipped += 1
-            mendable += not has_slipped(told, gain) and told.likelihood > max(fit.likelihood for fit in fits)
+            holds = not has_slipped(told.result()[0], gain, SHARE)
+            mendable += holds and told.likelihood > max(fit.likelihood for fit in fits)
     return slipped, mendable
 
 

@@ -27,11 +27,11 @@ def unprecoded(
     return in_time @ np.exp(-2j * np.pi * spacing * np.outer(delays, range(columns)))
 
 
-def has_slipped(found: np.ndarray, gain: np.ndarray) -> bool:
-    """Whether a hundredth of the gain's energy is nearer to another quarter-turn than most of it is."""
+def has_slipped(found: np.ndarray, gain: np.ndarray, share: float = 0.01) -> bool:
+    """Whether that ``share`` of the gain's energy is nearer to another quarter-turn than most of it is."""
     turns = np.rint(np.angle(found / gain) / (np.pi / 2)).astype(int) % 4
     energies = np.bincount(turns.ravel(), np.abs(gain.ravel()) ** 2)
-    return bool(energies.max() < 0.99 * energies.sum())
+    return bool(energies.max() < (1 - share) * energies.sum())
 
 
 def verdicts(seeds: Iterable[int], snr_db: float, **channel: Any) -> np.ndarray:

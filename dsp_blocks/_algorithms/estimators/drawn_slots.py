@@ -25,9 +25,9 @@ _SLOTS_OF_A_DROP = 4
 Slots = Iterator[tuple[Array, Array]]  # the channel in each OFDM symbol, and the estimates that take turns
 
 
-def _received(scenario: Parameters, channel: Array, purpose: str, index: int) -> Array:
+def _received(scenario: Parameters, channel: Array, index: int) -> Array:
     received = np.ascontiguousarray((uplink_pilots(scenario) @ channel).swapaxes(0, 1) * scenario.uplink_power**0.5)
-    return add_normal(received, random_key(scenario.seed, purpose, index))
+    return add_normal(received, random_key(scenario.seed, "pilot statistics", index))
 
 
 def _stale_slots(scenario: Parameters, model: ChannelModel, times: Array, middles: Array, some: slice) -> Slots:
@@ -35,7 +35,7 @@ def _stale_slots(scenario: Parameters, model: ChannelModel, times: Array, middle
     sites = Sites(scenario)
     for drop in itertools.count():
         channel = model.realisation(_FIRST_DROP + drop, times, middles[some])
-        received = _received(scenario, channel[0], "pilot statistics", drop)
+        received = _received(scenario, channel[0], drop)
         yield channel[1:], sites.estimate(received, np.empty_like(channel[0]))[None]
 
 
@@ -48,7 +48,7 @@ def _predicted_slots(scenario: Parameters, model: ChannelModel, times: Array, mi
     for drop in itertools.count():
         for frame, channel in enumerate(model.realisation(_FIRST_DROP + drop, starts + times[0], middles)):
             number = 2 * drop * len(starts) + frame  # the gap has the predictor start afresh
-            despread(despreader, _received(scenario, channel, "pilot statistics", number), observed)
+            despread(despreader, _received(scenario, channel, number), observed)
             estimates, _ = sites.predict(observed, number, plain)
             if frame >= learning:
                 if scenario.sites == 1:

@@ -50,7 +50,6 @@ class Forecaster:
         self._missed, self._scored = np.zeros((2, shape[1]), int)  # frames in a row, and since the user's first
         self._means = np.zeros((len(Scores._fields), shape[1]))  # of late
         self._smooth: Array | float = 0.0
-        self.heard = np.zeros(shape[1], bool)  # in the latest frame
         self.error, self.trust = np.ones(shape[1]), np.zeros(shape[1])
         self.totals = np.zeros((3, shape[1]))
 
@@ -64,15 +63,20 @@ class Forecaster:
         for _ in range(lost if 0 <= lost <= _MOST_MISSED else _MOST_MISSED + 1):
             self._advance(self._forecast, np.zeros(observed.shape[1], bool))
         energies, overlaps, turns = self._likeness(observed, self._forecast, self._last)
-        self._frame, self._smooth, self.heard = frame, smooth, energies[0] > 0
+        self._frame, self._smooth, heard = frame, smooth, energies[0] > 0
         self._score(energies, overlaps)
         if turns is None:
-            ahead = self._advance(observed, self.heard)[:-1]
+            ahead = self._advance(observed, heard)[:-1]
         else:
             turns = np.where(energies[1] > 0, turns[0], turns[1])
-            ahead = turned(self._advance(turned(observed[None], turns.conj())[0], self.heard)[:-1], turns)
+            ahead = turned(self._advance(turned(observed[None], turns.conj())[0], heard)[:-1], turns)
         self._judge()
         return ahead
+
+    @property
+    def heard(self) -> Array:
+        """Whether each user sent pilots in the latest frame."""
+        return self._missed == 0
 
     def _judge(self) -> None:
         energy, missed, stale, lead, square = Scores(*self._means)
